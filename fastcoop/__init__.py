@@ -1,0 +1,1 @@
+"""Certified minimum-power beamforming and fronthaul compression."""
