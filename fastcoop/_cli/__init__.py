@@ -1,0 +1,67 @@
+"""The `fastcoop` command: argument parsing and exit codes.
+
+Each command is a module with `add_parser(subparsers)`, which sets `run(args) -> int` as a default.
+"""
+
+import argparse
+import os
+import re
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.metadata import version
+
+COMMANDS = ("solve", "sweep")
+BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit code."""
+    try:
+        code = _run(sys.argv[1:] if argv is None else argv)
+        sys.stdout.flush()
+        return code
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes stdout again as it exits, and would report the same error there.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return BROKEN_PIPE
+    except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
+        print(f"fastcoop: error: {_describe(error)}", file=sys.stderr)
+        return BAD_INPUT
+
+
+def _run(argv: Sequence[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="fastcoop",
+        description="Certified minimum-power beamforming and fronthaul compression.",
+    )
+    parser.add_argument("--version", action="version", version=f"fastcoop {version('fastcoop')}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in COMMANDS:
+        import_module(f"{__name__}.{name}").add_parser(subparsers)
+    try:
+        args = parser.parse_args(_attach_negative_values(argv))
+    except SystemExit as stop:  # --help, --version or a usage error, already printed
+        return int(stop.code or 0)
+    return int(args.run(args))
+
+
+def _attach_negative_values(argv: Sequence[str]) -> list[str]:
+    """Turn `--sinr-db -3,-2` into `--sinr-db=-3,-2`: argparse would see two options."""
+    words: list[str] = []
+    for word in argv:
+        if words and re.fullmatch(r"--[\w-]+", words[-1]) and re.match(r"-(\.?\d|inf)", word):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return words
+
+
+def _describe(error: Exception) -> str:
+    """The error's message, with control characters (from a file, say) made harmless."""
+    text = str(error) or ("out of memory" if isinstance(error, MemoryError) else repr(error))
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        text = f"{error.filename}: {error.strerror}"
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
