@@ -1,0 +1,75 @@
+"""The contents of a file, whatever its format, as a tree whose branches are read on demand."""
+
+import math
+import os
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Shape: TypeAlias = tuple[int, ...]
+
+
+class Refusal(ValueError):
+    """A fault in a file that has a message of its own; the file's name is added later."""
+
+
+class Array(NamedTuple):
+    """An array in the axis order of its author, which is MATLAB's if `matlab` is set."""
+
+    shape: Shape
+    dtype: np.dtype[Any]
+    read: Callable[[], NDArray[Any]]
+    matlab: bool = False
+
+
+class Items(NamedTuple):
+    """A MATLAB cell array (`brackets` is "{}") or struct array ("()"). `get` counts from 0."""
+
+    shape: Shape
+    brackets: str
+    get: Callable[[Shape], "Node"]
+
+
+# A dict is a struct, a group or the whole file. A str describes something that cannot be read.
+Group: TypeAlias = dict[str, Callable[[], "Node"]]
+Node: TypeAlias = Array | Items | Group | str
+
+
+def in_memory(array: NDArray[Any], matlab: bool = False) -> Array:
+    return Array(array.shape, array.dtype, lambda: array, matlab)
+
+
+def complex_parts(names: Iterable[str] | None) -> tuple[str, str] | None:
+    """The names of the real and the imaginary part, if `names` is just such a pair."""
+    spelling = {name.lower(): name for name in names or ()}
+    for real, imag in ("real", "imag"), ("re", "im"), ("r", "i"):
+        if spelling.keys() == {real, imag}:
+            return spelling[real], spelling[imag]
+    return None
+
+
+def to_complex(real: Any, imag: Any) -> NDArray[np.complex128]:
+    array = np.array(real, np.complex128)
+    array.imag = imag  # real + 1j * imag would turn inf into NaN
+    return array
+
+
+def join_parts(array: NDArray[Any]) -> NDArray[Any]:
+    """Make an array of real/imaginary records complex, and pass any other through."""
+    parts = complex_parts(array.dtype.names)
+    return to_complex(array[parts[0]], array[parts[1]]) if parts else array
+
+
+def check_fits(shape: Shape) -> None:
+    """Refuse, before it is read, an array that would not fit in memory with a copy."""
+    try:
+        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError):  # Windows, which fails an allocation it cannot back
+        memory = 2**40
+    size = 16 * math.prod(shape)
+    if 2 * size > memory:
+        raise Refusal(
+            f"it declares an array of shape {shape}, {size / 1e9:.3g} GB, too large for memory"
+        )
