@@ -1,0 +1,81 @@
+"""The result of `verify`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+# Each check's tolerance, and what it means to fail it.
+CHECKS = {
+    "sinr": (1e-8, "a user misses its SINR target"),
+    "fronthaul": (1e-8, "a link's rate exceeds its capacity"),
+    "covariance": (1e-8, "Q is not Hermitian and PSD, or not diagonal as it should be"),
+    "power": (1e-8, "the reported power is not the design's"),
+    "limits": (1e-9, "a power limit is exceeded"),
+    "dual": (1e-13, "beta and the multipliers are not dual feasible"),
+    "bound": (1e-8, "lower_bound is more than beta proves"),
+    "status": (0.0, "the status is not earned"),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report:
+    """Relative residuals, 0 where a check is met or does not apply. True if every problem is ok.
+
+    Each is a float for one problem, and an array of the batch's shape for a batch.
+    """
+
+    sinr: Any
+    """The largest shortfall of a user's SINR."""
+    fronthaul: Any
+    """The largest excess of a link's rate: in bits, or relative to a capacity under one bit."""
+    covariance: Any
+    """How far Q, scaled to a unit diagonal, is from Hermitian and PSD (diagonal if independent)."""
+    power: Any
+    """The error of the reported power."""
+    limits: Any
+    """The largest excess over a power limit."""
+    dual: Any
+    """The largest violation of a dual constraint."""
+    bound: Any
+    """The excess of `lower_bound` over what `beta` proves."""
+    status: Any
+    """1 if the status, `feasible` or `gap` claims what the design and the proof do not show."""
+
+    @property
+    def residuals(self) -> dict[str, Any]:
+        """Every residual by name."""
+        return {name: getattr(self, name) for name in CHECKS}
+
+    @property
+    def failed(self) -> tuple[str, ...]:
+        """The names of the checks that any problem fails."""
+        return tuple(name for name in CHECKS if not self._passes(name).all())
+
+    @property
+    def ok(self) -> Any:
+        """Whether every check is met: a bool for one problem, an array for a batch."""
+        ok = np.all([self._passes(name) for name in CHECKS], axis=0)
+        return ok if ok.ndim else bool(ok)
+
+    def __bool__(self) -> bool:
+        return not self.failed
+
+    def __repr__(self) -> str:
+        ok = np.asarray(self.ok)
+        verdict = "ok" if ok.all() else "FAILED"
+        if ok.ndim:
+            verdict += f", {ok.sum()} of {ok.size} problems pass"
+        lines = [f"Report: {verdict}"]
+        for name, (tolerance, meaning) in CHECKS.items():
+            line = f"  {name:<11}{np.max(getattr(self, name), initial=0):<8.2g}"
+            wrong = np.argwhere(~self._passes(name))
+            if len(wrong):
+                line += f" > {tolerance:g}: {meaning}"
+                if ok.ndim:
+                    line += f" ({len(wrong)} of them, first at {wrong[0].tolist()})"
+            lines.append(line.rstrip())
+        return "\n".join(lines)
+
+    def _passes(self, name: str) -> np.ndarray:
+        return np.asarray(getattr(self, name) <= CHECKS[name][0])
