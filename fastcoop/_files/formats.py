@@ -1,6 +1,7 @@
 """Opening a file by its content, whatever its name."""
 
 import os
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -72,7 +73,8 @@ def _open(path: Path, start: bytes, stack: ExitStack) -> Node:
 
         with warnings.catch_warnings(action="error", category=UserWarning):
             return open_mat4(path)
-    if suffix in BINARY_SUFFIXES:
+    ascii_mat = suffix == ".mat" and re.match(rb"\s+-?\d\.\d+e", start)  # from `save -ascii`
+    if suffix in BINARY_SUFFIXES and not ascii_mat:
         raise Refusal(f"it is not a {suffix} file, or its header is truncated or damaged")
     if not is_text(start):
         raise Refusal("it is not a .npy, .npz, .mat, HDF5 or CSV file")

@@ -28,11 +28,12 @@ def open_hdf5(item: Any, matlab: bool) -> Node:
         return AN_OBJECT
     if kind == "char":
         return "text"
+    matlab = matlab or bool(kind) or "OCTAVE_NEW_FORMAT" in item.attrs
     if isinstance(item, h5py.Group):
-        return _group(item, matlab or bool(kind))
+        return _group(item, matlab)
     if item.attrs.get("MATLAB_empty") or item.shape is None:
         return "empty"
-    return _dataset(item, matlab or bool(kind))
+    return _dataset(item, matlab)
 
 
 def _group(group: Any, matlab: bool) -> Node:

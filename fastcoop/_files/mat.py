@@ -115,7 +115,9 @@ def _check(data: memoryview, order: str) -> None:
 def sparse_array(matrix: Any) -> Array:
     def read() -> Any:
         columns = matrix.tocsc()
-        columns.check_format()
+        columns.check_format()  # which passes over the column starts if the last is 0
+        if np.any(np.diff(columns.indptr) < 0):
+            raise Refusal(DAMAGED)
         return columns.toarray()
 
     return Array(matrix.shape, matrix.dtype, read, matlab=True)
@@ -124,6 +126,8 @@ def sparse_array(matrix: Any) -> Array:
 def _node(value: Any) -> Node:
     if scipy.sparse.issparse(value):
         return sparse_array(value)
+    if value is None:  # a struct with no fields
+        return {}
     if type(value) is not np.ndarray:
         return AN_OBJECT
     if value.dtype.names:

@@ -53,15 +53,12 @@ def read_text(data: bytes) -> NDArray[np.complex128]:
         for number, line in enumerate(text.splitlines(), 1)
         if line.strip() and not COMMENT.match(line)
     ]
-    # A title may hold any punctuation, so only lines that end like a number have a say.
-    sample = "".join([line for _, line in lines if re.search(r"\d[ij]?\W*$", line[-200:])][-3:])
-    separators = [mark for mark in ";\t|," if mark in sample]
+    sample = "".join([line for _, line in lines if re.search(r"\d", line)][-3:])
     faults = []
-    for separator in [*separators, " "]:
+    for separator in [*(mark for mark in ";\t|," if mark in sample), " "]:
         try:
             rows = _body([(number, _split(line, separator, number)) for number, line in lines])
-            if separator == " " and "," in separators:
-                _check_decimal_commas(rows)
+            _check_single_column(rows)
             matrix = _matrix(rows)
         except Refusal as fault:
             faults.append(fault)
@@ -119,7 +116,7 @@ def _body(rows: Rows) -> Rows:
     else:
         while not any(rows[-1][1]):
             rows = rows[:-1]
-    while not any(cells[-1] for _, cells in rows if cells) and any(c for _, c in rows):
+    while all(len(c) > 1 and not c[-1] for _, c in rows) and not any(header[len(rows[0][1]) - 1 :]):
         rows = [(number, cells[:-1]) for number, cells in rows]
     while all(len(cells) > 1 for _, cells in rows) and _has_row_labels(rows, header):
         header, rows = header[1:], [(number, cells[1:]) for number, cells in rows]
@@ -144,7 +141,7 @@ def _has_numbered_header(rows: Rows) -> bool:
 
 def _has_row_labels(rows: Rows, header: list[str]) -> bool:
     column = [cells[0] for _, cells in rows]
-    if not any(column) or all(cell[:1].isalpha() and _is_label(cell) for cell in column):
+    if not any(column) or all(cell and cell[0] != "#" and _is_label(cell) for cell in column):
         return True
     if not all(cell.isdecimal() for cell in column):
         return False
@@ -162,10 +159,10 @@ def _no_integers(cells: list[str]) -> bool:
     return not any(cell.lstrip("+-").isdecimal() and cell != "0" for cell in cells)
 
 
-def _check_decimal_commas(rows: Rows) -> None:
-    """Keep a ragged comma-separated file from passing as one column with decimal commas."""
-    if any(len(cells) == 1 and "," not in cells[0] for _, cells in rows):
-        raise Refusal("its rows differ in length")
+def _check_single_column(rows: Rows) -> None:
+    """Keep a comma-separated file from passing as one column with decimal commas."""
+    if any(len(cells) == 1 and cells[0].count(",") == 1 for _, cells in rows):  # unlike 1,5+2,5i
+        raise Refusal("its commas may be separators or decimal marks: write numbers as 1.5+2i")
 
 
 def _matrix(rows: Rows) -> NDArray[np.complex128]:
