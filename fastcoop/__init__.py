@@ -1,1 +1,38 @@
 """Certified minimum-power beamforming and fronthaul compression."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from . import reference as reference
+    from . import scenarios as scenarios
+    from ._solution import Solution as Solution
+    from ._solve import solve as solve
+    from ._status import Status as Status
+    from ._verify import verify as verify
+
+__version__ = "0.1.0"
+
+# Each public name and its module, which is imported when the name is first used.
+_EXPORTS = {
+    "Solution": "_solution",
+    "Status": "_status",
+    "solve": "_solve",
+    "verify": "_verify",
+}
+_MODULES = ("reference", "scenarios")
+
+__all__ = sorted(_EXPORTS)
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return importlib.import_module(f".{name}", __name__)
+    if name not in _EXPORTS:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(importlib.import_module(f".{_EXPORTS[name]}", __name__), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted([*_EXPORTS, *_MODULES, "__version__"])

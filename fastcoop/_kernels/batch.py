@@ -1,0 +1,72 @@
+"""The entry point of `solve`: a run of problems, a vector of lanes at a time."""
+
+from math import inf
+
+from .codes import HEAD, HEARD, INVALID, NEWTON, POINT, REBUILD, STATUS
+from .design import design, fill
+from .jit import entry
+from .linearise import linearise
+from .load import Array, load_channel, load_values, prepare
+from .newton import CEILING, iterate
+from .store import store_covariance, store_design
+from .workspace import attach
+
+
+@entry
+def solve_batch(
+    buffer: Array,
+    channel: Array,
+    which: Array,
+    sinr: Array,
+    capacity: Array,
+    noise: Array,
+    price: Array,
+    start: Array,
+    record: Array,
+    V: Array,
+    Q: Array,
+    task: int,
+    tol: float,
+    max_iter: int,
+    begin: int,
+    end: int,
+) -> int:
+    """Solve problems `begin` to `end`. Returns how many are INVALID.
+
+    Problem n has the channel `which[n]` and the scaled starting point `start[n]`. An empty
+    `which` means channel n, an empty `start` a cold start, and an empty Q that none is wanted.
+    The task REBUILD reads `record` and writes only Q.
+    """
+    ws = attach(buffer)
+    K = ws.K
+    failures = 0
+    for first in range(begin, end, ws.lanes):
+        count = min(ws.lanes, end - first)
+        for lane in range(ws.lanes):
+            n = min(first + lane, end - 1)
+            load_channel(ws, lane, channel, which[n] if len(which) else n)
+            load_values(ws, lane, sinr, capacity, noise, price, n)
+        prepare(ws)
+        if task == REBUILD:
+            for lane in range(count):
+                ws.summary[STATUS, lane] = record[first + lane, STATUS]
+                for k in range(K):
+                    ws.q[k, lane] = record[first + lane, HEAD + POINT * K + k]
+                    ws.x[k, lane] = record[first + lane, HEAD + HEARD * K + k]
+            linearise(ws)
+            fill(ws)
+        else:
+            for lane in range(ws.lanes if len(start) else 0):
+                for k in range(K):
+                    q = start[min(first + lane, end - 1), k]
+                    ws.trial[k, lane] = q if 1.0 < q < CEILING * K else 1.0
+            iterate(ws, task == NEWTON, tol, max_iter, inf)
+            design(ws, task == NEWTON, tol)
+            store_design(ws, first, count, record, V)
+        if len(Q):
+            store_covariance(ws, first, count, Q)
+        for lane in range(count):
+            failures += ws.summary[STATUS, lane] == INVALID
+        if ws.cancelled:
+            break
+    return failures

@@ -1,0 +1,114 @@
+"""The design for the directions in the workspace: the users' powers, and Q's backward fill."""
+
+from math import inf
+
+from .codes import BOUND, FEASIBLE, OPTIMAL, POWER, STATUS, UNDECIDED
+from .jit import kernel
+from .linear import solve_primal
+from .rows import clear, dot, sweep
+from .simd import any_lane, cols, fma, magnitude, maximum, minimum, pack, where
+from .workspace import Workspace
+
+ROUNDING_GAP = 1e-6
+"""The largest gap that counts as optimal when rounding allows no better."""
+
+SHORTFALL = 1e-9
+"""A design is accepted only if every SINR is this near its target."""
+
+
+@kernel
+def _fill_by_users(ws: Workspace) -> None:
+    """The backward fill in O(MK²). P carries `H Q Hᴴ` over the antennas filled so far."""
+    K, G, N, C = ws.K, ws.G, ws.N, ws.C
+    a, unused = ws.line[0], ws.line[1]
+    clear(ws, ws.P, K, K)
+    for j in range(0, K, ws.pack):
+        C[ws.M - 1, pack(j)] = 0.0
+    for m in range(ws.M - 1, -1, -1):
+        explained = maximum(dot(ws, N[m], C[m], K), 0.0)
+        ws.omega[m] = ws.r[m] * (ws.sent[m] + explained)
+        ws.Qmm[m] = ws.omega[m] + explained
+        if m > 0:
+            for j in range(0, K, ws.pack):
+                a[pack(j)] = fma(G[m, pack(j)], 0.5 * ws.Qmm[m], C[m, pack(j)])
+            sweep(ws, a, G[m], a, unused, K)
+            sweep(ws, G[m], a, N[m - 1], C[m - 1], K)
+
+
+@kernel
+def fill(ws: Workspace) -> None:
+    """From x, set p, `sent`, `omega`, `Qmm`, and the `residual` of the SINR constraints.
+
+    `omega_m` is Q's m-th Schur complement: the least that link m's capacity allows.
+    """
+    K, M, x = ws.K, ws.M, ws.x
+    for j in range(0, K, ws.cols):
+        ws.p[cols(j)] = ws.coef[cols(j)] * x[cols(j)]
+    for m in range(M):
+        ws.sent[m] = dot(ws, ws.Z[m], ws.p, K)
+    if ws.user_form and not ws.independent:
+        _fill_by_users(ws)
+    else:
+        for m in range(M - 1, -1, -1):
+            explained = 0.0
+            for i in range(M - 1, M - 1 if ws.independent else m, -1):
+                explained = fma(ws.T2[i, m], ws.omega[i], explained)
+            ws.omega[m] = ws.r[m] * (ws.sent[m] + explained)
+            ws.Qmm[m] = ws.omega[m] + explained
+    # Jᵀ x counts the quantisation noise through S, which may be an estimate: swap in the truth.
+    for j in range(0, K, ws.cols):
+        J = cols(j)
+        true = counted = 0.0
+        for m in range(M):
+            true = fma(ws.omega[m], ws.Y2[m, J], true)
+            counted = fma(ws.sent[m], ws.S[m, J], counted)
+        ws.residual[J] = true - counted
+    for k in range(K):
+        ws.residual[k] += dot(ws, ws.J[k], x, K) + ws.noise[k] - x[k]
+
+
+@kernel
+def design(ws: Workspace, newton: bool, tol: float) -> None:
+    """Find the powers that meet every target, and settle the status that `iterate` left.
+
+    Each round corrects x by the residual: through the LU factors, which takes one round with
+    an exact Jacobian, or with `newton` off as it is, which is the paper's second fixed point.
+    """
+    K, x, summary, correction = ws.K, ws.x, ws.summary, ws.last
+    wanted = running = summary[STATUS] <= float(FEASIBLE)
+    error = doubt = power = inf
+    for k in range(K):
+        x[k], ws.residual[k] = 0.0, ws.noise[k]
+    for _ in range(100 if newton else 1_000_000):
+        for k in range(K):
+            correction[k] = ws.residual[k]
+        if newton:
+            solve_primal(ws, correction)
+        for k in range(K):
+            x[k] = where(running, x[k] + correction[k], x[k])
+        fill(ws)
+        before, error, doubt, power = error, 0.0, 0.0, 0.0
+        for k in range(K):
+            miss = magnitude(ws.residual[k])
+            error = maximum(
+                error, where(miss < x[k], miss / x[k], where(ws.gamma[k] > 0.0, 1.0, 0.0))
+            )
+            doubt = fma(ws.q[k], miss, doubt)  # the power that the residual is worth
+        for m in range(ws.M):
+            power = fma(ws.w[m], ws.sent[m] + ws.Qmm[m], power)
+        running = running & ((error > 1e-11) | (doubt > min(0.05 * tol, 1e-11) * power))
+        running = running & (error > 2e-15) & (power < inf)
+        if newton:
+            running = running & ((error < 0.9 * before) | (error > 1e-6))
+        else:
+            running = running & ((error < before) | (error > 1e-13))
+        if not any_lane(running) or ws.cancelled:
+            break
+
+    met = (error <= SHORTFALL) & (power < inf)
+    bound = where(wanted & met, minimum(summary[BOUND], power), summary[BOUND])
+    converged = summary[STATUS] == float(OPTIMAL)
+    allowed = where(converged, max(tol, ROUNDING_GAP), tol)
+    status = where(power + doubt - bound <= allowed * power, float(OPTIMAL), float(FEASIBLE))
+    summary[STATUS] = where(wanted, where(met, status, float(UNDECIDED)), summary[STATUS])
+    summary[BOUND], summary[POWER] = bound, power

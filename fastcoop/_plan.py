@@ -1,0 +1,23 @@
+"""Which form and layout suit a shape, and roughly what it costs."""
+
+from ._kernels.simd import WIDTH
+
+
+def choose_form(K: int, M: int) -> bool:
+    """Whether to use the user form. It depends on the shape alone, and so does the answer."""
+    return M > 3 * K + 4
+
+
+def side_by_side(K: int, M: int, size: int) -> bool:
+    """Whether to lay `size` problems across the lanes. The answer is the same either way."""
+    return 2 * size > WIDTH and K * (K + M) * WIDTH <= 12_000
+
+
+def builds_covariance(K: int, M: int) -> bool:
+    """Whether Q is small enough, beside the beamformers, to build before it is asked for."""
+    return M <= 16 or M <= 2 * K
+
+
+def seconds(K: int, M: int) -> float:
+    """The order of magnitude of one Newton solve's time, for cutting a batch into chunks."""
+    return 1e-6 + 2e-9 * K * (K * K / 20 + (K + 4) * min(M, 3 * K) + 3 * K * M / 2)
