@@ -6,9 +6,15 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from . import reference as reference
     from . import scenarios as scenarios
+    from ._files.channel import as_channel as as_channel
+    from ._files.channel import load_channel as load_channel
+    from ._files.result import load_solution as load_solution
+    from ._files.result import save_solution as save_solution
     from ._solution import Solution as Solution
     from ._solve import solve as solve
     from ._status import Status as Status
+    from ._sweep.result import SweepResult as SweepResult
+    from ._sweep.run import sweep as sweep
     from ._verify import verify as verify
 
 __version__ = "0.1.0"
@@ -17,7 +23,13 @@ __version__ = "0.1.0"
 _EXPORTS = {
     "Solution": "_solution",
     "Status": "_status",
+    "SweepResult": "_sweep.result",
+    "as_channel": "_files.channel",
+    "load_channel": "_files.channel",
+    "load_solution": "_files.result",
+    "save_solution": "_files.result",
     "solve": "_solve",
+    "sweep": "_sweep.run",
     "verify": "_verify",
 }
 _MODULES = ("reference", "scenarios")

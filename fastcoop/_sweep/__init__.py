@@ -1,0 +1,1 @@
+"""Monte Carlo sweeps: plan → tasks → tallies → result → table or plot."""
