@@ -3,12 +3,12 @@
 It costs O(M³ + M²K) and gives the exact Jacobian.
 """
 
-from .jit import kernel
+from .jit import inlined, kernel
 from .simd import abs2, cols, conj, fma, maximum, real, rows, sqrt
 from .workspace import Workspace
 
 
-@kernel
+@inlined
 def offsets(ws: Workspace) -> tuple[int, int]:
     """The columns of E where `T Hᴴ` and `T` start."""
     last = max(ws.rows, ws.cols) - 1

@@ -1,71 +1,61 @@
-"""How kernels are compiled and cached. All compile options are here."""
+"""How kernels are compiled. All compile options are here."""
 
-import contextlib
-import hashlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
-from .simd import WIDTH
+from .cache import cached
 
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-
-
-def _fingerprint() -> str:
-    digest = hashlib.sha256(f"{WIDTH} {numba.__version__}".encode())
-    for source in sorted(Path(__file__).parent.rglob("*.py")):
-        digest.update(source.read_bytes())
-    return digest.hexdigest()
+_njit: Any = numba.njit
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
-FINGERPRINT = _fingerprint()
-"""Changes with any kernel's source, the vector width and Numba's version."""
+class _Deferred(JITCodeLibrary):
+    """A kernel's code, left for the entry point that links it to optimise and assemble.
 
-
-class _Cache(FunctionCache):
-    """Numba's cache, with a file for each build.
-
-    Numba notices an edit only in the cached function's own file, and processes that save
-    different signatures at once can swap their data files. Naming the files after all
-    sources, the signature and the CPU removes both faults. A cache that cannot be read
-    or written costs a compilation, never an error.
+    Numba would do both for every kernel, and again in each caller up the chain, which
+    doubles the time of the first call.
     """
 
-    def _select(self, signature: Any, codegen: Any) -> None:
-        build = f"{FINGERPRINT} {signature} {codegen.magic_tuple()}"
-        name = f"{self._impl.filename_base}-{hashlib.sha256(build.encode()).hexdigest()[:16]}"
-        self._cache_file = IndexDataCacheFile(self.cache_path, name, FINGERPRINT)
+    _linkable = None
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        self._select(sig, target_context.codegen())
-        try:
-            return super().load_overload(sig, target_context)
-        except Exception:  # Unpickling a damaged file can raise anything.
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
+    def _optimize_final_module(self: Any) -> None:
+        self._linkable = self._final_module.clone()
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = "available_externally"
+                kept = self._linkable.get_function(function.name)
+                kept.linkage = "linkonce_odr"
+                # The loops are tiled by hand and short: unrolling them would only cost time.
+                kept.add_function_attribute("optsize")
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        self._select(sig, data.codegen)
-        with contextlib.suppress(OSError):
-            super().save_overload(sig, data)
+    def _get_module_for_linking(self: Any) -> Any:
+        self._ensure_finalized()
+        return self._linkable or super()._get_module_for_linking()
 
 
-def cached(compiled: Any, function: Callable[..., Any]) -> Any:
-    """Give a dispatcher or C callback its disk cache, if any folder is writable."""
-    with contextlib.suppress(RuntimeError):
-        compiled._cache = _Cache(function)
-    return compiled
+class _DeferringCompiler(Compiler):
+    def compile_extra(self: Any, func: Any) -> Any:
+        library = _Deferred(self.state.targetctx.codegen(), func.__qualname__)
+        library.enable_object_caching()
+        self.state.library = library
+        return super().compile_extra(func)
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """A step of the method, called from other kernels only."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    options |= {"no_cpython_wrapper": True, "pipeline_class": _DeferringCompiler}
+    return _njit(**_OPTIONS, **options)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A kernel so short that a call would cost as much as its work."""
+    return kernel(function, forceinline=True)
 
 
 def entry(function: Callable[..., Any]) -> Any:
     """A kernel that Python calls: cached on disk, and run without the GIL."""
-    return cached(numba.njit(nogil=True, **_OPTIONS)(function), function)
+    return cached(_njit(nogil=True, **_OPTIONS)(function), function)

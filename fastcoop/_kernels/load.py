@@ -42,7 +42,8 @@ def load_values(
             r = 1.0 / expm1(log(2.0) * min(bits, _MOST_BITS)) if 0.0 < bits < inf else 0.0
         if bits == 0.0:
             for k in range(ws.K):
-                ws.G[m, k, lane] *= 0.0  # A NaN survives this, and is reported.
+                h = ws.G[m, k, lane]
+                ws.G[m, k, lane] = 0.0 * h.real + 0.0 * h.imag  # A NaN survives, to be reported.
         ws.r[m, lane] = r
         ws.w[m, lane] = price[j, min(m, price.shape[1] - 1)]
 

@@ -1,11 +1,11 @@
 """Operations on whole rows that several steps share."""
 
-from .jit import kernel
+from .jit import inlined, kernel
 from .simd import WIDTH, Matrix, Value, cols, conj, fma, fold, pack, pair, real, sum_pack
 from .workspace import Workspace
 
 
-@kernel
+@inlined
 def dot(ws: Workspace, a: Matrix, b: Matrix, n: int) -> Value:
     """The real part of `aᴴ b`. One of them is zero in the padding, the other finite.
 
@@ -20,7 +20,7 @@ def dot(ws: Workspace, a: Matrix, b: Matrix, n: int) -> Value:
     return total
 
 
-@kernel
+@inlined
 def sweep(ws: Workspace, left: Matrix, right: Matrix, probe: Matrix, out: Matrix, n: int) -> None:
     """`P += conj(left) rightᵀ`, then `out = probeᵀ P`, in one pass over `n` columns of P.
 

@@ -31,7 +31,7 @@ _LOADING = 1.0 + 2.0**-50
 
 @kernel
 def store_design(ws: Workspace, first: int, count: int, record: Array, V: Array) -> None:
-    """Write the records and beamformers of `count` lanes, from row `first` on."""
+    """Write the records and beamformers of `count` lanes, from row `first` on. Spoils U."""
     K, M, summary, out = ws.K, ws.M, ws.summary, ws.scratch
     status = summary[STATUS]
     blank = where(status <= float(FEASIBLE), 1.0, nan)
@@ -46,7 +46,10 @@ def store_design(ws: Workspace, first: int, count: int, record: Array, V: Array)
         out[SINR, k] = where(on, ws.gamma[k] * (ws.x[k] / (ws.x[k] + ws.residual[k])), 0.0) * blank
         out[POINT, k] = ws.point[k]
         out[HEARD, k] = ws.x[k]
-        out[RUNS, k] = sqrt(ws.p[k]) * blank
+    for j in range(0, K, ws.cols):
+        scale = sqrt(ws.p[cols(j)]) * blank
+        for m in range(M):
+            ws.U[m, cols(j)] = ws.U[m, cols(j)] * scale
     for lane in range(count):
         n = first + lane
         for i in (STATUS, STEPS, POWER, BOUND):
@@ -59,8 +62,7 @@ def store_design(ws: Workspace, first: int, count: int, record: Array, V: Array)
             power_m = ws.sent[m, lane] + ws.Qmm[m, lane]
             record[n, HEAD + RUNS * K + m] = nan if missing else power_m
             for k in range(K):
-                u, scale = ws.U[m, k, lane], out[RUNS, k, lane]
-                V[n, m, k] = complex(u.real * scale, u.imag * scale)
+                V[n, m, k] = ws.U[m, k, lane]
 
 
 @kernel

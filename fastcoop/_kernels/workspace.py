@@ -145,7 +145,7 @@ def attach(context: Any, buffer: Any) -> Any:
 class _Attributes(AttributeTemplate):
     key = _WorkspaceType
 
-    def generic_resolve(self, workspace: _WorkspaceType, name: str) -> Any:
+    def generic_resolve(self, workspace: _WorkspaceType, name: str) -> Any:  # type: ignore[override]
         if name in ARRAYS:
             kind, height, _ = ARRAYS[name]
             return MatrixType(workspace.layout, kind, 2 if height else 1)

@@ -81,7 +81,7 @@ rows, pair, cols, pack = map(_run, ("rows", "pair", "cols", "pack"))
 
 
 def _axes(index: Any) -> list[Any]:
-    return list(index) if isinstance(index, types.BaseTuple) else [index]
+    return list(getattr(index, "types", [index]))
 
 
 def _extent(layout: Layout, axis: Any, fields: tuple[str, ...]) -> int:
@@ -118,7 +118,7 @@ def _addresses(builder: Any, matrix: MatrixType, view: Any, index: Any, value: A
     across = layout.lanes > 1
     column = WORD(layout.lanes * shape.planes if across else 1)
     plane = WORD(WIDTH) if across else builder.lshr(stride, WORD(1))
-    steps = [stride, column][-matrix.ndim :] + [WORD(1)]
+    steps = [stride, column, WORD(1)][2 - matrix.ndim :]
 
     def moved(address: Any, count: Any, step: Any) -> Any:
         return builder.gep(address, [builder.mul(count, step, flags=["nsw"])], inbounds=True)
