@@ -1,13 +1,14 @@
 """Recheck a solution from the problem's definitions, in plain NumPy and without the kernels."""
 
-import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._checks import tolerance
+from .._problem import check_problem
 from .checks import check
-from .limits import Limits
+from .chunk import Chunk
 from .report import CHECKS, Report
 
 __all__ = ["Report", "verify"]
@@ -37,38 +38,31 @@ def verify(
     object with its `status`, `beamformers`, `quantization_cov`, `power`, `lower_bound` and `beta`.
     A wrong solution gives a `Report` that is not `ok`; only bad input raises.
     """
-    # BEGIN problem
-    H = np.asarray(channel, complex)
-    K, M = H.shape[-2:]
-    if sinr is None:
-        decibels = rate is None
-        target = np.asarray(sinr_db if decibels else rate, float)
-        sinr = 10 ** (target / 10) if decibels else np.expm1(target * np.log(2))
-    labels = np.zeros(M, int) if groups is None else np.asarray(groups)
-    G = 0 if max_group_power is None else labels.max() + 1
-    members = labels[:, None] == np.arange(G)
-    batch = np.shape(_field(solution, "status"))
-    given = [(sinr, (K,)), (capacity, (M,)), (noise, (K,))]
-    given += [(max_power, ()), (max_antenna_power, (M,)), (max_group_power, (G,))]
-    arrays = [np.broadcast_to(H, (*batch, K, M))] + [
-        np.broadcast_to(np.asarray(np.inf if value is None else value, float), batch + shape)
-        for value, shape in given
-    ]
-    independent = compression == "independent"
-    # END problem
-
+    problem = check_problem(
+        channel,
+        sinr=sinr,
+        sinr_db=sinr_db,
+        rate=rate,
+        capacity=capacity,
+        noise=noise,
+        compression=compression,
+        max_power=max_power,
+        max_antenna_power=max_antenna_power,
+        max_group_power=max_group_power,
+        groups=groups,
+    )
+    tol = tolerance(tol)
+    batch, n = problem.shape, problem.size
+    K, M, G = (problem.lengths[axis] for axis in "KMG")
     claimed = _claims(solution, batch, K, M, G)
-    n = math.prod(batch)
     residuals = {name: np.empty(n) for name in CHECKS}
     step = max(1, _CHUNK_ENTRIES // max(K, M) ** 2)
     for start in range(0, n, step):
         flat = np.arange(start, min(start + step, n))
         at = np.unravel_index(flat, batch) if batch else np.newaxis
-        H, gamma, bits, sigma2, total, antenna, group = (array[at] for array in arrays)
-        limits = Limits(total, antenna, group, members)
         fields = {name: value[at] for name, value in claimed.items()}
         with np.errstate(all="ignore"):
-            found = check(H, gamma, bits, sigma2, limits, independent, tol, fields)
+            found = check(Chunk.of(problem, flat), fields, tol)
         for name, value in found.items():
             residuals[name][flat] = np.where(np.isnan(value), np.inf, value)
     return Report(**{k: v.reshape(batch) if batch else v.item() for k, v in residuals.items()})

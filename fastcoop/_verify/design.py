@@ -1,26 +1,31 @@
 """What a design achieves and uses, from the problem's definitions. Arrays have one batch axis."""
 
+from typing import NamedTuple
+
 import numpy as np
+
+from .chunk import Chunk
 
 _EPS, _TINY = np.finfo(float).eps, np.finfo(float).tiny
 
 
-def design_residuals(
-    H: np.ndarray,
-    V: np.ndarray,
-    Q: np.ndarray,
-    sinr: np.ndarray,
-    capacity: np.ndarray,
-    noise: np.ndarray,
-    independent: bool,
-) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """Return the residuals `covariance`, `sinr` and `fronthaul`, and each antenna's power.
+class Measured(NamedTuple):
+    """A design's SINRs, link rates and antenna powers, and how far Q is from a covariance."""
+
+    sinr: np.ndarray
+    fronthaul_rate: np.ndarray
+    antenna_power: np.ndarray
+    defect: np.ndarray
+
+
+def measure(problem: Chunk, V: np.ndarray, Q: np.ndarray) -> Measured:
+    """Measure the beamformers V and the covariance Q.
 
     Storing Q in double precision moves it by up to `rounding * diag(Q)` in the order of PSD
     matrices. That matters where the noise is shaped to cancel at a user, or is nearly predictable
     from later antennas, so the SINR and the rate each get that much benefit of the doubt.
     """
-    _, K, M = H.shape
+    _, K, M = problem.H.shape
     rounding = 4 * (M + 1) * _EPS
     variance = np.abs(np.einsum("nmm->nm", Q).real)
     antenna_power = (np.abs(V) ** 2).sum(-1) + variance
@@ -29,14 +34,14 @@ def design_residuals(
     correlation = Q / deviation[:, :, None] / deviation[:, None, :]
     mirror = correlation.conj().swapaxes(1, 2)
     misshapen = np.abs(correlation - mirror).max((1, 2))
-    if independent:
+    if problem.independent:
         misshapen = np.maximum(misshapen, np.abs(correlation * (1 - np.eye(M))).max((1, 2)))
     # No PSD matrix has a correlation above 1. Setting those aside keeps LAPACK's input finite.
     excess = np.abs(correlation).max((1, 2)) - 1
     correlation = np.where(excess[:, None, None] < 1, (correlation + mirror) / 2, 0)
     unexplained, lift = _schur_complements(correlation, rounding)
 
-    H = H / np.sqrt(noise)[:, :, None]
+    H = problem.H / np.sqrt(problem.noise)[:, :, None]
     gain = np.abs(H @ V) ** 2
     signal = np.einsum("nkk->nk", gain)
     interference = gain.sum(-1, where=~np.eye(K, dtype=bool))
@@ -45,14 +50,8 @@ def design_residuals(
     achieved = signal / (interference + np.maximum(quantization, 0) + 1)
 
     rate = np.log2(antenna_power / deviation / deviation / unexplained)
-    overload = np.where(capacity > 0, (rate - capacity) / np.minimum(capacity, 1), np.inf)
-    limited = (antenna_power != 0) & (capacity < 1000)  # A wider link's noise underflows.
-    residuals = {
-        "covariance": np.max([misshapen, excess, lift], axis=0),
-        "sinr": (1 - achieved / sinr).max(-1, where=sinr > 0, initial=0),
-        "fronthaul": overload.max(-1, where=limited, initial=0),
-    }
-    return residuals, antenna_power
+    rate = np.where(antenna_power == 0, 0, rate)
+    return Measured(achieved, rate, antenna_power, np.max([misshapen, excess, lift], axis=0))
 
 
 def _schur_complements(A: np.ndarray, rounding: float) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,63 @@
-"""The dual constraints, in square-root form. Arrays have one batch axis."""
+"""The proof: a dual point's constraints and its objective. Arrays have one batch axis."""
+
+from typing import NamedTuple
 
 import numpy as np
+
+from .chunk import Chunk
+
+INFEASIBLE_LEVEL = 1e10
+SLACK = 1e-8
+
+
+class Point(NamedTuple):
+    """A dual point, under the names of a solution's fields."""
+
+    beta: np.ndarray
+    antenna_multiplier: np.ndarray
+    group_multiplier: np.ndarray
+
+
+class Lagrangian:
+    """What a dual point proves about its problems, if its `violation` is only rounding."""
+
+    def __init__(self, problem: Chunk, point: Point) -> None:
+        self.problem, self.point = problem, point
+        sinr, on, limits = problem.sinr, problem.capacity > 0, problem.limits
+        self.q = q = point.beta * sinr
+        self.w = limits.prices(*point[1:])
+        self.r = np.where(on, 1 / np.expm1(problem.capacity * np.log(2)), 0)
+        H = problem.H * on[:, None, :]
+        self.G = H * np.sqrt(q)[:, :, None]
+        gain = (np.abs(self.G) ** 2 / ((1 + self.r) * self.w)[:, None, :]).sum(-1)
+        self.level = np.where(sinr > 0, gain / sinr, 0)
+        """Each q over what it would be with no interference."""
+        self.worth = (problem.noise * q).sum(-1)
+        unreached = ((q > 0) & ~H.any(-1)).any(-1)
+        self.bound = np.where(unreached, np.inf, self.worth - limits.charge(*point[1:]))
+        """The dual objective."""
+        self.surplus = self.bound - limits.most_power(on)
+        high = self.level.mean(-1) >= INFEASIBLE_LEVEL * (1 - SLACK)
+        self.refutes = unreached | high | (self.surplus > 0)
+        """Whether the point proves infeasibility."""
+
+    def load(self, shrink: np.ndarray | float = 0.0) -> np.ndarray:
+        """Return `q / I(q)`, which is at most 1 at a dual feasible point, at `(1 - shrink) q`."""
+        G = self.G * np.reshape(np.sqrt(1 - shrink), (-1, 1, 1))
+        uplink = uplink_sinr(G, self.r, self.w, self.problem.independent)
+        return np.where(self.q == 0, 0, uplink / self.problem.sinr)
+
+    def violation(self) -> np.ndarray:
+        """The largest relative violation of a dual constraint.
+
+        Near the edge, a relative tolerance e on these constraints is worth `e * level` in the
+        bound. So they get none beyond rounding, and the slack goes to the point: it may shrink a
+        little, but never so far that a bound above the limits falls back under them.
+        """
+        shrink = np.where(self.surplus > 0, np.fmin(self.surplus / self.worth / 2, SLACK), SLACK)
+        signs = np.hstack(self.point)
+        admissible = ((signs >= 0) & (signs < np.inf)).all(-1)
+        return np.where(admissible, (self.load(shrink) - 1).max(-1, initial=0), np.inf)
 
 
 def uplink_sinr(G: np.ndarray, r: np.ndarray, w: np.ndarray, independent: bool) -> np.ndarray:
