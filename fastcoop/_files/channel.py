@@ -2,16 +2,15 @@
 
 import math
 import os
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fastcoop._checks import MAX_ANTENNAS, MAX_USERS, fits_in_memory, numeric
 from fastcoop._files.formats import open_tree
-from fastcoop._files.tree import Array, Refusal, Shape, check_fits, join_parts
+from fastcoop._files.tree import Array, Refusal, Shape, join_parts
 from fastcoop._files.variables import find_array
 
-MAX_USERS, MAX_ANTENNAS = 2048, 8192
 LETTERS = "a letter for each axis: k for users, m for antennas, b for batch"
 OPTION = "axes= (--axes on the command line)"
 
@@ -24,7 +23,7 @@ def as_channel(array: ArrayLike, axes: str, *, conjugate: bool = False) -> NDArr
     `"bkkmmbb"`. Set `conjugate` if the array holds `h` with `y = hᴴ x`, the uplink convention.
     """
     _check_letters(axes)
-    values = _numbers(array)
+    values = numeric("array", join_parts(array) if isinstance(array, np.ndarray) else array)
     if len(axes) != values.ndim:
         raise ValueError(_mismatch("the array", values.shape, axes))
     order = sorted(range(len(axes)), key=lambda axis: "bkm".index(axes[axis]))
@@ -56,7 +55,7 @@ def load_channel(
         name, array = find_array(root, variable)
         axes = _file_axes(name or "its array", array, axes)
         *_, K, M = _channel_shape(array.shape, axes)
-        check_fits(array.shape)
+        fits_in_memory(f"an array of shape {array.shape}", 32 * math.prod(array.shape))
         if K > MAX_USERS or M > MAX_ANTENNAS:
             raise Refusal(
                 f"shape {array.shape} read as {axes!r} gives {K} users and {M} antennas, and the "
@@ -101,12 +100,3 @@ def _mismatch(name: str, shape: Shape, axes: str) -> str:
 def _channel_shape(shape: Shape, axes: str) -> Shape:
     b, k, m = ([n for n, a in zip(shape, axes, strict=False) if a == letter] for letter in "bkm")
     return *b, math.prod(k), math.prod(m)
-
-
-def _numbers(array: Any) -> NDArray[Any]:
-    if hasattr(array, "resolve_conj"):  # a PyTorch tensor
-        array = array.detach().resolve_conj().resolve_neg()
-    values = join_parts(np.asarray(array))
-    if values.dtype.kind not in "biufc":
-        raise TypeError(f"array must hold numbers, not {values.dtype}")
-    return np.where(array.mask, np.nan, values) if np.ma.isMaskedArray(array) else values

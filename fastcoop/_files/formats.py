@@ -41,8 +41,8 @@ def open_tree(path: str | os.PathLike[str]) -> Iterator[Node]:
         raise ValueError(f"{path}: {refusal}") from None
     except ImportError:
         raise
-    except MemoryError:
-        raise ValueError(f"{path}: it is damaged, or too large for memory") from None
+    except MemoryError as error:
+        raise ValueError(f"{path}: it is damaged, or too large for memory ({error})") from None
     except Exception as error:  # the libraries raise all sorts on a damaged file
         detail = str(error)[:200] or type(error).__name__
         raise ValueError(f"{path}: it is truncated or damaged ({detail})") from error

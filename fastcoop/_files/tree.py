@@ -1,7 +1,5 @@
 """The contents of a file, whatever its format, as a tree whose branches are read on demand."""
 
-import math
-import os
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeAlias
 
@@ -60,16 +58,3 @@ def join_parts(array: NDArray[Any]) -> NDArray[Any]:
     """Make an array of real/imaginary records complex, and pass any other through."""
     parts = complex_parts(array.dtype.names)
     return to_complex(array[parts[0]], array[parts[1]]) if parts else array
-
-
-def check_fits(shape: Shape) -> None:
-    """Refuse, before it is read, an array that would not fit in memory with a copy."""
-    try:
-        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError):  # Windows, which fails an allocation it cannot back
-        memory = 2**40
-    size = 16 * math.prod(shape)
-    if 2 * size > memory:
-        raise Refusal(
-            f"it declares an array of shape {shape}, {size / 1e9:.3g} GB, too large for memory"
-        )

@@ -1,0 +1,120 @@
+"""What to tell a person about a solution: why it is infeasible, and the likely mistakes."""
+
+import argparse
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import fastcoop
+from fastcoop._checks import Array
+from fastcoop._status import Status
+
+if TYPE_CHECKING:
+    from fastcoop._solution import Solution
+
+MAX_NAMED = 5  # users named as conflicting
+
+
+def notes(solution: "Solution", args: argparse.Namespace) -> list[str]:
+    """Remarks on `solution`, which the options `args` led to. Users and problems count from 0."""
+    status = np.ravel(solution.status)
+    lines = list(_input_notes(solution._problem.channel, args))
+    lost = unreachable(solution)
+    if lost.any():
+        lines.append(
+            f"No antenna reaches {_users(np.flatnonzero(lost.any(axis=0)))} (counting from 0)"
+            f"{_share(lost.any(axis=1))}: the channel is zero at every antenna that is on. "
+            "A rate of 0 switches a user off."
+        )
+    conflicted = (status == Status.INFEASIBLE) & ~lost.any(axis=1)
+    if conflicted.any():
+        first = int(conflicted.argmax())
+        one = solution[np.unravel_index(first, solution.shape)] if solution.shape else solution
+        lines.append(
+            f"The targets cannot be met at any power{_share(conflicted)}. "
+            f"{f'In problem {first}, the' if len(status) > 1 else 'The'} conflict lies most with "
+            f"{_users(_conflicting(one))} (counting from 0)."
+        )
+        lines += (f"  {cause}" for cause in _causes(one, args))
+    stopped = (status == Status.FEASIBLE) | (status == Status.UNDECIDED)
+    if stopped.any():
+        lines.append(
+            f"--max-iter or rounding stopped the solver short of a proof{_share(stopped)}."
+        )
+    return lines
+
+
+def unreachable(solution: "Solution") -> Array:
+    """A row for each problem, marking the users with a target whom no antenna reaches."""
+    problem = solution._problem
+    reached = (problem.full("channel") != 0) & (problem.full("capacity") > 0)[..., None, :]
+    lost = (problem.full("sinr") > 0) & ~reached.any(axis=-1)
+    return lost.reshape(-1, lost.shape[-1])
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def _users(users: Any) -> str:
+    *others, last = map(str, users)
+    return f"users {', '.join(others)} and {last}" if others else f"user {last}"
+
+
+def _share(marked: Any) -> str:
+    return f" in {marked.sum()} of {len(marked)} problems" if len(marked) > 1 else ""
+
+
+def _input_notes(channel: Array, args: argparse.Namespace) -> Iterator[str]:
+    _, K, M = channel.shape
+    if K > M and args.axes is None:
+        yield (
+            f"The file was read as {K} users and {plural(M, 'antenna')}. "
+            "If it is transposed, give --axes, such as mk or bmk."
+        )
+    if 2 in (K, M) and channel.size > 4 and not channel.imag.any():
+        yield (
+            "The channel is real. If its axis of length 2 holds real and imaginary parts, "
+            "save it as a complex array."
+        )
+    if args.noise is args.noise_dbm is None and 0 < np.abs(channel).max(initial=0) < 1e-3:
+        yield "The channel looks like raw path loss, but the noise is 1: see --noise-dbm."
+
+
+def _conflicting(one: "Solution") -> Array:
+    """The users whose part of the proof is largest, against what each would need alone."""
+    problem = one._problem
+    gain = np.abs(problem.full("channel")) ** 2 @ -np.expm1(-np.log(2) * problem.full("capacity"))
+    weight = np.nan_to_num(one.beta * gain)
+    largest = np.argsort(-weight, kind="stable")[:MAX_NAMED]
+    return largest[weight[largest] >= 1e-3 * weight.max()]
+
+
+def _causes(one: "Solution", args: argparse.Namespace) -> Iterator[str]:
+    """Why one problem is infeasible, though every user is reached."""
+    problem = one._problem.arguments()
+    on, asking = problem["capacity"] > 0, problem["sinr"] > 0
+    uncompressed = fastcoop.solve(
+        problem["channel"], sinr=problem["sinr"], capacity=np.where(on, np.inf, 0.0)
+    )
+    if uncompressed.feasible:
+        yield "Fronthaul is the limit: with --capacity inf the targets can be met."
+    else:
+        channel = problem["channel"][asking][:, on]
+        K, M = channel.shape
+        rank = np.linalg.matrix_rank(channel / np.abs(channel).max(axis=1, keepdims=True))
+        if rank < min(K, M):
+            yield f"The channel is singular, of rank {rank} for {K} users: some are too alike."
+        elif K > M:
+            yield (
+                f"There are more users ({K}) than antennas ({M}), which only low targets allow. "
+                "If the channel is transposed, set --axes."
+            )
+    if args.sinr is not None and max(args.sinr) > 1:
+        yield "--sinr is a linear ratio; decibels go in --sinr-db."
+    if args.rate is not None and max(args.rate) >= 5:
+        yield (
+            f"--rate {max(args.rate):g} is in bit/s/Hz, an SINR of "
+            f"{10 * np.log10(problem['sinr'].max()):.0f} dB; decibels go in --sinr-db."
+        )
