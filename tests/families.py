@@ -73,11 +73,15 @@ def edge_targets(channel, capacity, q):
     return q * a / (1 - q * a)
 
 
-def edge(rng, n, side, decades=(-8, -2)):
-    """Targets a hair inside (side -1) or outside (+1) the edge of multivariate compression."""
-    channel = _fading(rng, n, (8, 12), (4, 8))
+def edge(rng, n, side, decades=(-8, -2), wide=False):
+    """Targets a hair inside (side -1) or outside (+1) the edge of multivariate compression.
+
+    The edge comes from too many users, or if `wide` from thin links to many antennas.
+    """
+    channel = _fading(rng, n, (2, 4), (17, 24)) if wide else _fading(rng, n, (8, 12), (4, 8))
     _, K, M = channel.shape
     capacity = np.where(rng.random((n, 1)) < 0.5, 3, rng.uniform(1, 5, (n, M)))
+    capacity /= 10 if wide else 1
     sinr = edge_targets(channel, capacity, rng.uniform(0.5, 2, (n, K)))
     return _problems(channel, sinr * (1 + side * _decades(rng, *decades, (n, 1))), capacity)
 
@@ -137,9 +141,9 @@ def collinear(rng, n):
     return _problems(channel, rng.uniform(0.5, 1.5, (n, 1)), rng.choice([3, np.inf], (n, 1)))
 
 
-def nearly_collinear(rng, n):
+def nearly_collinear(rng, n, antennas=(7, 9)):
     """Two users 0.1 to 3e-5 apart, who must be told apart: up to 100 dB of extra power."""
-    channel = _fading(rng, n, (3, 6), (7, 9))
+    channel = _fading(rng, n, (3, 6), antennas)
     channel[:, 1] = channel[:, 0] + _decades(rng, -4.5, -1, (n, 1)) * channel[:, 1]
     capacity = rng.choice([12, 30, np.inf, np.inf], (n, 1))
     return _problems(channel, rng.uniform(1.5, 5, (n, 1)), capacity)
@@ -200,6 +204,8 @@ FAMILIES: dict[str, Callable[[np.random.Generator, int], dict]] = {
     "tiny": tiny,
     "inside_edge": partial(edge, side=-1),
     "outside_edge": partial(edge, side=+1),
+    "inside_wide_edge": partial(edge, side=-1, wide=True),
+    "outside_wide_edge": partial(edge, side=+1, wide=True),
     "path_loss": path_loss,
     "high_targets": high_targets,
     "extreme_scale": extreme_scale,
@@ -209,6 +215,7 @@ FAMILIES: dict[str, Callable[[np.random.Generator, int], dict]] = {
     "mixed_links": mixed_links,
     "collinear": collinear,
     "nearly_collinear": nearly_collinear,
+    "nearly_collinear_wide": partial(nearly_collinear, antennas=(23, 28)),
     "unheard_antenna": unheard_antenna,
     "unreached_user": unreached_user,
     "sparse": sparse,

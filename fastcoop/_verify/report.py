@@ -12,7 +12,7 @@ CHECKS = {
     "covariance": (1e-8, "Q is not Hermitian and PSD, or not diagonal as it should be"),
     "power": (1e-8, "the reported power is not the design's"),
     "limits": (1e-9, "a power limit is exceeded"),
-    "dual": (1e-13, "beta and the multipliers are not dual feasible"),
+    "dual": (1e-14, "beta and the multipliers are not dual feasible"),
     "bound": (1e-8, "lower_bound is more than beta proves"),
     "status": (0.0, "the status is not earned"),
 }
