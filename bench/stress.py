@@ -1,6 +1,7 @@
 """Solve and verify a million random problems of every family, and tabulate how they ended.
 
     python bench/stress.py [--count N] [--seed S] [--family NAME ...] [--compression KIND]
+                           [--form FORM]
 
 Exits with 1 if a problem is undecided or fails `verify`, and says how to draw it again.
 """
@@ -13,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fastcoop import Status, solve, verify
+from fastcoop import Status, _plan, solve, verify
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from families import FAMILIES, draw
@@ -51,7 +52,7 @@ def row(name, counts, steps, gap):
 
 
 def line(cells):
-    return f"| {cells[0]:<16} | " + " | ".join(f"{cell:>10}" for cell in cells[1:]) + " |"
+    return f"| {cells[0]:<21} | " + " | ".join(f"{cell:>10}" for cell in cells[1:]) + " |"
 
 
 def main():
@@ -60,9 +61,12 @@ def main():
     parser.add_argument("--seed", type=int, default=0, help="the seed of each family's first batch")
     parser.add_argument("--family", nargs="+", choices=FAMILIES, default=list(FAMILIES))
     parser.add_argument("--compression", choices=COMPRESSIONS, help="by default both, in turn")
+    parser.add_argument("--form", choices=("antenna", "user"), help="by default chosen by shape")
     args = parser.parse_args()
     if args.count < 1 or args.seed < 0:
         parser.error("--count must be at least 1, and --seed at least 0")
+    if args.form:
+        _plan.choose_form = lambda K, M: args.form == "user"
     each = -(-args.count // len(args.family))
     compressions = [args.compression] if args.compression else COMPRESSIONS
 
