@@ -23,6 +23,10 @@ if TYPE_CHECKING:
     from fastcoop._sweep.result import SweepResult
 
 SUFFIXES = (".png", ".pdf", ".svg")
+COMPARED = (
+    "the whole call of solve() for Newton and Algorithm 1, "
+    "and Clarabel's own time for the benchmarks"
+)
 LABELS = {
     "n_users": "users",
     "n_antennas": "antennas",
@@ -52,9 +56,11 @@ def draw(result: "SweepResult", x: str | None) -> Figure:
     places = values if to_scale else range(len(values))
     losses = any(row["feasible"] < row["draws"] for row in result.rows)
 
-    figure = Figure(figsize=(13.5 if losses else 10, 4.8), layout="constrained")
+    curves = _curves(result, x)
+    height = 4.5 + 0.07 * len(curves)  # the legend needs a line for every three
+    figure = Figure(figsize=(13.5 if losses else 10, height), layout="constrained")
     power, time, *lost = panels = figure.subplots(1, 2 + losses)
-    for rows, style in _curves(result, x):
+    for rows, style in curves:
         column = {name: np.array([row[name] for row in rows]) for name in rows[0]}
         power.plot(places, column["mean_power"], **style)
         time.plot(places, column["seconds"], **style)
@@ -64,7 +70,8 @@ def draw(result: "SweepResult", x: str | None) -> Figure:
     power.set(title="(a) Power", ylabel="mean total power" + " of the feasible draws" * losses)
     if any(row["mean_power"] > 0 for row in result.rows):
         power.set_yscale("log", nonpositive="mask")
-    time.set(title="(b) Time", ylabel="seconds per problem", yscale="log")
+    time.set(title="(b) Time", ylabel="seconds per problem")
+    time.set_yscale("log", nonpositive="mask")  # a benchmark that was never called took 0
     for panel in lost:
         panel.set(title="(c) Left out of (a)", ylabel="infeasible or undecided (% of draws)")
         panel.set_ylim(-3, 103)
@@ -73,7 +80,7 @@ def draw(result: "SweepResult", x: str | None) -> Figure:
             panel.sharex(power)
         panel.set_xlabel(LABELS[x])
         panel.grid(alpha=0.3)
-    if not to_scale:
+    if len(values) <= 6 or not to_scale:
         power.set_xticks(places, [cell(x, value) for value in values])
     elif x.startswith("n_"):
         power.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -81,11 +88,8 @@ def draw(result: "SweepResult", x: str | None) -> Figure:
     figure.suptitle(title(result), fontsize="medium", parse_math=False)
     if len(power.lines) > 1:
         figure.legend(handles=power.lines, loc="outside lower center", ncols=3, frameon=False)
-    note = "One thread, no compilation. Newton and Algorithm 1: the whole call of solve()."
-    if "sdr" in result.methods:
-        note += " Benchmarks: solver time, without CVXPY's modelling."
-    else:
-        note = f"One thread, no compilation: {METHODS['batch'].timed}."
+    timed = COMPARED if len(result.methods) > 1 else METHODS["batch"].timed
+    note = f"One thread, no compilation: {timed}."
     place = {"xycoords": time.xaxis.label, "textcoords": "offset points", "va": "top"}
     time.annotate(textwrap.fill(note, 76), (0.5, 0), (0, -4), **place, ha="center", fontsize=8)
     return figure

@@ -38,7 +38,9 @@ def _compare(channel: Any, problem: dict[str, Any]) -> Iterator[tuple[str, Tally
 
     runs = {name: _timed(channel, problem, name, True) for name in ("newton", "fixed-point")}
     for name, benchmark in (("sdr", solve_sdr), ("fixed-directions", solve_fixed_directions)):
-        solution = benchmark(channel, **problem)
+        solution = benchmark(
+            channel, **problem, solver="CLARABEL", solver_options={"max_threads": 1}
+        )
         runs[name] = solution, solution.solver_time
     for name, (solution, seconds) in runs.items():
         yield name, Tally.of(solution.power, solution.gap, seconds, runs["newton"][0].power)

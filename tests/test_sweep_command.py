@@ -1,0 +1,78 @@
+"""`fastcoop sweep` prints, writes and refuses what it should."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import fastcoop
+from fastcoop._cli import main
+from fastcoop.scenarios import rayleigh
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_papers_experiment_needs_no_extra_and_each_option_names_its_own():
+    script = """if True:
+        import sys
+        sys.modules.update(dict.fromkeys(["matplotlib", "cvxpy", "dask", "distributed", "h5py"]))
+        from fastcoop._cli import main
+        options = [[], ["--compare"], ["--plot", "a.png"], ["--scheduler", "unused"]]
+        print([main(["sweep", *more]) for more in options])
+    """
+    expected = fastcoop.sweep().grid()
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    lines = done.stdout.splitlines()
+    assert lines[-1] == "[0, 2, 2, 2]", done.stderr
+    table = np.loadtxt(lines[3:9])
+    assert table[:, :3].tolist() == [[rate / 10, 200, 0] for rate in range(2, 13, 2)]
+    assert table[:, 4] == pytest.approx(expected, rel=1e-5)
+    for extra, line in zip(
+        ("reference", "plot", "cluster"), done.stderr.splitlines()[-3:], strict=True
+    ):
+        assert extra in line
+
+
+def test_a_file_is_swept_into_a_table_and_a_figure(tmp_path, capsys):
+    pytest.importorskip("matplotlib")
+    channels = rayleigh(2, 4, draws=6, seed=0)
+    np.save("h.npy", channels.T)
+    options = "--axes mkb --sinr-db -3,0 --antennas 3,4 --noise-dbm 20 --progress"
+    outputs = "--out t.csv --plot f.pdf --plot-x antennas"
+    assert main(["sweep", "h.npy", *options.split(), *outputs.split()]) == 0
+    rows = np.genfromtxt("t.csv", delimiter=",", names=True)
+    assert len(rows) == 4
+    for row in rows:
+        part = channels[..., : int(row["n_antennas"])]
+        power = fastcoop.solve(part, sinr_db=row["sinr_db"], capacity=3, noise=0.1).power
+        assert row["mean_power"] == pytest.approx(power.mean())
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["f.pdf", "h.npy", "t.csv"]
+    printed = capsys.readouterr()
+    assert printed.out.startswith("6 given channels") and "24" in printed.err
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("h.csv --out h.csv", "would overwrite the channel file"),
+        ("h.csv --seed 1", "--seed is for a scenario"),
+        ("h.csv --scenario rayleigh", "not allowed with"),
+        ("--axes km", "none is given"),
+        ("--out missing/t.csv", "there is no folder"),
+        ("--out t.xlsx", "must end in .csv"),
+        ("--plot-x users", "needs --plot"),
+        ("--users 2,0", "whole number"),
+        ("--capacity -1", "capacity"),
+        ("--scheduler=", "needs an address"),
+    ],
+)
+def test_bad_options_exit_2_and_write_nothing(options, message, tmp_path, capsys):
+    (tmp_path / "h.csv").write_text("1,0\n0,1\n")
+    assert main(["sweep", *options.split()]) == 2
+    printed = capsys.readouterr()
+    assert message in printed.err and not printed.out
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["1,0\n0,1\n"]
