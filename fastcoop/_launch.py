@@ -10,15 +10,33 @@ from ._kernels.duals import fronthaul_duals
 from ._kernels.load import LARGEST
 from ._problem import Problem
 
+_COMPLEX = np.dtype(np.complex128)
 UNIT_PRICE = np.ones((1, 1))
 COLD = np.empty((0, 0))
 UNWANTED = np.empty((0, 0, 0), np.complex128)
 
 
-def outputs(size: int, K: int, M: int) -> tuple[Array, Array, Array]:
-    """Empty records and beamformers, and Q if it is small."""
-    Q = square_matrices("quantization_cov", size, M) if _plan.builds_covariance(K, M) else UNWANTED
-    return np.empty((size, HEAD + RUNS * K + M)), np.empty((size, M, K), np.complex128), Q
+def outputs(size: int, K: int, M: int, own: int) -> tuple[Array, Array, Array, Array]:
+    """Empty records and beamformers, Q if it is small, and room for `own` channels."""
+    side = M if _plan.builds_covariance(K, M) else 0
+    width = HEAD + RUNS * K + M
+    ends = (size * K * M, size * (K * M + side * side))
+    length = ends[1] + own * K * M + (size * width + 1) // 2
+    if not 2**12 < length < 2**22:
+        _checks.fits_in_memory("The results", 16 * length)
+        V, channel = np.empty((size, M, K), _COMPLEX), np.empty((own, K, M), _COMPLEX)
+        return np.empty((size, width)), V, np.empty((size, side, side), _COMPLEX), channel
+    # At these sizes malloc keeps one block for the next call, but gives several back to the
+    # system, and faulting their pages in again would cost half as much as solving.
+    block, last = np.empty(length, _COMPLEX), ends[1] + own * K * M
+    V, Q, channel, rest = (
+        block[: ends[0]],
+        block[ends[0] : ends[1]],
+        block[ends[1] : last],
+        block[last:],
+    )
+    record = rest.view(np.float64)[: size * width].reshape(size, width)
+    return record, V.reshape(size, M, K), Q.reshape(size, side, side), channel.reshape(own, K, M)
 
 
 def square_matrices(name: str, size: int, M: int) -> Array:

@@ -15,7 +15,7 @@ def side_by_side(K: int, M: int, size: int) -> bool:
 
 def builds_covariance(K: int, M: int) -> bool:
     """Whether Q is small enough, beside the beamformers, to build before it is asked for."""
-    return M <= 16 or M <= 2 * K
+    return M <= 16 or M <= 4 * K
 
 
 def seconds(K: int, M: int) -> float:

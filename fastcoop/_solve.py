@@ -73,11 +73,10 @@ def solve(
     # The solution keeps a channel of its own, for the fields that it builds later.
     source: Any = problem.channel
     _, K, M = source.shape
-    out = _launch.outputs(problem.size, K, M)
+    record, V, Q, channel = _launch.outputs(problem.size, K, M, len(source))
+    out = (record, V, Q)
     if len(source) == 1 or len(problem.which):
-        source, channel = None, source.astype(np.complex128, order="C")
-    else:
-        channel = np.empty(source.shape, np.complex128)
+        channel[...], source = source, None
     problem = Problem(problem.shape, channel, *problem[2:])
     user_form = _plan.choose_form(K, M)
     price = _launch.UNIT_PRICE
@@ -101,7 +100,7 @@ def starting_point(earlier: Solution, problem: Problem) -> Array:
             * -np.expm1(-np.log(2.0) * old.full("capacity"))[..., None, :]
         )
         point = earlier.beta * gain.sum(axis=-1)
-    point = np.where(np.asarray(earlier.feasible)[..., None], point, 1.0)
+    point = np.where(np.asarray(earlier.feasible)[..., None], point, np.nan)
     if point.shape[-1] == K:
         try:
             return np.broadcast_to(point, (*problem.shape, K)).reshape(-1, K).copy()

@@ -8,6 +8,7 @@ from .jit import entry
 from .linearise import linearise
 from .load import Array, load_channel, load_values, prepare
 from .newton import CEILING, iterate
+from .start import guess
 from .store import store_covariance, store_design
 from .workspace import attach
 
@@ -35,7 +36,7 @@ def solve_batch(
 
     Problem n has the channel `which[n]` and the scaled starting point `start[n]`. An empty
     `which` means channel n, an empty `start` a cold start, and an empty Q that none is wanted.
-    The task REBUILD reads `record` and writes only Q.
+    A NaN in `start` also starts that user cold. The task REBUILD reads `record` and writes only Q.
     """
     ws = attach(buffer)
     K = ws.K
@@ -56,14 +57,17 @@ def solve_batch(
             linearise(ws)
             fill(ws)
         else:
+            if task == NEWTON:
+                guess(ws)
             for lane in range(ws.lanes if len(start) else 0):
                 for k in range(K):
                     q = start[min(first + lane, end - 1), k]
-                    ws.trial[k, lane] = q if 1.0 < q < CEILING * K else 1.0
+                    if 0.0 < q < CEILING * K:
+                        ws.trial[k, lane] = max(q, 1.0)
             iterate(ws, task == NEWTON, tol, max_iter, inf)
             design(ws, task == NEWTON, tol)
             store_design(ws, first, count, record, V)
-        if len(Q):
+        if Q.size:
             store_covariance(ws, first, count, Q)
         for lane in range(count):
             failures += ws.summary[STATUS, lane] == INVALID

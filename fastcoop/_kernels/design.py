@@ -5,8 +5,8 @@ from math import inf
 from .codes import BOUND, FEASIBLE, OPTIMAL, POWER, STATUS, UNDECIDED
 from .jit import kernel
 from .linear import solve_primal
-from .rows import clear, dot, sweep
-from .simd import any_lane, cols, fma, magnitude, maximum, minimum, pack, where
+from .rows import clear, dot
+from .simd import any_lane, cols, conj, fma, fold, magnitude, maximum, minimum, pack, pair, where
 from .workspace import Workspace
 
 ROUNDING_GAP = 1e-6
@@ -19,20 +19,27 @@ SHORTFALL = 1e-9
 @kernel
 def _fill_by_users(ws: Workspace) -> None:
     """The backward fill in O(MK²). P carries `H Q Hᴴ` over the antennas filled so far."""
-    K, G, N, C = ws.K, ws.G, ws.N, ws.C
-    a, unused = ws.line[0], ws.line[1]
-    clear(ws, ws.P, K, K)
-    for j in range(0, K, ws.pack):
-        C[ws.M - 1, pack(j)] = 0.0
+    K, G, N, C, P = ws.K, ws.G, ws.N, ws.C, ws.P
+    a = ws.line[0]
+    clear(ws, P, K, K)
+    for j in range(0, K, ws.cols):
+        C[ws.M - 1, cols(j)] = 0.0
     for m in range(ws.M - 1, -1, -1):
-        explained = maximum(dot(ws, N[m], C[m], K), 0.0)
+        g, c, probe, out = G[m], C[m], N[max(m - 1, 0)], C[max(m - 1, 0)]
+        explained = maximum(dot(ws, N[m], c, K), 0.0)
         ws.omega[m] = ws.r[m] * (ws.sent[m] + explained)
         ws.Qmm[m] = ws.omega[m] + explained
-        if m > 0:
-            for j in range(0, K, ws.pack):
-                a[pack(j)] = fma(G[m, pack(j)], 0.5 * ws.Qmm[m], C[m, pack(j)])
-            sweep(ws, a, G[m], a, unused, K)
-            sweep(ws, G[m], a, N[m - 1], C[m - 1], K)
+        for j in range(0, K, ws.cols):
+            a[cols(j)] = fma(g[cols(j)], 0.5 * ws.Qmm[m], c[cols(j)])
+        for j in range(0, K if m else 0, ws.pack):
+            J = pack(j)
+            g_part, a_part, total = g[J], a[J], 0.0
+            for l in range(0, K, 2):
+                two = pair(l)
+                entry = fma(conj(a[two]), g_part, fma(conj(g[two]), a_part, P[two, J]))
+                P[two, J] = entry
+                total = fma(probe[two], entry, total)
+            out[J] = fold(total)
 
 
 @kernel

@@ -70,6 +70,8 @@ def linearise(ws: Workspace) -> None:
     if ws.user_form:
         user_form.update(ws)
         user_form.directions(ws)
+        if not ws.independent:
+            user_form.quantisation(ws)
     else:
         antenna_form.extract(ws)
         antenna_form.directions(ws)

@@ -21,12 +21,13 @@ def dot(ws: Workspace, a: Matrix, b: Matrix, n: int) -> Value:
 
 
 @inlined
-def sweep(ws: Workspace, left: Matrix, right: Matrix, probe: Matrix, out: Matrix, n: int) -> None:
-    """`P += conj(left) rightᵀ`, then `out = probeᵀ P`, in one pass over `n` columns of P.
+def sweep(
+    ws: Workspace, P: Matrix, left: Matrix, right: Matrix, probe: Matrix, out: Matrix, n: int
+) -> None:
+    """`P += conj(left) rightᵀ`, then `out = probeᵀ P`, in one pass over K rows and n columns.
 
     `out` may be `right`.
     """
-    P = ws.P
     for j in range(0, n, ws.pack):
         J = pack(j)
         factor = right[J]

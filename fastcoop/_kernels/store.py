@@ -98,7 +98,7 @@ def _covariance_by_users(ws: Workspace, first: int, count: int, Q: Array) -> Non
                 row[j - start] = ws.Qmm[j]
                 for k in range(K):
                     ws.P[k, j - start] = conj(ws.C[j, k])
-            sweep(ws, ws.G[j], row, ws.N[j - 1], row, 1)
+            sweep(ws, ws.P, ws.G[j], row, ws.N[j - 1], row, 1)
             for lane in range(count):
                 for i in range(max(start, j), end):
                     entry = row[i - start, lane]
