@@ -2,7 +2,7 @@
 
 from math import inf
 
-from .codes import HEAD, HEARD, INVALID, NEWTON, POINT, REBUILD, STATUS
+from .codes import HEAD, HEARD, INFEASIBLE, NEWTON, OPTIMAL, POINT, REBUILD, STATUS
 from .design import design, fill
 from .jit import entry
 from .linearise import linearise
@@ -32,7 +32,7 @@ def solve_batch(
     begin: int,
     end: int,
 ) -> int:
-    """Solve problems `begin` to `end`. Returns how many are INVALID.
+    """Solve problems `begin` to `end`. Returns how many are neither OPTIMAL nor INFEASIBLE.
 
     Problem n has the channel `which[n]` and the scaled starting point `start[n]`. An empty
     `which` means channel n, an empty `start` a cold start, and an empty Q that none is wanted.
@@ -70,7 +70,8 @@ def solve_batch(
         if Q.size:
             store_covariance(ws, first, count, Q)
         for lane in range(count):
-            failures += ws.summary[STATUS, lane] == INVALID
+            status = ws.summary[STATUS, lane]
+            failures += status != OPTIMAL and status != INFEASIBLE
         if ws.cancelled:
             break
     return failures

@@ -6,9 +6,10 @@ OPTIMAL, FEASIBLE, INFEASIBLE, UNDECIDED, INVALID = range(5)
 # Tasks. REBUILD repeats a recorded design, to give its Q.
 NEWTON, FIXED_POINT, REBUILD = range(3)
 
-# A record is one problem's real results: these four, a run of K values for each of the
-# next four, then the M antenna powers. `summary` in the workspace starts the same way.
-STATUS, STEPS, POWER, BOUND = range(4)
-HEAD = 4
+# A record is one problem's real results: a head of single numbers, a run of K values for each
+# of four names, then the M antenna powers. `summary` in the workspace is the head. FORM is 1
+# for the user form. LEVEL and CAP are the common SINR reached, and the bound on it.
+STATUS, STEPS, POWER, BOUND, FORM, LEVEL, CAP = range(7)
+HEAD = 7
 BETA, SINR, POINT, HEARD = range(4)
 RUNS = 4

@@ -5,8 +5,9 @@ from math import inf
 from .codes import BOUND, FEASIBLE, OPTIMAL, POWER, STATUS, UNDECIDED
 from .jit import kernel
 from .linear import solve_primal
+from .linearise import EPSILON
 from .rows import clear, dot
-from .simd import any_lane, cols, conj, fma, fold, magnitude, maximum, minimum, pack, pair, where
+from .simd import Value, abs2, any_lane, cols, conj, fma, fold, magnitude, maximum, minimum, pack, pair, real, where
 from .workspace import Workspace
 
 ROUNDING_GAP = 1e-6
@@ -18,20 +19,27 @@ SHORTFALL = 1e-9
 
 @kernel
 def _fill_by_users(ws: Workspace) -> None:
-    """The backward fill in O(MK²). P carries `H Q Hᴴ` over the antennas filled so far."""
+    """The backward fill in O(MK²). P carries `H Q Hᴴ`, and ends as the whole of it.
+
+    `bulk` is P's diagonal without its cancellation, and so measures P's rounding. Each `omega`
+    is raised by what that could take from it, which keeps every link within its capacity.
+    """
     K, G, N, C, P = ws.K, ws.G, ws.N, ws.C, ws.P
-    a = ws.line[0]
+    a, bulk, gain = ws.line[0], ws.scratch[0], ws.scratch[1]
     clear(ws, P, K, K)
     for j in range(0, K, ws.cols):
-        C[ws.M - 1, cols(j)] = 0.0
+        C[ws.M - 1, cols(j)] = bulk[cols(j)] = 0.0
     for m in range(ws.M - 1, -1, -1):
-        g, c, probe, out = G[m], C[m], N[max(m - 1, 0)], C[max(m - 1, 0)]
-        explained = maximum(dot(ws, N[m], c, K), 0.0)
-        ws.omega[m] = ws.r[m] * (ws.sent[m] + explained)
-        ws.Qmm[m] = ws.omega[m] + explained
+        g, c, probe, out = G[m], C[m], N[max(m - 1, 0)], C[m - 1] if m else ws.line[1]
         for j in range(0, K, ws.cols):
-            a[cols(j)] = fma(g[cols(j)], 0.5 * ws.Qmm[m], c[cols(j)])
-        for j in range(0, K if m else 0, ws.pack):
+            gain[cols(j)] = abs2(N[m, cols(j)])
+        explained = maximum(dot(ws, N[m], c, K), 0.0)
+        ws.omega[m] = fma(ws.r[m], ws.sent[m] + explained, 16.0 * EPSILON * dot(ws, gain, bulk, K))
+        Qmm = ws.Qmm[m] = ws.omega[m] + explained
+        for j in range(0, K, ws.cols):
+            J = cols(j)
+            a[J], bulk[J] = fma(g[J], 0.5 * Qmm, c[J]), fma(abs2(g[J]), Qmm, bulk[J])
+        for j in range(0, K, ws.pack):
             J = pack(j)
             g_part, a_part, total = g[J], a[J], 0.0
             for l in range(0, K, 2):
@@ -43,17 +51,19 @@ def _fill_by_users(ws: Workspace) -> None:
 
 
 @kernel
-def fill(ws: Workspace) -> None:
+def fill(ws: Workspace) -> Value:
     """From x, set p, `sent`, `omega`, `Qmm`, and the `residual` of the SINR constraints.
 
-    `omega_m` is Q's m-th Schur complement: the least that link m's capacity allows.
+    `omega_m` is Q's m-th Schur complement: the least that link m's capacity allows. Returns
+    the relative disagreement between the user form's two accounts of the noise that users hear.
     """
     K, M, x = ws.K, ws.M, ws.x
     for j in range(0, K, ws.cols):
         ws.p[cols(j)] = ws.coef[cols(j)] * x[cols(j)]
     for m in range(M):
         ws.sent[m] = dot(ws, ws.Z[m], ws.p, K)
-    if ws.user_form and not ws.independent:
+    by_users = ws.user_form and not ws.independent
+    if by_users:
         _fill_by_users(ws)
     else:
         for m in range(M - 1, -1, -1):
@@ -69,9 +79,13 @@ def fill(ws: Workspace) -> None:
         for m in range(M):
             true = fma(ws.omega[m], ws.Y2[m, J], true)
             counted = fma(ws.sent[m], ws.S[m, J], counted)
-        ws.residual[J] = true - counted
+        ws.residual[J], ws.scratch[0, J] = true - counted, true
+    blur = 0.0
     for k in range(K):
         ws.residual[k] += dot(ws, ws.J[k], x, K) + ws.noise[k] - x[k]
+        if by_users:
+            blur = maximum(magnitude(real(ws.P[k, k]) - ws.scratch[0, k]) / x[k], blur)
+    return blur
 
 
 @kernel
@@ -83,7 +97,7 @@ def design(ws: Workspace, newton: bool, tol: float) -> None:
     """
     K, x, summary, correction = ws.K, ws.x, ws.summary, ws.last
     wanted = running = summary[STATUS] <= float(FEASIBLE)
-    error = doubt = power = inf
+    error = doubt = power = blur = inf
     for k in range(K):
         x[k], ws.residual[k] = 0.0, ws.noise[k]
     for _ in range(100 if newton else 1_000_000):
@@ -93,14 +107,15 @@ def design(ws: Workspace, newton: bool, tol: float) -> None:
             solve_primal(ws, correction)
         for k in range(K):
             x[k] = where(running, x[k] + correction[k], x[k])
-        fill(ws)
+        blur = fill(ws)
         before, error, doubt, power = error, 0.0, 0.0, 0.0
         for k in range(K):
             miss = magnitude(ws.residual[k])
             error = maximum(
                 error, where(miss < x[k], miss / x[k], where(ws.gamma[k] > 0.0, 1.0, 0.0))
             )
-            doubt = fma(ws.q[k], miss, doubt)  # the power that the residual is worth
+            doubt = fma(ws.q[k], ws.residual[k], doubt)
+        doubt = magnitude(doubt)  # the power that the residual is worth
         for m in range(ws.M):
             power = fma(ws.w[m], ws.sent[m] + ws.Qmm[m], power)
         running = running & ((error > 1e-11) | (doubt > min(0.05 * tol, 1e-11) * power))
@@ -112,7 +127,7 @@ def design(ws: Workspace, newton: bool, tol: float) -> None:
         if not any_lane(running) or ws.cancelled:
             break
 
-    met = (error <= SHORTFALL) & (power < inf)
+    met = (error + blur <= SHORTFALL) & (power < inf)
     bound = where(wanted & met, minimum(summary[BOUND], power), summary[BOUND])
     converged = summary[STATUS] == float(OPTIMAL)
     allowed = where(converged, max(tol, ROUNDING_GAP), tol)

@@ -3,7 +3,7 @@
 from . import antenna_form, user_form
 from .jit import kernel
 from .rows import dot
-from .simd import abs2, cols, fma, maximum, rows, sqrt, where
+from .simd import Value, abs2, cols, fma, minimum, rows, sqrt, where
 from .workspace import Workspace
 
 EPSILON = 2.0**-52
@@ -23,15 +23,15 @@ def independent_quantisation(ws: Workspace) -> None:
 
 
 @kernel
-def assemble(ws: Workspace) -> None:
+def assemble(ws: Workspace, cancellation: Value) -> None:
     """Turn the gains in J into `[J | b]`, and set `coef`, `image = I(q)` and `margin`.
 
     I(q) is summed as `J q + b`. That has no cancellation, and since the directions minimise
     it, their error enters only squared. `margin` estimates what rounding remains, from
-    `kappa`, the ratio of Gamma's trace to the prices.
+    `kappa`, the ratio of Gamma's trace to the prices, and the user form's `cancellation`.
     """
     K, M, X, q = ws.K, ws.M, ws.J, ws.q
-    kappa = coarsest = 0.0
+    kappa = 0.0
     for k in range(K):
         ws.coef[k] = where(ws.gamma[k] > 0.0, ws.gamma[k] / X[k, k], 0.0)
         X[k, k] = 0.0
@@ -39,11 +39,8 @@ def assemble(ws: Workspace) -> None:
     for j in range(0, K, ws.cols):
         for i in range(K, (K + ws.rows) & -ws.rows):
             X[i, cols(j)] = 0.0
-    if ws.user_form and not ws.independent:
-        # Here d comes from a difference, so its error counts in full.
-        for m in range(M):
-            coarsest = maximum(ws.r[m], coarsest)
-    drift = EPSILON * kappa * (EPSILON * kappa + coarsest / (1.0 + coarsest))
+    blur = EPSILON * kappa * kappa
+    ulps = 3.0 + 0.5 * sqrt(float(K + M))
     for j in range(0, K, ws.cols):
         J = cols(j)
         coef = ws.coef[J]
@@ -59,22 +56,24 @@ def assemble(ws: Workspace) -> None:
         for i in range(K):
             image = fma(q[i], X[i, J], image)
         ws.image[J] = image
-        ws.margin[J] = fma(drift, b, EPSILON * (2.0 * image + sqrt(kappa * b * image)))
+        in_d = minimum(2.0 * cancellation * image, kappa * b)
+        ws.margin[J] = EPSILON * (ulps * image + sqrt(kappa * b * image) + blur * b + in_d)
 
 
 @kernel
 def linearise(ws: Workspace) -> None:
     """Evaluate at `ws.q`, in the workspace's form."""
+    cancellation = 0.0
     if ws.independent:
         independent_quantisation(ws)
     if ws.user_form:
         user_form.update(ws)
         user_form.directions(ws)
         if not ws.independent:
-            user_form.quantisation(ws)
+            cancellation = user_form.quantisation(ws)
     else:
         antenna_form.extract(ws)
         antenna_form.directions(ws)
         if not ws.independent:
             antenna_form.quantisation(ws)
-    assemble(ws)
+    assemble(ws, cancellation)

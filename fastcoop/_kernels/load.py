@@ -1,9 +1,9 @@
 """From the caller's arrays to a scaled problem in the workspace."""
 
-from math import expm1, inf, log
+from math import expm1, inf, log, nan
 from typing import Any, TypeAlias
 
-from .codes import BOUND, INFEASIBLE, INVALID, STATUS, STEPS, UNDECIDED
+from .codes import BOUND, CAP, INFEASIBLE, INVALID, LEVEL, STATUS, STEPS, UNDECIDED
 from .jit import kernel
 from .simd import abs2, cols, fma, magnitude, sqrt, where
 from .workspace import Workspace
@@ -92,4 +92,4 @@ def prepare(ws: Workspace) -> None:
     status = where(unreached, float(INFEASIBLE), float(UNDECIDED))
     ws.summary[STATUS] = where(valid, status, float(INVALID))
     ws.summary[BOUND] = where(unreached, inf, bound)
-    ws.summary[STEPS] = 0.0
+    ws.summary[STEPS], ws.summary[LEVEL], ws.summary[CAP] = 0.0, nan, nan

@@ -7,6 +7,7 @@ from .codes import (
     BETA,
     BOUND,
     FEASIBLE,
+    FORM,
     HEAD,
     HEARD,
     INFEASIBLE,
@@ -16,7 +17,6 @@ from .codes import (
     RUNS,
     SINR,
     STATUS,
-    STEPS,
 )
 from .jit import kernel
 from .load import Array
@@ -36,7 +36,7 @@ def store_design(ws: Workspace, first: int, count: int, record: Array, V: Array)
     status = summary[STATUS]
     blank = where(status <= float(FEASIBLE), 1.0, nan)
     power = where(status == float(INFEASIBLE), inf, summary[POWER] * blank)
-    summary[POWER] = power
+    summary[POWER], summary[FORM] = power, float(ws.user_form)
     summary[BOUND] = where(status == float(INVALID), nan, summary[BOUND])
     for k in range(K):
         on = ws.gamma[k] > 0.0
@@ -52,7 +52,7 @@ def store_design(ws: Workspace, first: int, count: int, record: Array, V: Array)
             ws.U[m, cols(j)] = ws.U[m, cols(j)] * scale
     for lane in range(count):
         n = first + lane
-        for i in (STATUS, STEPS, POWER, BOUND):
+        for i in range(HEAD):
             record[n, i] = summary[i, lane]
         for i in range(RUNS):
             for k in range(K):

@@ -35,17 +35,20 @@ def update(ws: Workspace) -> None:
 
 
 @kernel
-def quantisation(ws: Workspace) -> None:
+def quantisation(ws: Workspace) -> Value:
     """Set Y2, and estimate S, the affine map from q to `w + d`, so that it is exact at q.
 
     What `Y2 q` leaves of `s_m` is the noise of earlier antennas. To split it among the users
     and the prices, P is taken as diagonal: the noise that antenna j puts in P_kk then fades
     as the square of P_kk. Row k of `pool` holds that noise by origin, and `total[k]` its sum,
     both over `(P_kk / q_k)²`.
+
+    Returns the most by which a term of some `s_m` exceeds it, weighted by d_m's share of the
+    pivot: the factor by which cancellation magnifies the rounding in d.
     """
     K, Y2, S, scratch = ws.K, ws.Y2, ws.S, ws.scratch
     left, inverse_q, share, total = scratch[0], scratch[1], scratch[2], scratch[3]
-    heard, added, before = scratch[4], scratch[5], scratch[6]
+    heard, added, before, peak = scratch[4], scratch[5], scratch[6], scratch[7]
     clear(ws, ws.pool, K, K + 1)
     clear(ws, scratch, 8, K + 1)
     for j in range(0, K, ws.cols):
@@ -54,14 +57,17 @@ def quantisation(ws: Workspace) -> None:
     for m in range(ws.M):
         pivot, w, r = ws.pivot[m], ws.w[m], ws.r[m]
         noise = w + ws.d[m]
+        s, exposure = pivot / (1.0 + r), r / pivot
         added, before = before, added
         for j in range(0, K, ws.cols):
             J = cols(j)
             gain, ratio, old = abs2(ws.N[m, J]), pivot * inverse_q[J], left[J]
             Y2[m, J] = gain * ratio * ratio
             new = maximum(fma(-gain, ratio, old), 1e-17)
-            left[J], heard[J], added[J] = new, abs2(ws.G[m, J]) * (old * old), gain / (new * new)
-        rest = maximum(pivot - noise - dot(ws, Y2[m], ws.q, K), 0.0)
+            g2 = abs2(ws.G[m, J])
+            left[J], heard[J], added[J] = new, g2 * (old * old), gain / (new * new)
+            peak[J] = maximum(g2 * exposure, peak[J])
+        rest = maximum(s - w - dot(ws, Y2[m], ws.q, K), 0.0)
         scale = rest / maximum(dot(ws, heard, total, K), fma(1e-100, rest, _TINY))
         sweep(ws, ws.pool, before, row, heard, share, K + 1)
         row = S[m]
@@ -70,6 +76,10 @@ def quantisation(ws: Workspace) -> None:
             price = ws.unit[J] * w
             row[J] = fma(fma(share[J], scale, Y2[m, J] + price), r, price)
             total[J] = fma(added[J], noise, total[J])
+    cancellation = 0.0
+    for k in range(K):
+        cancellation = maximum(peak[k] * ws.q[k], cancellation)
+    return cancellation
 
 
 @kernel
