@@ -4,6 +4,10 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from . import compiled as compiled
+    from ._admission import admit as admit
+    from ._fairness import maximize_min_sinr as maximize_min_sinr
+    from ._solver import Solver as Solver
     from . import reference as reference
     from . import scenarios as scenarios
     from ._files.channel import as_channel as as_channel
@@ -22,17 +26,20 @@ __version__ = "0.1.0"
 # Each public name and its module, which is imported when the name is first used.
 _EXPORTS = {
     "Solution": "_solution",
+    "Solver": "_solver",
     "Status": "_status",
     "SweepResult": "_sweep.result",
+    "admit": "_admission",
     "as_channel": "_files.channel",
     "load_channel": "_files.channel",
     "load_solution": "_files.result",
+    "maximize_min_sinr": "_fairness",
     "save_solution": "_files.result",
     "solve": "_solve",
     "sweep": "_sweep.run",
     "verify": "_verify",
 }
-_MODULES = ("reference", "scenarios")
+_MODULES = ("compiled", "reference", "scenarios")
 
 __all__ = sorted(_EXPORTS)
 

@@ -12,7 +12,7 @@ from ._kernels import workspace
 from ._kernels.simd import WIDTH
 from ._progress import Progress
 
-Key = tuple[int, int, bool, bool, bool]
+Key = tuple[int, int, bool, bool, bool, int]
 """The arguments of `workspace.allocate`."""
 
 Work = Callable[[Array, int, int], Any]

@@ -125,6 +125,15 @@ def tolerance(tol: Any) -> float:
     return float(tol)
 
 
+def duration(name: str, seconds: Any) -> float:
+    """A time of 0 or more."""
+    if not isinstance(seconds, (float, int, np.floating, np.integer)):
+        raise TypeError(f"{name} must be a number of seconds, not {seconds!r}")
+    if not seconds >= 0.0:
+        raise ValueError(f"{name} must be 0 or more seconds, not {seconds!r}")
+    return float(seconds)
+
+
 def sizes(K: int, M: int) -> None:
     if not (0 < K <= MAX_USERS and 0 < M <= MAX_ANTENNAS):
         raise ValueError(

@@ -1,89 +1,189 @@
 """Calls from a checked problem into the kernels."""
 
+from collections.abc import Callable
+from math import inf
+from typing import NamedTuple
+
 import numpy as np
 
 from . import _batch, _checks, _plan
 from ._checks import Array
 from ._kernels.batch import solve_batch
-from ._kernels.codes import FIXED_POINT, HEAD, INVALID, REBUILD, RUNS, STATUS
+from ._kernels.codes import (
+    FEASIBLE,
+    FIXED_POINT,
+    FORM,
+    HEAD,
+    INVALID,
+    REBUILD,
+    RUNS,
+    STATUS,
+    STEPS,
+    UNDECIDED,
+)
 from ._kernels.duals import fronthaul_duals
 from ._kernels.load import LARGEST
 from ._problem import Problem
 
+NOTHING = np.empty((0, 0))
+"""In place of rows that are not given or not wanted."""
+
+NO_LIMIT = np.full((1, 1), inf)
 _COMPLEX = np.dtype(np.complex128)
-UNIT_PRICE = np.ones((1, 1))
-COLD = np.empty((0, 0))
-UNWANTED = np.empty((0, 0, 0), np.complex128)
+_NO_MATRICES = np.empty((0, 0, 0), _COMPLEX)
+
+Call = Callable[[Array, int, int], int]
+"""A kernel bound to its arrays. It returns how many problems it left open."""
 
 
-def outputs(size: int, K: int, M: int, own: int) -> tuple[Array, Array, Array, Array]:
-    """Empty records and beamformers, Q if it is small, and room for `own` channels."""
+class Options(NamedTuple):
+    """How to solve: a task of `_kernels.codes`, and the arguments of `solve` of these names."""
+
+    task: int
+    tol: float
+    max_iter: int
+    threads: int | None = 1
+    progress: bool = False
+
+
+class Results(NamedTuple):
+    """What the kernels write, a row for each problem. An array that is not wanted is empty."""
+
+    record: Array
+    V: Array
+    Q: Array
+    mu: Array = NOTHING  # the multipliers of the antennas' limits, then of the groups'
+    dropped: Array = NOTHING
+
+
+def _allocate(size: int, K: int, M: int, channels: int) -> tuple[Results, Array]:
+    """Empty records and beamformers, Q if it is small, and room for some channels."""
     side = M if _plan.builds_covariance(K, M) else 0
     width = HEAD + RUNS * K + M
-    ends = (size * K * M, size * (K * M + side * side))
-    length = ends[1] + own * K * M + (size * width + 1) // 2
+    a, b = size * K * M, size * (K * M + side * side)
+    c = b + channels * K * M
+    length = c + (size * width + 1) // 2
     if not 2**12 < length < 2**22:
         _checks.fits_in_memory("The results", 16 * length)
-        V, channel = np.empty((size, M, K), _COMPLEX), np.empty((own, K, M), _COMPLEX)
-        return np.empty((size, width)), V, np.empty((size, side, side), _COMPLEX), channel
+        V, Q = np.empty((size, M, K), _COMPLEX), np.empty((size, side, side), _COMPLEX)
+        return Results(np.empty((size, width)), V, Q), np.empty((channels, K, M), _COMPLEX)
     # At these sizes malloc keeps one block for the next call, but gives several back to the
     # system, and faulting their pages in again would cost half as much as solving.
-    block, last = np.empty(length, _COMPLEX), ends[1] + own * K * M
-    V, Q, channel, rest = (
-        block[: ends[0]],
-        block[ends[0] : ends[1]],
-        block[ends[1] : last],
-        block[last:],
-    )
-    record = rest.view(np.float64)[: size * width].reshape(size, width)
-    return record, V.reshape(size, M, K), Q.reshape(size, side, side), channel.reshape(own, K, M)
+    block = np.empty(length, _COMPLEX)
+    record = block[c:].view(np.float64)[: size * width].reshape(size, width)
+    V, Q = block[:a].reshape(size, M, K), block[a:b].reshape(size, side, side)
+    return Results(record, V, Q), block[b:c].reshape(channels, K, M)
 
 
-def square_matrices(name: str, size: int, M: int) -> Array:
+def _square_matrices(name: str, size: int, M: int) -> Array:
     _checks.fits_in_memory(name, 16 * size * M * M)
-    return np.empty((size, M, M), np.complex128)
+    return np.zeros((size, M, M), _COMPLEX)
+
+
+def limit_rows(problem: Problem) -> tuple[Array, Array, Array, Array]:
+    """The total, antenna and group limits and the group labels, as `load_limits` takes them."""
+    total, antenna, group = (NO_LIMIT if rows is None else rows for rows in problem[7:10])
+    labels = (
+        np.zeros(problem.channel.shape[2], np.int64) if problem.groups is None else problem.groups
+    )
+    return total, antenna, group, labels
+
+
+def count_limits(problem: Problem) -> int:
+    """The limits that the kernels price: each antenna's, and at least one group's."""
+    return problem.channel.shape[2] + max(problem.lengths["G"], 1)
 
 
 def solve_all(
-    problem: Problem,
-    source: Array | None,
-    user_form: bool,
-    price: Array,
-    start: Array,
-    out: tuple[Array, Array, Array],
-    task: int,
-    tol: float,
-    max_iter: int,
-    threads: int | None,
-    progress: bool,
-) -> None:
-    """Run `solve_batch` on every problem, filling `out`.
+    given: Problem,
+    options: Options,
+    start: Array = NOTHING,
+    first_mu: Array = NOTHING,
+    priority: Array = NOTHING,
+) -> tuple[Problem, Results]:
+    """Solve a batch whose channel is borrowed. Returns it with a channel of its own.
 
-    If there is a `source`, `problem.channel` is first copied from it, chunk by chunk on the
-    threads that use it.
+    `start` and `first_mu` are a warm start. With a `priority`, users are dropped as needed.
     """
-    _, channel, which, sinr, capacity, noise, independent = problem[:7]
-    _, K, M = channel.shape
-    record, V, Q = out
-    size = len(record)
+    shape, source, which, sinr, capacity, noise, independent, total, antenna, group, _ = given
+    task, tol, max_iter, threads, progress = options
+    size, (channels, K, M) = given.size, source.shape
+    out, channel = _allocate(size, K, M, channels)
+    problem = Problem(shape, channel, *given[2:])
+    record, V, Q = out[:3]
+    seconds = _plan.seconds(K, M) * (1000 if task == FIXED_POINT else 1)
+    if antenna is group is None and not len(priority):
+        limits, total = 0, NO_LIMIT if total is None else total
+
+        def call(buffer: Array, begin: int, end: int) -> int:
+            return solve_batch(
+                buffer, channel, which, sinr, capacity, noise, total, NOTHING, start,
+                record, V, Q, task, tol, max_iter, begin, end,
+            )  # fmt: skip
+    else:
+        from ._kernels.priced_batch import solve_priced_batch
+
+        limits, rows, seconds = (
+            count_limits(given),
+            limit_rows(given),
+            seconds * (30 + len(priority) * K),
+        )
+        dropped = np.zeros((size if len(priority) else 0, K), np.bool_)
+        out = Results(record, V, Q, np.empty((size, limits)), dropped)
+
+        def call(buffer: Array, begin: int, end: int) -> int:
+            return solve_priced_batch(
+                buffer, channel, which, sinr, capacity, noise, *rows, priority, start, first_mu,
+                *out, task, tol, max_iter, begin, end,
+            )  # fmt: skip
+
+    # A long batch's channels are copied chunk by chunk, on the threads that use them.
+    by_chunks = channels == size > 1
+    if not by_chunks:
+        channel[...] = source
+    unsettled = []
 
     def work(buffer: Array, begin: int, end: int) -> None:
-        if source is not None:
+        if by_chunks:
             channel[begin:end] = source[begin:end]
-        if solve_batch(
-            buffer, channel, which, sinr, capacity, noise, price, start,
-            record, V, Q, task, tol, max_iter, begin, end,
-        ):  # fmt: skip
-            raise_if_invalid(
-                problem if source is None else problem._replace(channel=source), record, begin, end
-            )
+        if call(buffer, begin, end):
+            _raise_if_invalid(given, record, begin, end)
+            unsettled.append(begin)
 
-    key = (K, M, _plan.side_by_side(K, M, size), user_form, independent)
-    seconds = _plan.seconds(K, M) * (max(1, max_iter // 100) if task == FIXED_POINT else 1)
-    _batch.run(work, key, size, seconds, threads, progress)
+    user_form = _plan.choose_form(K, M)
+    across = not limits and _plan.side_by_side(K, M, size)
+    _batch.run(
+        work, (K, M, across, user_form, independent, limits), size, seconds, threads, progress
+    )
+    if unsettled and user_form:
+        # The user form gives up where users are so alike that its rounding would show.
+        status = record[:, STATUS]
+        rounding = record[:, STEPS] < (max_iter if task == FIXED_POINT or max_iter < 100 else inf)
+        _again(
+            call,
+            problem,
+            limits,
+            ((status == FEASIBLE) | (status == UNDECIDED)) & rounding,
+            threads,
+        )
+    return problem, out
 
 
-def raise_if_invalid(problem: Problem, record: Array, begin: int, end: int) -> None:
+def _again(call: Call, problem: Problem, limits: int, marked: Array, threads: int | None) -> None:
+    """Repeat the marked problems in the antenna form."""
+    _, K, M = problem.channel.shape
+    at = np.flatnonzero(marked).tolist()
+
+    def work(buffer: Array, begin: int, end: int) -> None:
+        for n in at[begin:end]:
+            call(buffer, n, n + 1)
+
+    if at:
+        key = (K, M, False, False, problem.independent, limits)
+        _batch.run(work, key, len(at), _plan.seconds(M, M), threads, False)
+
+
+def _raise_if_invalid(problem: Problem, record: Array, begin: int, end: int) -> None:
     """Say why the kernels refused one of these problems, if they did."""
     refused = np.flatnonzero(record[begin:end, STATUS] == INVALID)
     if len(refused):
@@ -96,24 +196,42 @@ def raise_if_invalid(problem: Problem, record: Array, begin: int, end: int) -> N
         )
 
 
-def covariance(problem: Problem, user_form: bool, price: Array, record: Array) -> Array:
-    """Q for the designs in `record`."""
-    Q = square_matrices("quantization_cov", len(record), problem.channel.shape[2])
-    out = (record, UNWANTED, Q)
-    solve_all(problem, None, user_form, price, COLD, out, REBUILD, 0.0, 1, 1, False)
+def covariance(problem: Problem, price: Array, record: Array) -> Array:
+    """Q for the designs in `record`, each in the form that found it."""
+    size, (_, K, M) = len(record), problem.channel.shape
+    Q = _square_matrices("quantization_cov", size, M)
+
+    def call(buffer: Array, begin: int, end: int) -> int:
+        return solve_batch(
+            buffer, *problem[1:6], NO_LIMIT, price, NOTHING,
+            record, _NO_MATRICES, Q, REBUILD, 0.0, 1, begin, end,
+        )  # fmt: skip
+
+    by_users = record[:, FORM] > 0
+    key = (K, M, _plan.side_by_side(K, M, size), bool(by_users.any()), problem.independent, 0)
+    _batch.run(call, key, size, _plan.seconds(K, M), 1, False)
+    if key[3]:
+        _again(call, problem, 0, ~by_users, 1)
     return Q
 
 
-def multipliers(problem: Problem, price: Array, beta: Array) -> Array:
-    """The paper's `lambda_m`, as columns, for the dual points `beta`."""
-    _, K, M = problem.channel.shape
-    out = square_matrices("fronthaul_dual", problem.size, M)
-    out[...] = 0.0
+def link_duals(problem: Problem, price: Array, beta: Array, whole: bool) -> tuple[Array, Array]:
+    """For the dual points `beta`: each link's `d_m` and, if `whole`, the `lambda_m` as columns."""
+    size, (_, K, M) = problem.size, problem.channel.shape
+    d = np.empty((size, M))
+    columns = _square_matrices("fronthaul_dual", size, M) if whole else _NO_MATRICES
     beta = np.array(beta, np.float64, order="C").reshape(-1, K)
 
     def work(buffer: Array, begin: int, end: int) -> None:
-        fronthaul_duals(buffer, *problem[1:6], price, beta, out, begin, end)
+        fronthaul_duals(buffer, *problem[1:6], price, beta, d, columns, begin, end)
 
-    key = (K, M, False, _plan.choose_form(K, M), problem.independent)
-    _batch.run(work, key, len(out), _plan.seconds(K, M), 1, False)
-    return out
+    key = (
+        K,
+        M,
+        False,
+        _plan.choose_form(K, M) and not (whole and M <= 256),
+        problem.independent,
+        0,
+    )
+    _batch.run(work, key, size, _plan.seconds(K, M), 1, False)
+    return d, columns

@@ -78,6 +78,11 @@ class Problem(NamedTuple):
             },
         )
 
+    def gain_alone(self) -> Array:
+        """`(..., K)`: each user's SINR per unit of power and of noise, at a vanishing power."""
+        usable = -np.expm1(-math.log(2.0) * self.full("capacity"))
+        return (np.abs(self.full("channel")) ** 2 * usable[..., None, :]).sum(axis=-1)
+
     def require_finite(self) -> None:
         """Raise if a channel holds NaN or inf, and say where."""
         if not np.isfinite(self.channel).all():
@@ -103,6 +108,7 @@ def check_problem(
     sinr: Any = None,
     sinr_db: Any = None,
     rate: Any = None,
+    weights: Any = None,
     capacity: Any,
     noise: Any = 1.0,
     compression: str = "multivariate",
@@ -116,6 +122,7 @@ def check_problem(
 
     The result shares no memory with them, and its channel is finite, C-ordered complex128.
     With `borrow` the channel is instead the caller's own, of any type and unread.
+    `weights` take the place of the target.
     """
     channel = _checks.numeric("channel", channel)
     if channel.ndim < 2:
@@ -125,7 +132,10 @@ def check_problem(
         )
     K, M = channel.shape[-2:]
     _checks.sizes(K, M)
-    target, sinr = _checks.targets(sinr, sinr_db, rate)
+    if weights is None:
+        target, sinr = _checks.targets(sinr, sinr_db, rate)
+    else:
+        target, sinr = "weights", _checks.in_range("weights", weights)
     capacity, noise = _checks.in_range("capacity", capacity), _checks.in_range("noise", noise)
     independent = bool(_checks.choice("compression", compression, COMPRESSIONS))
     limits = (max_power, max_antenna_power, max_group_power)

@@ -9,6 +9,7 @@ from . import _launch
 from ._checks import Array
 from ._kernels import codes
 from ._problem import Problem
+from ._sensitivity import Sensitivity, sensitivity
 from ._status import STATUSES, Status
 
 FIELDS: dict[str, tuple[str, type]] = {}
@@ -48,24 +49,18 @@ class Solution:
     the constructor is not public.
     """
 
-    # The kernels' results, flat, from which the fields are built.
-    _record: Any = None
-    _V: Any = _launch.UNWANTED
-    _Q: Any = _launch.UNWANTED
-    _price: Array = _launch.UNIT_PRICE
-    _user_form = False
+    _results: Any = None  # What the kernels wrote, from which the fields are built.
 
     def __init__(self, problem: Problem, /, **fields: Any) -> None:
-        """With no `_record`, give every field that would be read from it, batch axes first."""
+        """With no `_results`, give every field that would be read from them, batch axes first."""
         self._problem = problem
         for name, value in fields.items():
             self.__dict__[name] = _plain(name, value)
 
     @classmethod
-    def _of(cls, problem: Problem, user_form: bool, out: tuple[Array, Array, Array]) -> Self:
-        solution = cls(problem)
-        solution._user_form = user_form
-        solution._record, solution._V, solution._Q = out
+    def _of(cls, problem: Problem, results: _launch.Results) -> Self:
+        solution = object.__new__(cls)
+        solution._problem, solution._results = problem, results
         return solution
 
     @property
@@ -75,8 +70,8 @@ class Solution:
 
     def _scalar(self, column: int, dtype: type = float) -> Any:
         if not self._problem.shape:
-            return dtype(self._record.item(column))
-        return self._record[:, column].astype(dtype).reshape(self.shape)
+            return dtype(self._results.record.item(column))
+        return self._results.record[:, column].astype(dtype).reshape(self.shape)
 
     def _batched(self, flat: Array) -> Array:
         shape = self._problem.shape
@@ -86,12 +81,27 @@ class Solution:
         """A run of the records, flat: one of K values, or the antenna powers after them."""
         K = self._problem.channel.shape[1]
         first = codes.HEAD + position * K
-        return self._record[:, first : first + K if position < codes.RUNS else None].copy()
+        return self._results.record[:, first : first + K if position < codes.RUNS else None].copy()
 
-    def _filled(self, name: str, value: float) -> Any:
+    def _optional(self, name: str, part: str, columns: slice, default: float) -> Any:
+        """A field from some columns of a part of the results, which may be absent."""
         axes, dtype = FIELDS[name]
-        tail = tuple(self._problem.lengths[axis] for axis in axes)
-        return _plain(name, np.full(self.shape + tail, value, dtype))
+        shape = self.shape + tuple(self._problem.lengths[axis] for axis in axes)
+        rows = getattr(self._results, part, ())
+        value = (
+            rows[:, columns].reshape(shape).copy() if len(rows) else np.full(shape, default, dtype)
+        )
+        return _plain(name, value)
+
+    def _prices(self) -> Array:
+        """What each antenna's power costs in the Lagrangian, a row a problem; none if all 1."""
+        problem = self._problem
+        if problem.max_antenna_power is problem.max_group_power is None:
+            return _launch.NOTHING
+        price = 1.0 + self.antenna_multiplier
+        if problem.groups is not None:
+            price = price + self.group_multiplier[..., problem.groups]
+        return np.ascontiguousarray(price).reshape(-1, price.shape[-1])
 
     @_field(dtype=np.int64)
     def status(self) -> Any:
@@ -116,9 +126,11 @@ class Solution:
 
     @_field()
     def gap(self) -> Any:
-        """`1 - lower_bound / power`; NaN with no design."""
+        """`1 - lower_bound / power`, or `1 - min_sinr / upper_bound`; NaN with no design."""
         with np.errstate(all="ignore"):
             gap = np.where(self.power == 0, 0.0, 1.0 - np.divide(self.lower_bound, self.power))
+            fair = 1.0 - np.divide(self.min_sinr, self.upper_bound)
+        gap = np.where(np.isnan(fair), gap, fair)
         return _plain("gap", np.where(self.feasible, gap, np.nan))
 
     @_field(dtype=np.int64)
@@ -129,14 +141,14 @@ class Solution:
     @_field("MK", np.complex128)
     def beamformers(self) -> Array:
         """Column k is user k's beam, power included; NaN with no design."""
-        return self._batched(self._V)
+        return self._batched(self._results.V)
 
     @_field("MM", np.complex128)
     def quantization_cov(self) -> Array:
         """The covariance Q of the compression noise; NaN with no design."""
-        Q = self._Q
+        Q = self._results.Q
         if not Q.shape[1]:
-            Q = _launch.covariance(self._problem, self._user_form, self._price, self._record)
+            Q = _launch.covariance(self._problem, self._prices(), self._results.record)
         return self._batched(Q)
 
     @_field("K")
@@ -147,7 +159,10 @@ class Solution:
     @_field("MM", np.complex128)
     def fronthaul_dual(self) -> Array:
         """Column m is the multiplier `lambda_m` of link m that goes with `beta`."""
-        return self._batched(_launch.multipliers(self._problem, self._price, self.beta))
+        # The problem of `maximize_min_sinr` holds weights: beta is for `upper_bound` times them.
+        level = np.where(self.upper_bound > 0.0, self.upper_bound, 1.0)[..., None]
+        duals = _launch.link_duals(self._problem, self._prices(), self.beta * level, True)
+        return self._batched(duals[1])
 
     @_field("M")
     def antenna_power(self) -> Array:
@@ -173,12 +188,32 @@ class Solution:
     @_field("M")
     def antenna_multiplier(self) -> Array:
         """The multipliers of `max_antenna_power`: 0 where a limit is slack or absent."""
-        return self._filled("antenna_multiplier", 0.0)
+        return self._optional("antenna_multiplier", "mu", slice(self._problem.lengths["M"]), 0.0)
 
     @_field("G")
     def group_multiplier(self) -> Array:
         """The multipliers of `max_group_power`: 0 where a limit is slack."""
-        return self._filled("group_multiplier", 0.0)
+        _, M, G = self._problem.lengths.values()
+        return self._optional("group_multiplier", "mu", slice(M, M + G), 0.0)
+
+    @_field("K", np.bool_)
+    def dropped(self) -> Array:
+        """The users that `admit` left out."""
+        return self._optional("dropped", "dropped", slice(None), False)
+
+    @_field()
+    def min_sinr(self) -> Any:
+        """From `maximize_min_sinr`: the least of `sinr / weights`. Otherwise NaN."""
+        return self._optional("min_sinr", "record", slice(codes.LEVEL, codes.LEVEL + 1), np.nan)
+
+    @_field()
+    def upper_bound(self) -> Any:
+        """From `maximize_min_sinr`: a `min_sinr` that no design can exceed. Otherwise NaN."""
+        return self._optional("upper_bound", "record", slice(codes.CAP, codes.CAP + 1), np.nan)
+
+    def sensitivity(self) -> Sensitivity:
+        """The derivatives of the optimal power to the targets, capacities, noise and channel."""
+        return sensitivity(self)
 
     def __len__(self) -> int:
         if not self.shape:
@@ -198,11 +233,12 @@ class Solution:
             state["_positions"] = np.arange(self._problem.size).reshape(self.shape)
         flat = np.asarray(state["_positions"][index])
         part = object.__new__(type(self))
-        part._problem, part._user_form = self._problem.take(flat), self._user_form
-        for name in ("_record", "_V", "_Q", "_price"):
-            rows = state.get(name)
-            if rows is not None and rows.shape[1] and len(rows) == self._problem.size:
-                setattr(part, name, rows[flat.ravel()])
+        part._problem = self._problem.take(flat)
+        if self._results is not None:
+            at = flat.ravel()
+            part._results = _launch.Results(
+                *(rows[at] if len(rows) else rows for rows in self._results)
+            )
         for name, value in list(state.items()):
             if not name.startswith("_"):
                 rows = value.reshape((self._problem.size, *value.shape[len(self.shape) :]))
@@ -224,6 +260,10 @@ class Solution:
         else:
             parts = [self.status.name, size]
             if self.feasible:
+                if self.min_sinr >= 0.0:
+                    parts.append(f"min SINR {self.min_sinr:.9g}")
+                if self.dropped.any():
+                    parts.append(f"{self.dropped.sum()} dropped")
                 parts += [f"power {self.power:.9g}", f"gap {self.gap:.1e}"]
             parts.append(f"{self.iterations} steps")
         return f"<{type(self).__name__}: {', '.join(parts)}>"

@@ -1,19 +1,11 @@
 """`solve`: the minimum-power design, with its proof."""
 
-from typing import Any
-
-import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks, _launch, _plan
-from ._checks import Array
-from ._kernels import codes
-from ._problem import Problem, check_problem
+from . import _launch
+from ._options import check_options, warm_rows
+from ._problem import check_problem
 from ._solution import Solution
-
-METHODS = ("newton", "fixed-point")
-MAX_ITER = (100, 100_000)
-"""The default limit on steps, for each method."""
 
 
 def solve(
@@ -26,9 +18,13 @@ def solve(
     noise: ArrayLike = 1.0,
     compression: str = "multivariate",
     method: str = "newton",
-    tol: float = 1e-9,
+    tol: float | None = None,
     max_iter: int | None = None,
     warm_start: Solution | None = None,
+    max_power: ArrayLike | None = None,
+    max_antenna_power: ArrayLike | None = None,
+    max_group_power: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
     threads: int | None = None,
     progress: bool = False,
 ) -> Solution:
@@ -45,9 +41,15 @@ def solve(
         noise: Each user's noise power, linear. The results are in its unit.
         compression: "multivariate", or "independent" for a diagonal Q.
         method: "newton", or "fixed-point" for Algorithm 1 of Fan, Liu and Liu.
-        tol: The relative gap between the power and its proven bound at which to stop.
-        max_iter: The most steps to take: by default 100, or 100,000 for "fixed-point".
-        warm_start: An earlier solution to start from. Any one of these users will do.
+        tol: The relative gap between the power and its proven bound at which to stop: by
+            default 1e-9, or 1e-6 under antenna or group limits.
+        max_iter: The most steps to take: by default 100, or 100,000 for "fixed-point",
+            and 50 times as many under antenna or group limits.
+        warm_start: An earlier solution to start from. It needs only the same number of users.
+        max_power: A limit on the total power, broadcast against the batch axes.
+        max_antenna_power: A limit on each antenna's power, compression noise included.
+        max_group_power: A limit on the power of each group of antennas, `(..., G)`.
+        groups: `(M,)`, each antenna's group, from 0.
         threads: The most threads to use; by default one for each core.
         progress: Whether to show a progress bar on standard error.
 
@@ -62,51 +64,12 @@ def solve(
         capacity=capacity,
         noise=noise,
         compression=compression,
+        max_power=max_power,
+        max_antenna_power=max_antenna_power,
+        max_group_power=max_group_power,
+        groups=groups,
         borrow=True,
     )
-    task = _checks.choice("method", method, METHODS)
-    tol = _checks.tolerance(tol)
-    max_iter = MAX_ITER[task] if max_iter is None else _checks.count("max_iter", max_iter)
-    threads = None if threads is None else _checks.count("threads", threads)
-    start = _launch.COLD if warm_start is None else starting_point(warm_start, problem)
-
-    # The solution keeps a channel of its own, for the fields that it builds later.
-    source: Any = problem.channel
-    _, K, M = source.shape
-    record, V, Q, channel = _launch.outputs(problem.size, K, M, len(source))
-    out = (record, V, Q)
-    if len(source) == 1 or len(problem.which):
-        channel[...], source = source, None
-    problem = Problem(problem.shape, channel, *problem[2:])
-    user_form = _plan.choose_form(K, M)
-    price = _launch.UNIT_PRICE
-    _launch.solve_all(
-        problem, source, user_form, price, start, out, task, tol, max_iter, threads, progress
-    )
-    return Solution._of(problem, user_form, out)
-
-
-def starting_point(earlier: Solution, problem: Problem) -> Array:
-    """The scaled dual points of an earlier solution, a row for each problem."""
-    if not isinstance(earlier, Solution):
-        raise TypeError(f"warm_start must be an earlier Solution, not {type(earlier).__name__}")
-    K = problem.channel.shape[1]
-    if earlier._record is not None:
-        point = earlier._batched(earlier._run(codes.POINT))
-    else:
-        old = earlier._problem
-        gain = (
-            np.abs(old.full("channel")) ** 2
-            * -np.expm1(-np.log(2.0) * old.full("capacity"))[..., None, :]
-        )
-        point = earlier.beta * gain.sum(axis=-1)
-    point = np.where(np.asarray(earlier.feasible)[..., None], point, np.nan)
-    if point.shape[-1] == K:
-        try:
-            return np.broadcast_to(point, (*problem.shape, K)).reshape(-1, K).copy()
-        except ValueError:
-            pass
-    raise ValueError(
-        f"warm_start has {point.shape[-1]} users and the batch shape {earlier.shape}, "
-        f"which does not fit {K} users and the batch shape {problem.shape}"
-    )
+    options = check_options(problem, method, tol, max_iter, threads, progress)
+    warm = () if warm_start is None else warm_rows(warm_start, problem)
+    return Solution._of(*_launch.solve_all(problem, options, *warm))

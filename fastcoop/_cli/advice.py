@@ -84,9 +84,7 @@ def _input_notes(channel: Array, args: argparse.Namespace) -> Iterator[str]:
 
 def _conflicting(one: "Solution") -> Array:
     """The users whose part of the proof is largest, against what each would need alone."""
-    problem = one._problem
-    gain = np.abs(problem.full("channel")) ** 2 @ -np.expm1(-np.log(2) * problem.full("capacity"))
-    weight = np.nan_to_num(one.beta * gain)
+    weight = np.nan_to_num(one.beta * one._problem.gain_alone())
     largest = np.argsort(-weight, kind="stable")[:MAX_NAMED]
     return largest[weight[largest] >= 1e-3 * weight.max()]
 

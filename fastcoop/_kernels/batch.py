@@ -2,11 +2,24 @@
 
 from math import inf
 
-from .codes import HEAD, HEARD, INFEASIBLE, NEWTON, OPTIMAL, POINT, REBUILD, STATUS
-from .design import design, fill
+from .codes import (
+    FAIR,
+    MOST,
+    POWER,
+    HEAD,
+    HEARD,
+    INFEASIBLE,
+    NEWTON,
+    OPTIMAL,
+    POINT,
+    REBUILD,
+    STATUS,
+)
+from .design import design, fill, respect
+from .fairest import fairest, spend
 from .jit import entry
 from .linearise import linearise
-from .load import Array, load_channel, load_values, prepare
+from .load import Array, load_channel, load_prices, load_values, prepare
 from .newton import CEILING, iterate
 from .start import guess
 from .store import store_covariance, store_design
@@ -21,6 +34,7 @@ def solve_batch(
     sinr: Array,
     capacity: Array,
     noise: Array,
+    total: Array,
     price: Array,
     start: Array,
     record: Array,
@@ -46,7 +60,9 @@ def solve_batch(
         for lane in range(ws.lanes):
             n = min(first + lane, end - 1)
             load_channel(ws, lane, channel, which[n] if len(which) else n)
-            load_values(ws, lane, sinr, capacity, noise, price, n)
+            load_values(ws, lane, sinr, capacity, noise, n)
+            load_prices(ws, lane, price, n)
+            ws.ledger[MOST, lane] = total[min(n, len(total) - 1), 0]
         prepare(ws)
         if task == REBUILD:
             for lane in range(count):
@@ -64,8 +80,14 @@ def solve_batch(
                     q = start[min(first + lane, end - 1), k]
                     if 0.0 < q < CEILING * K:
                         ws.trial[k, lane] = max(q, 1.0)
-            iterate(ws, task == NEWTON, tol, max_iter, inf)
-            design(ws, task == NEWTON, tol)
+            budget = ws.ledger[MOST]
+            if task == FAIR:
+                settled = fairest(ws, budget, tol, max_iter)
+                spend(ws, budget / ws.summary[POWER], settled, tol)
+            else:
+                iterate(ws, task == NEWTON, tol, max_iter, inf)
+                design(ws, task == NEWTON, tol)
+                respect(ws, budget)
             store_design(ws, first, count, record, V)
         if Q.size:
             store_covariance(ws, first, count, Q)

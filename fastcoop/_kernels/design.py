@@ -2,12 +2,27 @@
 
 from math import inf
 
-from .codes import BOUND, FEASIBLE, OPTIMAL, POWER, STATUS, UNDECIDED
+from .codes import BOUND, FEASIBLE, INFEASIBLE, OPTIMAL, POWER, STATUS, UNDECIDED
 from .jit import kernel
 from .linear import solve_primal
 from .linearise import EPSILON
 from .rows import clear, dot
-from .simd import Value, abs2, any_lane, cols, conj, fma, fold, magnitude, maximum, minimum, pack, pair, real, where
+from .simd import (
+    Value,
+    abs2,
+    any_lane,
+    cols,
+    conj,
+    fma,
+    fold,
+    magnitude,
+    maximum,
+    minimum,
+    pack,
+    pair,
+    real,
+    where,
+)
 from .workspace import Workspace
 
 ROUNDING_GAP = 1e-6
@@ -15,6 +30,9 @@ ROUNDING_GAP = 1e-6
 
 SHORTFALL = 1e-9
 """A design is accepted only if every SINR is this near its target."""
+
+EXCESS = 0.95e-9
+"""The most by which a design may exceed a power limit, relative to it."""
 
 
 @kernel
@@ -134,3 +152,14 @@ def design(ws: Workspace, newton: bool, tol: float) -> None:
     status = where(power + doubt - bound <= allowed * power, float(OPTIMAL), float(FEASIBLE))
     summary[STATUS] = where(wanted, where(met, status, float(UNDECIDED)), summary[STATUS])
     summary[BOUND], summary[POWER] = bound, power
+
+
+@kernel
+def respect(ws: Workspace, budget: Value) -> None:
+    """Withdraw a design whose total power exceeds the budget. The bound may prove that all do."""
+    summary = ws.summary
+    status = summary[STATUS]
+    over = (status <= float(FEASIBLE)) & (summary[POWER] > budget * (1.0 + EXCESS))
+    status = where(over, float(UNDECIDED), status)
+    proven = (status == float(UNDECIDED)) & (summary[BOUND] > budget * (1.0 + 1e-13))
+    summary[STATUS] = where(proven, float(INFEASIBLE), status)

@@ -3,7 +3,7 @@
 from . import antenna_form, user_form
 from .jit import entry
 from .linearise import independent_quantisation
-from .load import Array, load_channel, load_values, prepare
+from .load import Array, load_channel, load_prices, load_values, prepare
 from .simd import sqrt
 from .workspace import attach
 
@@ -18,15 +18,17 @@ def fronthaul_duals(
     noise: Array,
     price: Array,
     beta: Array,
+    d: Array,
     out: Array,
     begin: int,
     end: int,
 ) -> None:
-    """Set column m of `out[n]`, which starts as zeros, to `lambda_m = sqrt(d_m) l_m`."""
+    """Set `d[n]`, and column m of `out[n]`, empty or zeros, to `lambda_m = sqrt(d_m) l_m`."""
     ws = attach(buffer)
     for n in range(begin, end):
         load_channel(ws, 0, channel, which[n] if len(which) else n)
-        load_values(ws, 0, sinr, capacity, noise, price, n)
+        load_values(ws, 0, sinr, capacity, noise, n)
+        load_prices(ws, 0, price, n)
         prepare(ws)
         for k in range(ws.K):
             if ws.noise[k] > 0.0:
@@ -38,6 +40,8 @@ def fronthaul_duals(
         else:
             antenna_form.extract(ws)
         for m in range(ws.M):
+            d[n, m] = ws.d[m]
+        for m in range(ws.M if out.size else 0):
             root = sqrt(ws.d[m])
             out[n, m, m] = root
             for i in range(m + 1, 0 if ws.independent else ws.M):

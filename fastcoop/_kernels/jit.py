@@ -6,6 +6,7 @@ from typing import Any
 import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.types import unliteral
 
 from .cache import cached
 
@@ -48,7 +49,11 @@ class _DeferringCompiler(Compiler):
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """A step of the method, called from other kernels only."""
     options |= {"no_cpython_wrapper": True, "pipeline_class": _DeferringCompiler}
-    return _njit(**_OPTIONS, **options)(function)
+    compiled = _njit(**_OPTIONS, **options)(function)
+    # Numba would compile the kernel again for each constant that it is called with.
+    resolve = compiled.get_call_template
+    compiled.get_call_template = lambda args, kws: resolve(tuple(map(unliteral, args)), kws)
+    return compiled
 
 
 def inlined(function: Callable[..., Any]) -> Any:
@@ -59,3 +64,9 @@ def inlined(function: Callable[..., Any]) -> Any:
 def entry(function: Callable[..., Any]) -> Any:
     """A kernel that Python calls: cached on disk, and run without the GIL."""
     return cached(_njit(nogil=True, **_OPTIONS)(function), function)
+
+
+def callback(function: Callable[..., Any]) -> Any:
+    """An entry point of plain numbers that C can call too."""
+    options = _OPTIONS | {"no_cfunc_wrapper": False}
+    return cached(_njit(nogil=True, **options)(function), function)

@@ -27,14 +27,14 @@ def load_channel(ws: Workspace, lane: int, channel: Array, n: int) -> None:
 
 @kernel
 def load_values(
-    ws: Workspace, lane: int, sinr: Array, capacity: Array, noise: Array, price: Array, n: int
+    ws: Workspace, lane: int, sinr: Array, capacity: Array, noise: Array, n: int
 ) -> None:
     """Put row n of each array in a lane, after its channel. An axis of length 1 is repeated."""
     i, j = min(n, len(sinr) - 1), min(n, len(noise) - 1)
     for k in range(ws.K):
         ws.gamma[k, lane] = sinr[i, min(k, sinr.shape[1] - 1)]
         ws.noise[k, lane] = noise[j, min(k, noise.shape[1] - 1)]
-    i, j = min(n, len(capacity) - 1), min(n, len(price) - 1)
+    i = min(n, len(capacity) - 1)
     bits = r = 0.0
     for m in range(ws.M):
         before, bits = bits, capacity[i, min(m, capacity.shape[1] - 1)]
@@ -44,8 +44,34 @@ def load_values(
             for k in range(ws.K):
                 h = ws.G[m, k, lane]
                 ws.G[m, k, lane] = 0.0 * h.real + 0.0 * h.imag  # A NaN survives, to be reported.
-        ws.r[m, lane] = r
-        ws.w[m, lane] = price[j, min(m, price.shape[1] - 1)]
+        ws.r[m, lane], ws.w[m, lane] = r, 1.0
+
+
+@kernel
+def load_prices(ws: Workspace, lane: int, price: Array, n: int) -> None:
+    """Put row n of the antennas' prices in a lane. An empty array leaves them at 1."""
+    for m in range(ws.M if len(price) else 0):
+        ws.w[m, lane] = price[n, m]
+
+
+@kernel
+def keep(ws: Workspace) -> None:
+    """Copy the loaded problem, before it is scaled, for `restore`."""
+    for j in range(0, ws.K, ws.cols):
+        J = cols(j)
+        ws.kept_gamma[J], ws.kept_noise[J] = ws.gamma[J], ws.noise[J]
+        for m in range(ws.M):
+            ws.kept_G[m, J] = ws.G[m, J]
+
+
+@kernel
+def restore(ws: Workspace) -> None:
+    """Load the kept problem again."""
+    for j in range(0, ws.K, ws.cols):
+        J = cols(j)
+        ws.gamma[J], ws.noise[J] = ws.kept_gamma[J], ws.kept_noise[J]
+        for m in range(ws.M):
+            ws.G[m, J] = ws.kept_G[m, J]
 
 
 @kernel

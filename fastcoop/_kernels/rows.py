@@ -46,3 +46,9 @@ def clear(ws: Workspace, A: Matrix, height: int, width: int) -> None:
     for i in range(0, height, 2):
         for j in range(0, width, ws.cols):
             A[pair(i), cols(j)] = 0.0
+
+
+@kernel
+def copy(ws: Workspace, source: Matrix, target: Matrix, n: int) -> None:
+    for j in range(n):
+        target[j] = source[j]

@@ -19,12 +19,16 @@ from .simd.matrices import ACROSS, INSIDE, VIEW, WORD, Layout, MatrixType
 Workspace: TypeAlias = Any
 """An attached buffer."""
 
-SETTINGS = ("K", "M", "user_form", "independent", "cancelled")
+SETTINGS = ("K", "M", "user_form", "independent", "limits", "cancelled")
 CANCELLED = SETTINGS.index("cancelled")
 """The header word that another thread sets to end the running solve."""
 
+UPDATES = 100
+"""The most BFGS updates kept."""
+
 # name: (kind, rows, columns). Rows "" make a vector. "A" is M in the antenna form and 0 in
-# the user form; "u" and "m" are K and M in the user form and 0 in the antenna form.
+# the user form; "u" and "m" are K and M in the user form and 0 in the antenna form. "n" counts
+# the limits; "k", "a" and "h" are K, M and the rows of the history if there are any, or else 0.
 ARRAYS = {
     # The problem, scaled so that I(0) = 1.
     "G": (COMPLEX, "M", "K"),  # Hᴴ
@@ -75,6 +79,21 @@ ARRAYS = {
     # Scratch rows.
     "line": (COMPLEX, "2", "K"),
     "scratch": (REAL, "8", "K+"),
+    # The unscaled problem, kept for solving again at other prices or with other users.
+    "kept_G": (COMPLEX, "a", "K"),
+    **dict.fromkeys(("kept_gamma", "kept_noise", "seed", "best_seed"), (REAL, "", "k")),
+    # Limits and their prices: see limits.py and curvature.py.
+    "ledger": (REAL, "", "8"),
+    "history": (REAL, "h", "a"),
+    "spare": (REAL, "8", "a"),
+    "krylov": (REAL, "8", "n"),
+    **dict.fromkeys(("kept_r", "parent", "root", "old_w"), (REAL, "", "a")),
+    **dict.fromkeys(("limit", "usage", "old_usage", "mu", "best_mu", "phi"), (REAL, "", "n")),
+    **dict.fromkeys(("gradient", "weight", "own_weight", "inverse_weight"), (REAL, "", "n")),
+    **dict.fromkeys(("step", "slope", "direction"), (REAL, "", "n")),
+    # Admission: see admission.py.
+    "tally": (REAL, "", "2"),
+    **dict.fromkeys(("asked", "chosen", "open", "order"), (REAL, "", "k")),
 }
 _PLACE = {name: len(SETTINGS) + 2 * i for i, name in enumerate(ARRAYS)}
 _LINE = 8  # doubles in a cache line
@@ -84,14 +103,18 @@ def _round_up(size: int, step: int) -> int:
     return -(-size // step) * step
 
 
-def plan(K: int, M: int, across: bool, user_form: bool, independent: bool) -> tuple[list[int], int]:
+def plan(
+    K: int, M: int, across: bool, user_form: bool, independent: bool, limits: int
+) -> tuple[list[int], int]:
     """The header of a workspace, and its length in doubles."""
     layout = ACROSS if across else INSIDE
     tile = max(layout.rows, layout.cols)
     A, u, m = (0, K, M) if user_form else (M, 0, 0)
     sizes = {"": 1, "2": 2, "8": 8, "K": K, "K+": K + 1, "M": M, "A": A, "u": u, "m": m}
     sizes["AKA"] = 2 * _round_up(A, tile) + _round_up(K, tile)
-    header = [K, M, user_form, independent, 0]
+    some = limits > 0
+    sizes |= {"n": limits, "k": K * some, "a": M * some, "h": 2 * UPDATES * some}
+    header = [K, M, user_form, independent, limits, 0]
     end = _round_up(len(SETTINGS) + 2 * len(ARRAYS), _LINE)
     for kind, height, width in ARRAYS.values():
         stride = _round_up(sizes[width], tile) * layout.lanes * (2 if kind == COMPLEX else 1)
@@ -111,10 +134,10 @@ def aligned_zeros(length: int) -> NDArray[np.float64]:
 
 
 def allocate(
-    K: int, M: int, across: bool, user_form: bool, independent: bool
+    K: int, M: int, across: bool, user_form: bool, independent: bool, limits: int = 0
 ) -> NDArray[np.float64]:
-    """A new workspace for problems of one shape."""
-    header, length = plan(K, M, across, user_form, independent)
+    """A new workspace for problems of one shape. `limits` is M plus the groups, or 0."""
+    header, length = plan(K, M, across, user_form, independent, limits)
     buffer = aligned_zeros(length)
     buffer.view(np.int64)[: len(header)] = header
     return buffer.reshape(-1, ACROSS.lanes) if across else buffer

@@ -26,7 +26,8 @@ def verify(
     capacity: ArrayLike,
     noise: ArrayLike = 1.0,
     compression: str = "multivariate",
-    tol: float = 1e-9,
+    tol: float | None = None,
+    weights: ArrayLike | None = None,
     max_power: ArrayLike | None = None,
     max_antenna_power: ArrayLike | None = None,
     max_group_power: ArrayLike | None = None,
@@ -34,12 +35,18 @@ def verify(
 ) -> Report:
     """Recheck the design, the proof and the status of `solution`, for one problem or a batch.
 
-    The keyword arguments are those that `solve` was given. `solution` is a `Solution`, or any
+    The keyword arguments are those that `solve`, `admit` or `maximize_min_sinr` was given.
+    `solution` is a `Solution`, or any
     object with its `status`, `beamformers`, `quantization_cov`, `power`, `lower_bound` and `beta`.
     A wrong solution gives a `Report` that is not `ok`; only bad input raises.
     """
+    fair = not np.isnan(getattr(solution, "upper_bound", np.nan)).all()
+    targeted = not sinr is sinr_db is rate is None
+    if weights is not None and (targeted or not fair):
+        raise ValueError("weights go with a solution of maximize_min_sinr, in place of a target")
     problem = check_problem(
         channel,
+        weights=None if targeted or not fair else 1.0 if weights is None else weights,
         sinr=sinr,
         sinr_db=sinr_db,
         rate=rate,
@@ -51,7 +58,7 @@ def verify(
         max_group_power=max_group_power,
         groups=groups,
     )
-    tol = tolerance(tol)
+    tol = 1e-9 if tol is None else tolerance(tol)
     batch, n = problem.shape, problem.size
     K, M, G = (problem.lengths[axis] for axis in "KMG")
     claimed = _claims(solution, batch, K, M, G)
@@ -62,7 +69,11 @@ def verify(
         at = np.unravel_index(flat, batch) if batch else np.newaxis
         fields = {name: value[at] for name, value in claimed.items()}
         with np.errstate(all="ignore"):
-            found = check(Chunk.of(problem, flat), fields, tol)
+            chunk = Chunk.of(problem, flat)
+            if fair and targeted:
+                level = fields["min_sinr"][:, None]
+                chunk = chunk._replace(sinr=chunk.sinr / np.where(level > 0, level, 1))
+            found = check(chunk, fields, tol, fair)
         for name, value in found.items():
             residuals[name][flat] = np.where(np.isnan(value), np.inf, value)
     return Report(**{k: v.reshape(batch) if batch else v.item() for k, v in residuals.items()})
@@ -72,7 +83,8 @@ def _claims(solution: Any, batch: tuple[int, ...], K: int, M: int, G: int) -> di
     """Read the solution's fields, and hold their shapes against the problem's."""
     shapes: dict[str, tuple[int, ...]] = {"status": (), "power": (), "lower_bound": ()}
     shapes |= {"beamformers": (M, K), "quantization_cov": (M, M), "beta": (K,)}
-    optional = {"gap": (), "feasible": (), "antenna_multiplier": (M,)}
+    optional = {"gap": (), "feasible": (), "antenna_multiplier": (M,), "dropped": (K,)}
+    optional |= {"min_sinr": (), "upper_bound": ()}
     if G:
         optional["group_multiplier"] = (G,)
     shapes |= {name: shape for name, shape in optional.items() if hasattr(solution, name)}

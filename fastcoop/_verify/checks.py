@@ -10,11 +10,26 @@ from .dual import SLACK, Lagrangian, Point
 _OPTIMAL_GAP = 1e-6
 
 
-def check(problem: Chunk, claimed: dict[str, np.ndarray], tol: float) -> dict[str, np.ndarray]:
-    """Return every residual of a `Report`. `claimed` holds the solution's fields."""
+def check(
+    problem: Chunk, claimed: dict[str, np.ndarray], tol: float, fair: bool
+) -> dict[str, np.ndarray]:
+    """Return every residual of a `Report`. `claimed` holds the solution's fields.
+
+    If `fair`, the problem's targets are weights: the design must reach `min_sinr` times them,
+    and the dual point must refute `upper_bound` times them.
+    """
     status, lower_bound = claimed["status"], claimed["lower_bound"]
     optimal, infeasible = status == Status.OPTIMAL, status == Status.INFEASIBLE
     designed = optimal | (status == Status.FEASIBLE)
+
+    problem = refuted = problem._replace(
+        sinr=np.where(claimed.get("dropped", False), 0, problem.sinr)
+    )
+    if fair:
+        problem, refuted = (
+            problem._replace(sinr=problem.sinr * np.where(designed, claimed[name], 1)[:, None])
+            for name in ("min_sinr", "upper_bound")
+        )
 
     design = measure(problem, claimed["beamformers"], claimed["quantization_cov"])
     sinr, capacity, power = problem.sinr, problem.capacity, design.antenna_power.sum(-1)
@@ -31,12 +46,15 @@ def check(problem: Chunk, claimed: dict[str, np.ndarray], tol: float) -> dict[st
     residuals = {name: np.where(designed, value, 0) for name, value in of_design.items()}
     residuals["power"][infeasible & (claimed["power"] != np.inf)] = np.inf
 
-    proof = Lagrangian(problem, Point(*(claimed[name] for name in Point._fields)))
+    proof = Lagrangian(refuted, Point(*(claimed[name] for name in Point._fields)))
     overstated = np.maximum(_excess(lower_bound, np.maximum(proof.bound, 0)), 0)
     residuals["dual"] = np.where(designed | infeasible, proof.violation(), 0)
     residuals["bound"] = np.where(designed | infeasible, overstated, 0)
 
     gap = -_excess(lower_bound, power)
+    if fair:
+        gap = -_excess(claimed["min_sinr"], claimed["upper_bound"])
+        residuals["bound"] = np.where(designed, np.maximum(-proof.surplus / proof.worth, 0), 0)
     # A design far below a true bound has only lived off the tolerance on its constraints.
     closed = (gap >= -max(tol, _OPTIMAL_GAP)) & (gap <= max(tol, _OPTIMAL_GAP) + SLACK)
     honest = np.abs(claimed.get("gap", gap) - gap) <= 2 * SLACK + np.maximum(-gap, 0)

@@ -7,6 +7,7 @@ import numpy as np
 from .chunk import Chunk
 
 INFEASIBLE_LEVEL = 1e10
+UNBOUNDED_LEVEL = 1e8
 SLACK = 1e-8
 
 
@@ -38,7 +39,15 @@ class Lagrangian:
         """The dual objective."""
         self.surplus = self.bound - limits.most_power(on)
         high = self.level.mean(-1) >= INFEASIBLE_LEVEL * (1 - SLACK)
-        self.refutes = unreached | high | (self.surplus > 0)
+        # Under prices the level proves nothing: the bound must pass what the limits allow, or,
+        # if that is infinite, a vast multiple of what the users would need alone.
+        priced = (self.w > 1).any(-1)
+        alone = (np.abs(H) ** 2 / (1 + self.r)[:, None, :]).sum(-1)
+        need = (problem.noise * sinr / alone).sum(-1, where=sinr > 0)
+        vast = np.isinf(limits.most_power(on)) & (
+            self.bound >= UNBOUNDED_LEVEL * need * (1 - SLACK)
+        )
+        self.refutes = unreached | np.where(priced, vast, high) | (self.surplus > 0)
         """Whether the point proves infeasibility."""
 
     def load(self, shrink: np.ndarray | float = 0.0) -> np.ndarray:

@@ -131,7 +131,6 @@ def _each(
         name: np.empty((problem.size, *(problem.lengths[axis] for axis in axes)), dtype)
         for name, (axes, dtype) in layout.items()
     }
-    prices = np.empty_like(fields["antenna_multiplier"])
     for n in range(problem.size):
         flat = np.array([n])
         one = Chunk.of(problem, flat)
@@ -143,11 +142,8 @@ def _each(
             found = certify(one, answer, tol)
         for name, rows in fields.items():
             rows[n : n + 1] = found[name]
-        prices[n] = one.limits.prices(found["antenna_multiplier"], found["group_multiplier"])[0]
     shaped = {name: rows.reshape(problem.shape + rows.shape[1:]) for name, rows in fields.items()}
-    solution = ConicSolution(problem, **shaped)
-    solution._price = prices
-    return solution
+    return ConicSolution(problem, **shaped)
 
 
 def _along_dual_directions(problem: Problem, one: Chunk, options: dict[str, Any]) -> Answer:
