@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import compiled as compiled
-    from ._admission import admit as admit
-    from ._fairness import maximize_min_sinr as maximize_min_sinr
-    from ._solver import Solver as Solver
     from . import reference as reference
     from . import scenarios as scenarios
+    from ._admission import admit as admit
+    from ._fairness import maximize_min_sinr as maximize_min_sinr
     from ._files.channel import as_channel as as_channel
     from ._files.channel import load_channel as load_channel
     from ._files.result import load_solution as load_solution
     from ._files.result import save_solution as save_solution
     from ._solution import Solution as Solution
     from ._solve import solve as solve
+    from ._solver import Solver as Solver
     from ._status import Status as Status
     from ._sweep.result import SweepResult as SweepResult
     from ._sweep.run import sweep as sweep

@@ -60,8 +60,11 @@ def admit(
         raise ValueError(
             f"priority has shape {np.shape(ranks)}, which does not broadcast to the users, {users}"
         ) from None
-    warm = (_launch.NOTHING,) * 2 if warm_start is None else warm_rows(warm_start, problem)
-    problem, results = _launch.solve_all(problem, options, *warm, as_rows(ranks, problem.shape))
+    start = first_mu = _launch.NOTHING
+    if warm_start is not None:
+        start, first_mu = warm_rows(warm_start, problem)
+    ranks = as_rows(ranks, problem.shape)
+    problem, results = _launch.solve_all(problem, options, start, first_mu, ranks)
     if len(results.dropped):
         problem = problem._replace(sinr=np.where(results.dropped, 0.0, problem.sinr))
     return Solution._of(problem, results)

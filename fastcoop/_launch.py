@@ -156,16 +156,13 @@ def solve_all(
         work, (K, M, across, user_form, independent, limits), size, seconds, threads, progress
     )
     if unsettled and user_form:
-        # The user form gives up where users are so alike that its rounding would show.
+        # The user form gives up where users are so alike that its rounding would show. A large
+        # priced problem keeps the design it has: there the antenna form is slow, and no better.
         status = record[:, STATUS]
-        rounding = record[:, STEPS] < (max_iter if task == FIXED_POINT or max_iter < 100 else inf)
-        _again(
-            call,
-            problem,
-            limits,
-            ((status == FEASIBLE) | (status == UNDECIDED)) & rounding,
-            threads,
-        )
+        marked = (status == UNDECIDED) | ((status == FEASIBLE) & (not limits or M <= 100))
+        if task == FIXED_POINT or max_iter < 100 or limits:
+            marked &= record[:, STEPS] < max_iter
+        _again(call, problem, limits, marked, threads)
     return problem, out
 
 

@@ -10,7 +10,10 @@ def choose_form(K: int, M: int) -> bool:
 
 def side_by_side(K: int, M: int, size: int) -> bool:
     """Whether to lay `size` problems across the lanes. The answer is the same either way."""
-    return 2 * size > WIDTH and K * (K + M) * WIDTH <= 12_000
+    if K * M <= 128:
+        return 2 * size > WIDTH
+    # Larger problems gain less, so few lanes may idle; and the lanes must stay in the cache.
+    return (size >= 4 * WIDTH or size % WIDTH == 0) and (K + 2) * (K // 4 + M) * WIDTH <= 12_000
 
 
 def builds_covariance(K: int, M: int) -> bool:
@@ -20,4 +23,4 @@ def builds_covariance(K: int, M: int) -> bool:
 
 def seconds(K: int, M: int) -> float:
     """The order of magnitude of one Newton solve's time, for cutting a batch into chunks."""
-    return 1e-6 + 2e-9 * K * (K * K / 20 + (K + 4) * min(M, 3 * K) + 3 * K * M / 2)
+    return 1e-6 + 1.5e-7 * M + 2e-9 * K * (K * K / 20 + (K + 4) * min(M, 3 * K) + 3 * K * M / 2)

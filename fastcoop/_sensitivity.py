@@ -15,7 +15,7 @@ class Sensitivity(NamedTuple):
     """d power / d each input, with the batch axes first. NaN where there is no design."""
 
     sinr: Array
-    """`(..., K)`, to each linear target. For a user who is off: the cost of starting to serve it."""
+    """`(..., K)`, to each linear target. For a user who is off, the cost of starting."""
     capacity: Array
     """`(..., M)`, to each link's bits. 0 on an unlimited link, NaN on one that is off."""
     noise: Array

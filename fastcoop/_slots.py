@@ -88,12 +88,8 @@ def create(problem: Problem, tol: Any, covariance: bool) -> tuple[Workspace, Arr
         buffer.view(np.int64)[: len(header)] = header
     labels.view(np.int64)[:] = _launch.limit_rows(problem)[3]
     matrices = zip((channel, V, Q), ((K, M), (M, K), (side, side)), strict=True)
-    made = Workspace(
-        memory,
-        *np.split(given, np.cumsum(values)[:-1]),
-        *(part.view(np.complex128).reshape(shape) for part, shape in matrices),
-        info,
-    )
+    views = [part.view(np.complex128).reshape(shape) for part, shape in matrices]
+    made = Workspace._make([memory, *np.split(given, np.cumsum(values)[:-1]), *views, info])
     write_values(made, problem, tol)
     forget(made, record)
     return made, record

@@ -87,7 +87,7 @@ class Solution:
         """A field from some columns of a part of the results, which may be absent."""
         axes, dtype = FIELDS[name]
         shape = self.shape + tuple(self._problem.lengths[axis] for axis in axes)
-        rows = getattr(self._results, part, ())
+        rows: Any = getattr(self._results, part, ())
         value = (
             rows[:, columns].reshape(shape).copy() if len(rows) else np.full(shape, default, dtype)
         )

@@ -27,7 +27,7 @@ typedef int32_t (*fastcoop_solve)(void *memory, const double *channel, double *b
 
 _njit: Any = numba.njit
 _WARM = slot.WARM
-_solve_slot = types.ExternalFunction(_slots.SYMBOL, slot.SIGNATURE)
+_solve_slot: Any = types.ExternalFunction(_slots.SYMBOL, slot.SIGNATURE)
 _slots.address()  # The symbol must exist before the caller's code is compiled or loaded.
 
 
@@ -45,7 +45,7 @@ def workspace(
 
 def function_pointer() -> Any:
     """The C function, as a ctypes object: pass it to C, or call it. It lasts as long as Python."""
-    arguments = [ctypes.c_void_p] * 5 + [ctypes.c_int64, ctypes.c_double]
+    arguments: list[Any] = [ctypes.c_void_p] * 5 + [ctypes.c_int64, ctypes.c_double]
     return ctypes.CFUNCTYPE(ctypes.c_int32, *arguments)(_slots.address())
 
 
@@ -81,5 +81,5 @@ def reset(workspace: Workspace) -> None:
 
 
 @_njit(nogil=True)
-def _address(array: Array) -> int:
+def _address(array: Array) -> np.intp:
     return np.intp(array.ctypes.data)

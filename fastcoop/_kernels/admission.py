@@ -4,8 +4,8 @@ from math import inf
 
 from .codes import DESIGNED, FEASIBLE, INVALID, STATUS, STEPS
 from .jit import kernel
-from .pricing import solve_priced
 from .load import Array
+from .pricing import solve_priced
 from .workspace import Workspace
 
 _SWAP_TRIALS = 400  # The most solves spent on exchanging users, for one problem.

@@ -4,14 +4,14 @@ from math import inf
 
 from .codes import (
     FAIR,
-    MOST,
-    POWER,
     HEAD,
     HEARD,
     INFEASIBLE,
+    MOST,
     NEWTON,
     OPTIMAL,
     POINT,
+    POWER,
     REBUILD,
     STATUS,
 )

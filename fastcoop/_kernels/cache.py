@@ -40,7 +40,9 @@ class _Cache(FunctionCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         self._select(sig, target_context.codegen())
         try:
-            return super().load_overload(sig, target_context)
+            # The public method first imports all of Numba's library, at a third of a second.
+            # The kernels need none of it: they are complete, and count no references.
+            return self._load_overload(sig, target_context)
         except Exception:  # Unpickling a damaged file can raise anything.
             with contextlib.suppress(OSError):
                 self.flush()

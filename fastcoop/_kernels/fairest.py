@@ -58,7 +58,7 @@ def fairest(ws: Workspace, budget: Value, tol: float, max_iter: int) -> Value:
     factor(ws, zero + 1.0, zero, ws.ones)
     summary[STATUS] = where(wanted, float(FEASIBLE), summary[STATUS])
     design(ws, True, tol)
-    summary[LEVEL], summary[CAP] = level, where(wanted, cap, 0.0)
+    summary[LEVEL], summary[CAP] = level, where(wanted, cap * (1.0 + 1e-11), 0.0)
     return ~running
 
 

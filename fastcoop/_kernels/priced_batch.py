@@ -6,8 +6,8 @@ from .admission import admit
 from .codes import INFEASIBLE, OPTIMAL, STATUS, STEPS
 from .jit import entry
 from .limits import load_limits
-from .pricing import solve_priced
 from .load import Array, keep, load_channel, load_values
+from .pricing import solve_priced
 from .store import store_covariance, store_design
 from .workspace import attach
 

@@ -24,10 +24,10 @@ from .codes import (
 )
 from .jit import callback, kernel
 from .limits import load_limits
-from .pricing import solve_priced
 from .load import Array, keep, load_channel, load_values
 from .newton import CEILING
 from .perron import balance
+from .pricing import solve_priced
 from .simd import abs2, cols, conj, fma, magnitude
 from .simd.blocks import primitive
 from .store import store_covariance, store_design

@@ -5,7 +5,7 @@ It costs O(MK²). I(q) is exact; the Jacobian's quantisation part is a close est
 
 from .jit import kernel
 from .rows import clear, dot, sweep
-from .simd import Value, abs2, cols, fma, maximum, pack, rows
+from .simd import Value, abs2, cols, fma, maximum, pack
 from .workspace import Workspace
 
 _TINY = 1e-300
