@@ -111,7 +111,7 @@ def solve_all(
     out, channel = _allocate(size, K, M, channels)
     problem = Problem(shape, channel, *given[2:])
     record, V, Q = out[:3]
-    seconds = _plan.seconds(K, M) * (1000 if task == FIXED_POINT else 1)
+    seconds = _plan.seconds(K, M) * (max_iter / 100 if task == FIXED_POINT else 1)
     if antenna is group is None and not len(priority):
         limits, total = 0, NO_LIMIT if total is None else total
 

@@ -72,7 +72,7 @@ def create(problem: Problem, tol: Any, covariance: bool) -> tuple[Workspace, Arr
     forms = (user_form, False) if user_form and M <= _SPARE_ANTENNAS else (user_form,)
     plans = [workspace.plan(K, M, False, form, problem.independent, limits) for form in forms]
     values = (K, K, M, 1, M, limits - M)
-    sizes = [slot.WORDS, sum(values), M, HEAD + RUNS * K + M + limits, 2 * K * M, 2 * K * M]
+    sizes = [slot.WORDS, sum(values), 2 * M, HEAD + RUNS * K + M + limits, 2 * K * M, 2 * K * M]
     sizes += [2 * side * side, 4, *(length for _, length in plans)]
     starts = np.cumsum([0, *(-(-size // 8) * 8 for size in sizes)])
     memory = workspace.aligned_zeros(starts[-1])
@@ -86,7 +86,7 @@ def create(problem: Problem, tol: Any, covariance: bool) -> tuple[Workspace, Arr
     words[slot.PRIMARY : slot.PRIMARY + len(plans)] = starts[8:-1]
     for buffer, (header, _) in zip(workspaces, plans, strict=True):
         buffer.view(np.int64)[: len(header)] = header
-    labels.view(np.int64)[:] = _launch.limit_rows(problem)[3]
+    labels.view(np.int64)[:M] = _launch.limit_rows(problem)[3]
     matrices = zip((channel, V, Q), ((K, M), (M, K), (side, side)), strict=True)
     views = [part.view(np.complex128).reshape(shape) for part, shape in matrices]
     made = Workspace._make([memory, *np.split(given, np.cumsum(values)[:-1]), *views, info])

@@ -37,7 +37,7 @@ def factor(ws: Workspace, shift: Value, pull: Value, weight: Matrix) -> Value:
             for m in range(l + 1, end):
                 ratio = U[m, l] * scale
                 L[m, l] = ratio
-                for j in range(m & -ws.pack, K, ws.pack):
+                for j in range((l + 1) & -ws.pack, K, ws.pack):
                     U[m, pack(j)] = fma(-ratio, U[l, pack(j)], U[m, pack(j)])
     return positive
 

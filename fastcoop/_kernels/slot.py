@@ -125,9 +125,13 @@ def _attempt(
         ws.summary[STATUS], ws.summary[STEPS] = float(INVALID), 0.0
         return
     labels = _array(memory + 8 * words[LABELS], (M,), np.int64)
+    usable = _array(memory + 8 * (words[LABELS] + M), (1, M), np.float64)
+    for m in range(M):  # An antenna that may use no power is switched off.
+        silent = antenna[0, m] == 0.0 or group[0, labels[m]] == 0.0
+        usable[0, m] = 0.0 if silent else capacity[0, m]
     load_channel(ws, 0, channel, 0)
-    load_values(ws, 0, sinr, capacity, noise, 0)
-    load_limits(ws, capacity, total, antenna, group, labels, 0)
+    load_values(ws, 0, sinr, usable, noise, 0)
+    load_limits(ws, usable, total, antenna, group, labels, 0)
     warm &= _resembles_kept(ws)
     keep(ws)
     for i in range(0 if warm else ws.limits):

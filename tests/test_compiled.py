@@ -1,0 +1,95 @@
+"""`fastcoop.compiled`: a scheduling loop in the caller's Numba code, and in C."""
+
+import ctypes
+import shutil
+import subprocess
+from pathlib import Path
+
+import numba
+import numpy as np
+import pytest
+
+from fastcoop import Status, compiled, solve
+from fastcoop.scenarios import rayleigh
+
+CHANNELS = rayleigh(4, 5, draws=30, seed=0)
+CHANNELS[3, 0], CHANNELS[7, 1, 1] = 0, np.nan
+PROBLEM = {"rate": 1.0, "capacity": 3.0}
+
+
+def check(statuses, powers):
+    assert statuses[7] == Status.INVALID and np.isnan(powers[7])
+    expected = solve(np.delete(CHANNELS, 7, axis=0), **PROBLEM)
+    assert expected.status[3] == Status.INFEASIBLE
+    np.testing.assert_array_equal(np.delete(statuses, 7), expected.status)
+    np.testing.assert_allclose(np.delete(powers, 7), expected.power, rtol=1e-9)
+
+
+@numba.njit
+def loop(workspace, channels):
+    statuses, powers = np.empty(len(channels)), np.empty(len(channels))
+    for n in range(len(channels)):
+        statuses[n] = compiled.solve(workspace, channels[n])
+        powers[n] = workspace.info[0]
+    return statuses, powers
+
+
+def test_from_the_callers_own_numba_loop():
+    workspace = compiled.workspace(4, 5, **PROBLEM)
+    check(*loop(workspace, CHANNELS))
+    last = solve(CHANNELS[-1], **PROBLEM)
+    np.testing.assert_allclose(workspace.beamformers, last.beamformers, atol=1e-8)
+    np.testing.assert_allclose(workspace.quantization_cov, last.quantization_cov, atol=1e-8)
+
+
+def test_values_can_be_written_between_slots_and_are_checked():
+    workspace, channel = compiled.workspace(4, 5, **PROBLEM), CHANNELS[0]
+    workspace.sinr[0], workspace.capacity[1], workspace.max_antenna_power[2] = 0, np.inf, 0
+    assert compiled.solve(workspace, channel) == Status.OPTIMAL
+    expected = solve(channel, sinr=[0, 1, 1, 1], capacity=[3, np.inf, 0, 3, 3])
+    assert workspace.info[0] == pytest.approx(expected.power, rel=1e-9)
+    for values in workspace[1:7]:
+        for wrong in (-1.0, np.nan):
+            right, values[-1] = values[-1], wrong
+            assert compiled.solve(workspace, channel) == Status.INVALID
+            assert np.isnan(workspace.beamformers).all()
+            values[-1] = right
+            assert compiled.solve(workspace, channel) == Status.OPTIMAL
+    assert compiled.solve(workspace, CHANNELS[0, :3]) == Status.INVALID
+    assert np.isnan(workspace.beamformers).all()
+
+
+def test_reset_makes_the_next_slot_cold():
+    workspace, steps = compiled.workspace(4, 5, **PROBLEM), []
+    for forget in (False, False, True):
+        if forget:
+            compiled.reset(workspace)
+        compiled.solve(workspace, CHANNELS[0])
+        steps.append(workspace.info[3])
+    assert steps[0] == steps[2] > steps[1] == 1
+
+
+def test_the_c_function_refuses_null_and_foreign_memory():
+    workspace, function = compiled.workspace(4, 5, **PROBLEM), compiled.function_pointer()
+    foreign = np.zeros(100)
+    good = [array.ctypes.data for array in (workspace.memory, CHANNELS, workspace.beamformers)]
+    assert function(*good, None, None, 0, np.inf) == Status.OPTIMAL
+    assert function(*good, None, None, 0, np.nan) == Status.INVALID
+    assert function(foreign.ctypes.data, *good[1:], None, None, 0, np.inf) == Status.INVALID
+    for i in range(3):
+        assert function(*good[:i], None, *good[i + 1 :], None, None, 0, np.inf) == Status.INVALID
+
+
+@pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")
+def test_from_a_c_thread_while_python_holds_the_gil(tmp_path):
+    (tmp_path / "fastcoop.h").write_text(compiled.C_DECLARATION)
+    library, source = tmp_path / "scheduler.so", Path(__file__).with_name("scheduler.c")
+    flags = ["-shared", "-fPIC", "-pthread", "-Wall", "-Werror", f"-I{tmp_path}"]
+    subprocess.run(["gcc", *flags, source, "-o", library], check=True)
+    run = ctypes.PyDLL(str(library)).run  # PyDLL keeps the GIL throughout the call.
+    run.argtypes = [ctypes.c_void_p] * 5 + [ctypes.c_int]
+    workspace = compiled.workspace(4, 5, **PROBLEM)
+    statuses, powers = np.empty(30, np.int32), np.empty(30)
+    arrays = (workspace.memory, CHANNELS, statuses, powers)
+    assert run(compiled.function_pointer(), *(array.ctypes.data for array in arrays), 30) == 0
+    check(statuses, powers)
