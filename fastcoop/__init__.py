@@ -13,18 +13,22 @@ if TYPE_CHECKING:
     from ._files.channel import load_channel as load_channel
     from ._files.result import load_solution as load_solution
     from ._files.result import save_solution as save_solution
+    from ._sensitivity import Sensitivity as Sensitivity
     from ._solution import Solution as Solution
     from ._solve import solve as solve
     from ._solver import Solver as Solver
     from ._status import Status as Status
     from ._sweep.result import SweepResult as SweepResult
     from ._sweep.run import sweep as sweep
+    from ._verify import Report as Report
     from ._verify import verify as verify
 
 __version__ = "0.1.0"
 
 # Each public name and its module, which is imported when the name is first used.
 _EXPORTS = {
+    "Report": "_verify",
+    "Sensitivity": "_sensitivity",
     "Solution": "_solution",
     "Solver": "_solver",
     "Status": "_status",

@@ -9,7 +9,7 @@ import pytest
 from definitions import exact_uplink_sinr
 from families import draw, edge, pick
 
-from fastcoop import Status, solve, verify
+from fastcoop import Report, Status, admit, maximize_min_sinr, solve, verify
 from fastcoop._verify.dual import uplink_sinr
 
 PROBLEM = pick(draw("unequal", 0, 1), 0)
@@ -44,7 +44,7 @@ def good():
 
 def test_a_true_solution_is_ok(good):
     report = verify(solution=good, **PROBLEM)
-    assert report.ok is True
+    assert isinstance(report, Report) and report.ok is True
     assert report
     assert all(type(value) is float and value < 1e-12 for value in report.residuals.values())
     assert "FAILED" not in str(report)
@@ -212,6 +212,103 @@ class TestPowerLimits:
     def test_the_slack_does_not_refute_a_limit_that_can_just_be_met(self):
         claim = refutation(self.optimum, [0.5 * (1 + 1e-9)])
         assert self.check(claim, max_power=2.0) == ("dual",)
+
+    def test_a_high_level_under_prices_proves_nothing(self):
+        """Here q is 2e10 times I(0), but the limit on the priced antennas is slack."""
+        channel = np.array([[1, 0], [1, 1e-5]])
+        problem = {"channel": channel, "sinr": 3, "capacity": np.inf, "noise": 1e-12}
+        far = solve(channel * [1, 1e-2], sinr=3, capacity=np.inf)
+        assert far.status == Status.INFEASIBLE
+        claim = refutation(far, far.beta, antenna_multiplier=[0, 1e4 - 1])
+        claim.beamformers, claim.quantization_cov = np.eye(2), np.eye(2)
+        assert verify(solution=claim, **problem, max_antenna_power=1e3).failed == ("status",)
+
+    def test_with_an_unlimited_antenna_only_a_vast_bound_proves_infeasibility(self):
+        """With antenna 1 unheard, the bound at the price w is 4 w - (w - 1) / 4; the need is 4."""
+        problem = dict(self.problem) | {"channel": [[1, 0]], "max_antenna_power": [0.25, np.inf]}
+        for price, failures in (1e9, ()), (1e7, ("status",)):
+            claim = refutation(self.optimum, [price], antenna_multiplier=[price - 1, 0])
+            assert verify(solution=claim, **problem).failed == failures
+
+    def test_high_prices_do_not_magnify_the_slack(self):
+        """The limit of 4 can just be met. A point 5e-9 too high at the price 1e6 gains 0.5 %."""
+        problem = dict(self.problem) | {"channel": [[1, 0]], "max_antenna_power": [4, 9]}
+        claim = spoil(self.optimum, antenna_multiplier=[1e6 - 1, 0], beta=[1e6 * (1 + 5e-9)])
+        claim.beamformers, claim.power, claim.lower_bound = [[2], [0.02**0.5]], 4.02, 4.02
+        assert verify(solution=claim, **problem).failed == ("dual",)
+
+
+class TestAdmission:
+    problem = PROBLEM | {"sinr": 30.0}
+
+    def test_rejects_a_false_account_of_who_is_served(self):
+        solution = admit(**self.problem)
+        dropped, everyone = solution.dropped, np.ones_like(solution.dropped)
+        assert dropped.any() and solution.served.any()
+        assert not failed(solution, self.problem, dropped=dropped, served=~dropped)
+        assert "sinr" in failed(solution, self.problem)
+        assert "sinr" in failed(solution, self.problem, dropped=~dropped)
+        assert failed(solution, self.problem, dropped=dropped, served=everyone) == ("status",)
+        assert "bound" in failed(solution, self.problem, dropped=everyone)
+        never_asked = self.problem | {"sinr": 30.0 * ~dropped}
+        assert failed(solution, never_asked, dropped=dropped) == ("status",)
+
+
+@pytest.mark.parametrize("limit", ["max_power", "max_antenna_power"])
+class TestMaxMin:
+    @pytest.fixture(autouse=True)
+    def _solve(self, limit):
+        self.problem = PROBLEM | {"sinr": None, "weights": PROBLEM["sinr"], limit: 2.0}
+        self.good = maximize_min_sinr(**{k: v for k, v in self.problem.items() if v is not None})
+
+    def failed(self, problem=(), **changes):
+        names = ("min_sinr", "upper_bound", "antenna_multiplier")
+        claims = {name: getattr(self.good, name) for name in names} | changes
+        return failed(self.good, self.problem | dict(problem), **claims)
+
+    def test_rejects_a_spoiled_level_or_bound(self, limit):
+        good = self.good
+        assert not self.failed()
+        assert "sinr" in self.failed(min_sinr=good.min_sinr * (1 + 1e-7))
+        assert self.failed(min_sinr=good.min_sinr * (1 - 1e-5)) == ("status",)
+        assert not self.failed(min_sinr=good.min_sinr / 2, status=Status.FEASIBLE)
+        assert "status" in self.failed(min_sinr=np.nan)
+        lower = good.min_sinr * (1 - 1e-5)
+        assert self.failed(min_sinr=lower, upper_bound=lower) == ("dual", "bound")
+        same_q = good.beta * good.upper_bound / lower
+        assert self.failed(min_sinr=lower, upper_bound=lower, beta=same_q) == ("dual",)
+        assert self.failed(beta=good.beta * (1 - 1e-6)) == ("bound",)
+        assert self.failed(upper_bound=np.inf) == ("status",)
+        assert not self.failed(upper_bound=np.inf, status=Status.FEASIBLE)
+
+    def test_rejects_the_solution_of_another_problem(self, limit):
+        assert self.failed({limit: 2.0001}) == ("bound",)
+        assert self.failed({limit: 1.9999}) == ("limits",)
+        assert "bound" in self.failed({limit: None})
+        assert "sinr" in self.failed({"weights": None})
+
+    def test_no_user_may_be_dropped(self, limit):
+        dropped = np.arange(len(self.good.beta)) == 0
+        problem = {k: v for k, v in self.problem.items() if v is not None}
+        self.good = maximize_min_sinr(**problem | {"weights": problem["weights"] * ~dropped})
+        assert "sinr" in self.failed(dropped=dropped)
+
+    def test_weights_out_of_reach_do_not_make_it_infeasible(self, limit):
+        weights = 100 * PROBLEM["sinr"]
+        proof = solve(**PROBLEM | {"sinr": weights, limit: 2.0})
+        claim = refutation(proof, proof.beta, antenna_multiplier=proof.antenna_multiplier)
+        assert verify(solution=claim, **PROBLEM | {"sinr": weights, limit: 2.0})
+        claim.min_sinr = claim.upper_bound = 0.0
+        assert verify(solution=claim, **self.problem | {"weights": weights}).failed == ("status",)
+
+    def test_the_targets_reached_may_stand_for_the_weights(self, limit):
+        reached = self.good.min_sinr * PROBLEM["sinr"]
+        assert not self.failed({"weights": None, "sinr": reached})
+        assert "sinr" in self.failed({"weights": None, "sinr": reached * (1 + 1e-5)})
+        with pytest.raises(ValueError, match="weights go with"):
+            self.failed({"sinr": reached})
+        with pytest.raises(TypeError, match="no 'min_sinr'"):
+            failed(self.good, self.problem, upper_bound=1.0)
 
 
 def test_a_batch_reports_each_problem():

@@ -35,13 +35,14 @@ def verify(
 ) -> Report:
     """Recheck the design, the proof and the status of `solution`, for one problem or a batch.
 
-    The keyword arguments are those that `solve`, `admit` or `maximize_min_sinr` was given.
-    `solution` is a `Solution`, or any
-    object with its `status`, `beamformers`, `quantization_cov`, `power`, `lower_bound` and `beta`.
-    A wrong solution gives a `Report` that is not `ok`; only bad input raises.
+    The keyword arguments state the problem as `solve`, `admit` or `maximize_min_sinr` was given
+    it. `solution` is a `Solution`, or any object with its `status`, `beamformers`,
+    `quantization_cov`, `power`, `lower_bound` and `beta`. Users that it marks as `dropped` have no
+    target. A wrong solution gives a `Report` that is not `ok`; only bad input raises.
     """
-    fair = not np.isnan(getattr(solution, "upper_bound", np.nan)).all()
     targeted = not sinr is sinr_db is rate is None
+    cap = np.asarray(getattr(solution, "upper_bound", np.nan))
+    fair = not (np.isnan(cap).all() if cap.size else targeted)
     if weights is not None and (targeted or not fair):
         raise ValueError("weights go with a solution of maximize_min_sinr, in place of a target")
     problem = check_problem(
@@ -61,7 +62,7 @@ def verify(
     tol = 1e-9 if tol is None else tolerance(tol)
     batch, n = problem.shape, problem.size
     K, M, G = (problem.lengths[axis] for axis in "KMG")
-    claimed = _claims(solution, batch, K, M, G)
+    claimed = _claims(solution, batch, K, M, G, fair)
     residuals = {name: np.empty(n) for name in CHECKS}
     step = max(1, _CHUNK_ENTRIES // max(K, M) ** 2)
     for start in range(0, n, step):
@@ -79,12 +80,16 @@ def verify(
     return Report(**{k: v.reshape(batch) if batch else v.item() for k, v in residuals.items()})
 
 
-def _claims(solution: Any, batch: tuple[int, ...], K: int, M: int, G: int) -> dict[str, np.ndarray]:
+def _claims(
+    solution: Any, batch: tuple[int, ...], K: int, M: int, G: int, fair: bool
+) -> dict[str, np.ndarray]:
     """Read the solution's fields, and hold their shapes against the problem's."""
     shapes: dict[str, tuple[int, ...]] = {"status": (), "power": (), "lower_bound": ()}
     shapes |= {"beamformers": (M, K), "quantization_cov": (M, M), "beta": (K,)}
-    optional = {"gap": (), "feasible": (), "antenna_multiplier": (M,), "dropped": (K,)}
-    optional |= {"min_sinr": (), "upper_bound": ()}
+    if fair:
+        shapes |= {"min_sinr": (), "upper_bound": ()}
+    optional = {"gap": (), "feasible": (), "antenna_multiplier": (M,)}
+    optional |= {"dropped": (K,), "served": (K,)}
     if G:
         optional["group_multiplier"] = (G,)
     shapes |= {name: shape for name, shape in optional.items() if hasattr(solution, name)}
@@ -107,4 +112,4 @@ def _field(solution: Any, name: str) -> np.ndarray:
         raise TypeError(
             f"solution must be a Solution, but this {type(solution).__name__} has no {name!r}"
         )
-    return np.asarray(getattr(solution, name))
+    return np.asarray(getattr(solution, name), bool if name in ("dropped", "served") else None)

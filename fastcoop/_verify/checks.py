@@ -22,14 +22,15 @@ def check(
     optimal, infeasible = status == Status.OPTIMAL, status == Status.INFEASIBLE
     designed = optimal | (status == Status.FEASIBLE)
 
-    problem = refuted = problem._replace(
-        sinr=np.where(claimed.get("dropped", False), 0, problem.sinr)
-    )
+    asking = problem.sinr > 0
+    dropped = claimed.get("dropped", False) & asking & (not fair)
+    served = asking & ~dropped & designed[:, None]
+    problem = refuted = problem._replace(sinr=np.where(dropped, 0, problem.sinr))
     if fair:
-        problem, refuted = (
-            problem._replace(sinr=problem.sinr * np.where(designed, claimed[name], 1)[:, None])
-            for name in ("min_sinr", "upper_bound")
-        )
+        reached, cap = claimed["min_sinr"], claimed["upper_bound"]
+        capped = designed & (cap != np.inf)
+        refuted = problem._replace(sinr=problem.sinr * np.where(capped, cap, 1)[:, None])
+        problem = problem._replace(sinr=problem.sinr * reached[:, None])
 
     design = measure(problem, claimed["beamformers"], claimed["quantization_cov"])
     sinr, capacity, power = problem.sinr, problem.capacity, design.antenna_power.sum(-1)
@@ -51,15 +52,20 @@ def check(
     residuals["dual"] = np.where(designed | infeasible, proof.violation(), 0)
     residuals["bound"] = np.where(designed | infeasible, overstated, 0)
 
-    gap = -_excess(lower_bound, power)
+    gap, proven = -_excess(lower_bound, power), proof.refutes
     if fair:
-        gap = -_excess(claimed["min_sinr"], claimed["upper_bound"])
-        residuals["bound"] = np.where(designed, np.maximum(-proof.surplus / proof.worth, 0), 0)
+        # Limits that refuse the weights allow some smaller multiple, unless a user is out of reach.
+        gap, proven = -_excess(reached, cap), proof.unreached & (reached == 0)
+        residuals["dual"] = np.where(capped | infeasible, residuals["dual"], 0)
+        residuals["bound"] = np.where(capped, np.maximum(-proof.surplus / proof.worth, 0), 0)
     # A design far below a true bound has only lived off the tolerance on its constraints.
     closed = (gap >= -max(tol, _OPTIMAL_GAP)) & (gap <= max(tol, _OPTIMAL_GAP) + SLACK)
-    honest = np.abs(claimed.get("gap", gap) - gap) <= 2 * SLACK + np.maximum(-gap, 0)
-    earned = np.where(designed, honest & (closed | ~optimal), infeasible & proof.refutes)
+    leeway = 2 * SLACK * np.maximum(gap, 1) + np.maximum(-gap, 0)
+    honest = np.abs(claimed.get("gap", gap) - gap) <= leeway
+    earned = np.where(designed, honest & (closed | ~optimal), infeasible & proven)
     earned &= claimed.get("feasible", designed) == designed
+    for name, users in ("dropped", dropped), ("served", served):
+        earned &= (claimed.get(name, users) == users).all(-1)
     residuals["status"] = 1.0 - earned
     return residuals
 

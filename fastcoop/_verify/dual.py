@@ -34,19 +34,18 @@ class Lagrangian:
         self.level = np.where(sinr > 0, gain / sinr, 0)
         """Each q over what it would be with no interference."""
         self.worth = (problem.noise * q).sum(-1)
-        unreached = ((q > 0) & ~H.any(-1)).any(-1)
+        self.unreached = unreached = ((q > 0) & ~H.any(-1)).any(-1)
         self.bound = np.where(unreached, np.inf, self.worth - limits.charge(*point[1:]))
         """The dual objective."""
-        self.surplus = self.bound - limits.most_power(on)
+        most = limits.most_power(on)
+        self.surplus = self.bound - most
         high = self.level.mean(-1) >= INFEASIBLE_LEVEL * (1 - SLACK)
         # Under prices the level proves nothing: the bound must pass what the limits allow, or,
         # if that is infinite, a vast multiple of what the users would need alone.
         priced = (self.w > 1).any(-1)
         alone = (np.abs(H) ** 2 / (1 + self.r)[:, None, :]).sum(-1)
         need = (problem.noise * sinr / alone).sum(-1, where=sinr > 0)
-        vast = np.isinf(limits.most_power(on)) & (
-            self.bound >= UNBOUNDED_LEVEL * need * (1 - SLACK)
-        )
+        vast = np.isinf(most) & (self.bound >= UNBOUNDED_LEVEL * need * (1 - SLACK))
         self.refutes = unreached | np.where(priced, vast, high) | (self.surplus > 0)
         """Whether the point proves infeasibility."""
 
@@ -60,10 +59,13 @@ class Lagrangian:
         """The largest relative violation of a dual constraint.
 
         Near the edge, a relative tolerance e on these constraints is worth `e * level` in the
-        bound. So they get none beyond rounding, and the slack goes to the point: it may shrink a
-        little, but never so far that a bound above the limits falls back under them.
+        bound. So they get none beyond rounding, and the slack goes to the point: it may shrink by
+        `SLACK` of the bound, which under high prices is a small part of its `worth`, but never so
+        far that a bound above the limits falls back under them.
         """
-        shrink = np.where(self.surplus > 0, np.fmin(self.surplus / self.worth / 2, SLACK), SLACK)
+        spare = np.where(self.bound > 0, self.bound, self.worth) * SLACK
+        spare = np.where(self.surplus > 0, np.fmin(self.surplus / 2, spare), spare)
+        shrink = np.fmin(spare / self.worth, SLACK)
         signs = np.hstack(self.point)
         admissible = ((signs >= 0) & (signs < np.inf)).all(-1)
         return np.where(admissible, (self.load(shrink) - 1).max(-1, initial=0), np.inf)

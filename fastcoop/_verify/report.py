@@ -13,7 +13,7 @@ CHECKS = {
     "power": (1e-8, "the reported power is not the design's"),
     "limits": (1e-9, "a power limit is exceeded"),
     "dual": (1e-14, "beta and the multipliers are not dual feasible"),
-    "bound": (1e-8, "lower_bound is more than beta proves"),
+    "bound": (1e-8, "the bound claims more than beta proves"),
     "status": (0.0, "the status is not earned"),
 }
 
@@ -38,9 +38,9 @@ class Report:
     dual: Any
     """The largest violation of a dual constraint."""
     bound: Any
-    """The excess of `lower_bound` over what `beta` proves."""
+    """The excess of `lower_bound` over what `beta` proves, or what `upper_bound`'s proof lacks."""
     status: Any
-    """1 if the status, `feasible` or `gap` claims what the design and the proof do not show."""
+    """1 if the status, `gap` or who is served is not what the design and the proof show."""
 
     @property
     def residuals(self) -> dict[str, Any]:
