@@ -1,13 +1,13 @@
 """Solutions survive a file whole, and files of earlier releases still open."""
 
+import pickle
 from pathlib import Path
 
 import numpy as np
 import pytest
 import scipy.io
 
-from fastcoop import Solution, Status, load_solution, save_solution, solve, verify
-from fastcoop._problem import check_problem
+from fastcoop import Status, admit, load_solution, maximize_min_sinr, save_solution, solve, verify
 from fastcoop._solution import FIELDS
 
 # The problem in the version-1 files. They are never written again: users have files like them.
@@ -60,15 +60,45 @@ def test_a_loaded_mixed_batch_verifies_indexes_and_starts_warm(path):
     assert warm.iterations[1].sum() < solution.iterations[1].sum()
 
 
-def test_limits_and_groups_are_kept(path):
-    channel, values = draw(2, 2, 3), {"rate": 1, "capacity": 3}
-    limits = {"max_power": [7, 8], "max_antenna_power": [4, 5, 6], "max_group_power": [9, 10]}
-    plain = solve(channel, **values)
-    fields = {name: getattr(plain, name) for name in FIELDS}
-    fields["group_multiplier"] = np.array([[1.0, 2.0], [3.0, 4.0]])
-    solution = Solution(check_problem(channel, **values, **limits, groups=[1, 0, 1]), **fields)
+@pytest.mark.parametrize(
+    ("solver", "values"),
+    [(solve, {"rate": 1}), (admit, {"rate": [1, 9]}), (maximize_min_sinr, {"weights": [1, 2]})],
+)
+def test_solutions_under_limits_survive_files_pickles_and_indexing(path, solver, values):
+    channel = draw(2, 3, 2, 24)  # So many antennas that Q is built only when asked for.
+    channel[0, 0, 1] = 0
+    limits = {"max_power": [[7], [8]], "max_antenna_power": 0.005, "max_group_power": [0.015, 9]}
+    problem = {"capacity": 3, "groups": np.arange(24) % 2} | values | limits
+    solution = solver(channel, **problem)
+    pickled, part = pickle.loads(pickle.dumps(solution)), solution[1, 2]
     save_solution(path, solution)
-    assert_same(load_solution(path), solution)
+    loaded = load_solution(path)
+    for copy in pickled, loaded:
+        assert_same(copy, solution)
+        assert_same(copy[1, 2], part)
+        assert verify(channel, copy, **problem)
+    assert loaded.dropped.any() or (
+        loaded.antenna_multiplier.any() and loaded.group_multiplier.any()
+    )
+    save_solution(path, part)
+    assert_same(load_solution(path), solver(channel[1, 2], **problem | {"max_power": 8}))
+
+
+def test_a_max_min_file_holds_the_weights_as_its_targets(tmp_path):
+    solution = maximize_min_sinr(V1_CHANNEL, weights=[1, 2], capacity=3, max_power=5)
+    save_solution(tmp_path / "r.npz", solution)
+    with np.load(tmp_path / "r.npz") as file:
+        assert file["target_sinr"].tolist() == [1, 2]
+        assert file["sinr"] == pytest.approx(file["min_sinr"] * file["target_sinr"])
+
+
+def test_sensitivities_are_written_on_request(tmp_path):
+    solution = solve(draw(4, 2, 3), rate=1, capacity=3)
+    save_solution(tmp_path / "r.mat", solution, sensitivity=True)
+    mat = scipy.io.loadmat(tmp_path / "r.mat")
+    for name, value in solution.sensitivity()._asdict().items():
+        assert np.array_equal(mat[f"sensitivity_{name}"][..., 1], value[1])
+    assert_same(load_solution(tmp_path / "r.mat"), solution)
 
 
 def test_the_mat_file_is_natural_in_matlab(tmp_path):
@@ -100,6 +130,9 @@ def test_version_1_files_still_open(path):
         ({"fastcoop_format": 2}, "format 2.*newer fastcoop"),
         ({"fastcoop_format": None}, "not a fastcoop solution"),
         ({"beta": None}, "beta is missing"),
+        ({"dropped": None}, "dropped is missing"),
+        ({"min_sinr": None}, "min_sinr is missing"),
+        ({"upper_bound": None}, "upper_bound is missing"),
         ({"beamformers": np.ones((2, 2, 3))}, r"beamformers has shape \(2, 2, 3\)"),
         ({"status": [0, 17]}, "unknown code"),
         ({"channel_shape": [10**12, 2, 3]}, "too large"),

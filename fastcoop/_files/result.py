@@ -22,17 +22,20 @@ MAT_LIMIT = 2**31  # bytes in one variable
 FIRST_FIELDS = (
     *("status", "power", "lower_bound", "gap", "iterations", "beamformers", "quantization_cov"),
     *("beta", "fronthaul_dual", "antenna_power", "fronthaul_rate", "sinr", "served"),
-    *("antenna_multiplier", "group_multiplier"),
+    *("antenna_multiplier", "group_multiplier", "dropped", "min_sinr", "upper_bound"),
 )
 # The problem's values by their names in a file, where `sinr` is what the design achieves.
 STORED_VALUES = {"target_sinr" if name == "sinr" else name: name for name in VALUES}
 
 
-def save_solution(path: str | os.PathLike[str], solution: Solution) -> None:
+def save_solution(
+    path: str | os.PathLike[str], solution: Solution, *, sensitivity: bool = False
+) -> None:
     """Write every field of `solution`, and its problem, to a .npz or .mat file.
 
     The file is replaced atomically. In a .mat file the batch axes come last, so that
-    `beamformers(:, :, n)` is a matrix. `load_solution` reads both kinds.
+    `beamformers(:, :, n)` is a matrix. `load_solution` reads both kinds. With `sensitivity`, the
+    file also holds `solution.sensitivity()`, for readers that have no fastcoop.
     """
     if not isinstance(solution, Solution):
         raise TypeError(f"save_solution takes a path and a Solution, not {type(solution).__name__}")
@@ -56,6 +59,8 @@ def save_solution(path: str | os.PathLike[str], solution: Solution) -> None:
         for stored, name in STORED_VALUES.items()
         if getattr(problem, name) is not None
     }
+    if sensitivity:
+        batched |= {f"sensitivity_{k}": v for k, v in solution.sensitivity()._asdict().items()}
     batched |= {"channel": problem.full("channel"), "feasible": solution.feasible}
     for name in sorted(FIELDS, key=FIRST_FIELDS.__contains__):
         batched[name] = np.asarray(getattr(solution, name), FIELDS[name][1])
