@@ -123,6 +123,19 @@ def test_bad_input_raises():
         solve_fixed_directions(**PROBLEM | {"capacity": -1})
 
 
+@both_benchmarks
+@both_solvers
+def test_a_size_that_would_exhaust_memory_is_refused(benchmark_, solver):
+    channel = cell_free(2, 2000, seed=0)
+    with pytest.raises(ValueError, match=rf"2 users and 2000 antennas would take .* in {solver}"):
+        benchmark_(channel, rate=1, capacity=3, solver=solver)
+
+
+def test_antennas_that_are_off_do_not_count_towards_that_size():
+    problem = {"channel": np.ones((1, 200)), "sinr": 1, "capacity": 3.0 * (np.arange(200) < 2)}
+    assert solve_sdr(**problem).power == pytest.approx(solve(**problem).power, rel=1e-5)
+
+
 def test_a_missing_extra_is_named():
     script = "import sys; sys.modules['cvxpy'] = None; import fastcoop.reference"
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

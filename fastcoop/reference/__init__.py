@@ -25,6 +25,7 @@ from .._verify.chunk import Chunk
 from .._verify.dual import Point
 from ._certify import certify
 from ._conic import Answer, solve_conic
+from ._memory import require_room
 
 __all__ = ["ConicSolution", "solve_fixed_directions", "solve_sdr"]
 
@@ -75,6 +76,9 @@ def solve_sdr(
         tol: The largest proven gap that counts as `OPTIMAL`, and the most by which a design may
             exceed a power limit. It does not steer the conic solver.
         solver_options: Settings for the conic solver, passed on through CVXPY.
+
+    Raises:
+        ValueError: For bad input, and for a size at which the program would exhaust the memory.
     """
     problem = check_problem(
         channel,
@@ -125,6 +129,7 @@ def _each(
     _checks.choice("solver", solver, _SOLVERS)
     if solver not in cvxpy.installed_solvers():
         raise ImportError(f"{solver} is not installed: pip install 'fastcoop[reference]'")
+    require_room(problem, fixed, solver)
     tol, options = _checks.tolerance(tol), {**(options or {}), "solver": solver}
     layout = {name: FIELDS[name] for name in _COMMON} | {k: ("", v) for k, v in _OWN.items()}
     fields = {
