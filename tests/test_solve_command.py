@@ -66,6 +66,71 @@ def test_options_reach_the_solver_and_the_result_file(command, out):
     assert "2 users x 3 antennas: 1 optimal" in text and f"{expected.power:.9g}" in text
 
 
+@pytest.mark.parametrize(
+    ("limits", "filled"),
+    [
+        ("--max-antenna-power 0.25,inf", "antenna 0"),
+        ("--max-group-power 9,0.25 --groups 1,0 --max-power 2.501", "the total; group 1"),
+    ],
+)
+def test_limits_give_the_closed_form(command, limits, filled):
+    """|v_0 + v_1| >= 2 with |v_0| <= 1/2: v = (1/2, 3/2), at the prices (3, 1)."""
+    channel, options = np.ones((1, 2)), f"--sinr 4 --capacity inf {limits}"
+    report = command(channel, f"{options} --json")
+    assert report["antenna_power"][0] == pytest.approx([0.25, 2.25], rel=1e-5)
+    multipliers = report["antenna_multiplier"][0] + report["group_multiplier"][0]
+    assert max(multipliers) == pytest.approx(2, rel=1e-4)
+    assert f"At their power limit: {filled}\n" in command(channel, options)
+
+
+def test_the_tolerance_is_solves_own_by_default(command):
+    expected = fastcoop.solve(H, rate=1, capacity=3, max_antenna_power=[0.9, 9, 9])
+    assert expected.gap > 1e-9
+    report = command(H, "--rate 1 --capacity 3 --max-antenna-power 0.9,9,9 --json")
+    assert report["gap"] == [expected.gap]
+
+
+@pytest.mark.parametrize(
+    "limit", ["--max-power 0.1", "--max-antenna-power 0.1", "--max-antenna-power 9,0,0"]
+)
+def test_a_limit_that_is_the_obstacle_is_named(command, limit):
+    text = command(H, f"--rate 1 --capacity 3 {limit}")
+    assert "within the power limits" in text and "any power" not in text
+    assert f"without them is {fastcoop.solve(H, rate=1, capacity=3).power:.9g}" in text
+
+
+def test_max_min_gives_the_closed_form(command):
+    """Apart from each other, users with gains 1 and 4 need t + 2 t / 4 of power."""
+    channel, options = np.diag([1.0, 2.0]), "--max-min --weights 1,2 --capacity inf --max-power 15"
+    report = command(np.array([channel, 0 * channel]), f"{options} --json --out r.mat")
+    assert report["status"] == ["optimal", "infeasible"]
+    assert report["min_sinr"] + report["upper_bound"] == pytest.approx([10, 0, 10, 0])
+    assert fastcoop.load_solution("r.mat").min_sinr.tolist() == report["min_sinr"]
+    assert command(channel, options).splitlines()[2].split()[:4] == ["0", "optimal", "10", "10.00"]
+
+
+def test_admission_follows_the_priority(command):
+    channel, options = np.array([[1, 0], [2, 0], [0, 1], [0, 0]]), "--sinr 2 --capacity inf"
+    report = command(channel, f"{options} --admit --priority 1,0,0,0 --json --out r.npz")
+    assert report["served"] == [[True, False, True, False]]
+    assert report["dropped"] == [fastcoop.load_solution("r.npz").dropped.tolist()]
+    assert (report["power"], report["unreachable_users"]) == (pytest.approx([4]), [3])
+    row = command(channel, f"{options} --priority 0,1,0,0").splitlines()[2]
+    assert row.split()[-2:] == ["2", "0,3"]
+
+
+def test_sensitivities_give_the_closed_form(command):
+    """One link needs P = s n eta / (|h|² (eta - 1 - s)): 2 at s = n = |h| = 1 and eta = 4."""
+    channel, options = np.array([[[1j]], [[0]]]), "--sinr 1 --capacity 2 --sensitivity"
+    slopes = command(channel, f"{options} --json --out r.npz")["sensitivity"]
+    expected = {"sinr": 3, "noise": 2, "capacity": -2 * np.log(2), "channel_imag": -4}
+    for name, value in (expected | {"channel_real": 0}).items():
+        assert np.ravel(slopes[name]).tolist() == pytest.approx([value, None], abs=1e-6), name
+    with np.load("r.npz") as file:
+        assert file["sensitivity_channel"][0, 0, 0] == pytest.approx(-4j)
+    assert f"{expected['capacity']:.6g}" in command(channel, options)
+
+
 def test_the_users_in_conflict_are_named(command):
     channel = np.diag([1e-3, 1e3, 1.0, 1.0])
     channel[3] = channel[1] * 1e-5
@@ -83,6 +148,10 @@ def test_the_users_in_conflict_are_named(command):
         (H, "--rate 10 --capacity 2", "an SINR of 30 dB"),
         (H, "--rate 4 --capacity 2", "Fronthaul is the limit"),
         (H * 1e-6, "--rate 1 --capacity 3", "raw path loss"),
+        (H, "--rate 4 --capacity 2 --max-power 1", "at any power"),
+        (H, "--rate 4 --capacity 2", "--admit drops users"),
+        (np.eye(2), "--rate 1 --capacity 3 --max-antenna-power 0,9", "A power limit of 0"),
+        (np.eye(2), "--max-min --capacity 3,0 --max-power 1", "A weight of 0"),
         (np.ones((4, 1, 2)), "--rate 1 --capacity 3", "real and imaginary parts"),
         (np.eye(2), "--rate 1 --capacity 3,0", "No antenna reaches user 1 "),
         (H, "--rate 1 --capacity 3 --max-iter 1", "short of a proof"),
@@ -115,6 +184,20 @@ def test_a_sound_problem_gets_no_remarks(command):
         ("absent.npy", "--rate 1 --out r.txt", "must end in .npz or .mat"),
         ("absent.npy", "--rate 1 --out no/r.npz", "there is no folder"),
         (H, "--rate 1 --out h.npz", "overwrite the channel file"),
+        (H, "--rate 1 --max-power -10", "not dBm"),
+        (H, "--rate 1 --max-power 1,2,3", "--max-power is one number"),
+        (H, "--rate 1 --max-antenna-power 1,2", "one for each antenna"),
+        (H, "--rate 1 --groups 0,0,1", "--max-group-power and --groups go together"),
+        (H, "--rate 1 --max-group-power 1 --groups 0,1", "each of the 3 antennas"),
+        (H, "--rate 1 --max-group-power 1,1 --groups 1,1,2", "counts from 0 to 2"),
+        (H, "--rate 1 --max-group-power 1 --groups 0,0.5,1", "whole numbers"),
+        (H, "--rate 1 --priority 1,2,3", "--priority has 3 values"),
+        (H, "--rate 1 --weights 1,2", "--weights go with --max-min"),
+        (H, "--rate 1 --max-min", "not allowed with"),
+        (H, "--max-min", "needs --max-power"),
+        (H, "--max-min --max-power 1 --admit", "not go with --admit"),
+        (H, "--max-min --max-power 1 --sensitivity", "not go with --sensitivity"),
+        (H, "--max-min --max-power 1 --method fixed-point", "not go with --method"),
     ],
 )
 def test_bad_input_exits_2_with_its_cause(command, channel, options, message):
@@ -178,7 +261,11 @@ def test_real_files_give_their_known_powers(command, row):
 
 
 @needs_shared
-def test_munich_names_the_users_out_of_reach(command):
+def test_munich_names_the_users_out_of_reach_and_drops_just_them(command):
     options = "--axes kkmmbb --rate 2 --capacity 3 --noise 4e-13"
     text = command(SHARED / "munich_raytraced.npz", options)
     assert "16 infeasible" in text and "No antenna reaches users 5 and 6 " in text
+    report = command(SHARED / "munich_raytraced.npz", f"{options} --admit --json")
+    assert [np.flatnonzero(row).tolist() for row in report["dropped"]] == [[5, 6]] * 16
+    powers = report["power"][0], np.median(report["power"])
+    assert powers == pytest.approx((0.000681886078, 0.000777084502), rel=1e-8)

@@ -55,6 +55,18 @@ def test_a_file_is_swept_into_a_table_and_a_figure(tmp_path, capsys):
     assert printed.out.startswith("6 given channels") and "24" in printed.err
 
 
+def test_power_limits_are_swept():
+    pytest.importorskip("matplotlib")
+    options = "--rate 0.8 --draws 30 --max-power 3.5 --max-antenna-power 0.4,inf --out t.csv"
+    assert main(["sweep", *options.split(), "--plot=f.png", "--plot-x=max-antenna-power"]) == 0
+    rows = np.genfromtxt("t.csv", delimiter=",", names=True)
+    limits = {"max_power": 3.5, "max_antenna_power": rows["max_antenna_power"][:, None, None]}
+    solution = fastcoop.solve(rayleigh(10, 8, draws=30, seed=0), rate=0.8, capacity=3, **limits)
+    assert rows["feasible"].tolist() == solution.feasible.sum(1).tolist()
+    assert 0 < rows["feasible"][0] < rows["feasible"][1] < 30
+    assert rows["mean_power"] == pytest.approx(solution.power.mean(1, where=solution.feasible))
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -65,6 +77,8 @@ def test_a_file_is_swept_into_a_table_and_a_figure(tmp_path, capsys):
         ("--out missing/t.csv", "there is no folder"),
         ("--out t.xlsx", "must end in .csv"),
         ("--plot-x users", "needs --plot"),
+        ("--plot a.png --plot-x max-power", "needs --max-power"),
+        ("--max-antenna-power -1", "max_antenna_power is -1"),
         ("--users 2,0", "whole number"),
         ("--capacity -1", "capacity"),
         ("--scheduler=", "needs an address"),

@@ -118,6 +118,23 @@ def test_all_methods_agree_on_the_same_draws():
     assert len(result.plot().legends[0].get_texts()) == 5
 
 
+def test_a_comparison_under_limits_leaves_out_the_benchmark_that_has_none():
+    pytest.importorskip("cvxpy")
+    # One user with gains 1 and 4 needs v_0 + 2 v_1 >= 5: (1, 2) if free, (1.4, 1.8) at 1.8².
+    limits = {"max_antenna_power": [1, 1.8**2, 9], "max_power": 20}
+    result = fastcoop.sweep([[1, 2]], sinr=25, capacity=np.inf, **limits, compare=True)
+    assert result.methods == ["batch", "newton", "fixed-point", "sdr"]
+    for method in result.methods:
+        assert result.grid(method=method) == pytest.approx([np.nan, 5.2, 5], 1e-5, nan_ok=True)
+    assert "total limit 20" in str(result)
+
+
+def test_a_comparison_too_large_for_the_sdr_is_refused_before_any_work():
+    pytest.importorskip("cvxpy")
+    with pytest.raises(ValueError, match="SDR for 10 users and 400 antennas"):
+        fastcoop.sweep(pytest.fail, n_antennas=[8, 400], compare=True)
+
+
 def test_a_benchmark_that_errs_or_gives_up_is_shown(monkeypatch):
     pytest.importorskip("cvxpy")
     factors = iter([1.25, np.inf, np.nan, 1.0])

@@ -22,21 +22,18 @@ def notes(solution: "Solution", args: argparse.Namespace) -> list[str]:
     lines = list(_input_notes(solution._problem.channel, args))
     lost = unreachable(solution)
     if lost.any():
+        limits = [*(args.max_antenna_power or ()), *(args.max_group_power or ())]
         lines.append(
-            f"No antenna reaches {_users(np.flatnonzero(lost.any(axis=0)))} (counting from 0)"
-            f"{_share(lost.any(axis=1))}: the channel is zero at every antenna that is on. "
-            "A rate of 0 switches a user off."
+            f"No antenna reaches {listed('user', np.flatnonzero(lost.any(axis=0)))} "
+            f"(counting from 0){_share(lost.any(axis=1))}: "
+            "the channel is zero at every antenna that is on."
+            + " A power limit of 0 switches an antenna off." * (0 in limits)
+            + f" A {'weight' if args.max_min else 'rate'} of 0 switches a user off."
+            * (not args.admit)
         )
-    conflicted = (status == Status.INFEASIBLE) & ~lost.any(axis=1)
-    if conflicted.any():
-        first = int(conflicted.argmax())
-        one = solution[np.unravel_index(first, solution.shape)] if solution.shape else solution
-        lines.append(
-            f"The targets cannot be met at any power{_share(conflicted)}. "
-            f"{f'In problem {first}, the' if len(status) > 1 else 'The'} conflict lies most with "
-            f"{_users(_conflicting(one))} (counting from 0)."
-        )
-        lines += (f"  {cause}" for cause in _causes(one, args))
+    refused = (status == Status.INFEASIBLE) & ~lost.any(axis=1)
+    if refused.any():
+        lines += _obstacles(solution, refused, args)
     stopped = (status == Status.FEASIBLE) | (status == Status.UNDECIDED)
     if stopped.any():
         lines.append(
@@ -49,17 +46,65 @@ def unreachable(solution: "Solution") -> Array:
     """A row for each problem, marking the users with a target whom no antenna reaches."""
     problem = solution._problem
     reached = (problem.full("channel") != 0) & (problem.full("capacity") > 0)[..., None, :]
-    lost = (problem.full("sinr") > 0) & ~reached.any(axis=-1)
+    lost = ((problem.full("sinr") > 0) | solution.dropped) & ~reached.any(axis=-1)
     return lost.reshape(-1, lost.shape[-1])
+
+
+def problem_at(solution: "Solution", n: int) -> "Solution":
+    """Problem n in batch order."""
+    return solution[np.unravel_index(n, solution.shape)] if solution.shape else solution
 
 
 def plural(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
-def _users(users: Any) -> str:
-    *others, last = map(str, users)
-    return f"users {', '.join(others)} and {last}" if others else f"user {last}"
+def listed(noun: str, numbers: Any) -> str:
+    *others, last = map(str, numbers)
+    return f"{noun}s {', '.join(others)} and {last}" if others else f"{noun} {last}"
+
+
+def _obstacles(solution: "Solution", refused: Array, args: argparse.Namespace) -> Iterator[str]:
+    """Why the problems marked are infeasible, though every user is reached."""
+    free = solution
+    if solution._problem.limited:
+        full = solution._problem.full
+        # The capacities are the caller's: in the solution, a limit of 0 has made them 0.
+        free = fastcoop.solve(
+            full("channel"),
+            sinr=full("sinr"),
+            noise=full("noise"),
+            capacity=args.capacity,
+            compression=args.compression,
+            threads=args.threads,
+        )
+    hopeless = refused & (np.ravel(free.status) == Status.INFEASIBLE)
+    for marked, limits in (refused & ~hopeless, True), (hopeless, False):
+        if not marked.any():
+            continue
+        first = int(marked.argmax())
+        one = problem_at(free, first)
+        opening = f"In problem {first}, the" if len(marked) > 1 else "The"
+        if limits:
+            need = f" {opening} least total power without them is {one.power:.9g}."
+            yield (
+                f"The targets cannot be met within the power limits{_share(marked)}."
+                + need * one.feasible
+            )
+        else:
+            yield (
+                f"The targets cannot be met at any power{_share(marked)}. {opening} conflict lies "
+                f"most with {listed('user', _conflicting(one))} (counting from 0)."
+            )
+            yield from (f"  {cause}" for cause in _causes(one))
+    if args.sinr is not None and max(args.sinr) > 1:
+        yield "  --sinr is a linear ratio; decibels go in --sinr-db."
+    if args.rate is not None and max(args.rate) >= 5:
+        yield (
+            f"  --rate {max(args.rate):g} is in bit/s/Hz, an SINR of "
+            f"{10 * np.log10(solution._problem.sinr.max()):.0f} dB; decibels go in --sinr-db."
+        )
+    yield "  --admit drops users until the rest can be served."
 
 
 def _share(marked: Any) -> str:
@@ -89,15 +134,15 @@ def _conflicting(one: "Solution") -> Array:
     return largest[weight[largest] >= 1e-3 * weight.max()]
 
 
-def _causes(one: "Solution", args: argparse.Namespace) -> Iterator[str]:
-    """Why one problem is infeasible, though every user is reached."""
+def _causes(one: "Solution") -> Iterator[str]:
+    """Why one problem is infeasible at any power."""
     problem = one._problem.arguments()
     on, asking = problem["capacity"] > 0, problem["sinr"] > 0
     uncompressed = fastcoop.solve(
         problem["channel"], sinr=problem["sinr"], capacity=np.where(on, np.inf, 0.0)
     )
     if uncompressed.feasible:
-        yield "Fronthaul is the limit: with --capacity inf the targets can be met."
+        yield "Fronthaul is the limit: with --capacity inf, enough power meets the targets."
     else:
         channel = problem["channel"][asking][:, on]
         K, M = channel.shape
@@ -109,10 +154,3 @@ def _causes(one: "Solution", args: argparse.Namespace) -> Iterator[str]:
                 f"There are more users ({K}) than antennas ({M}), which only low targets allow. "
                 "If the channel is transposed, set --axes."
             )
-    if args.sinr is not None and max(args.sinr) > 1:
-        yield "--sinr is a linear ratio; decibels go in --sinr-db."
-    if args.rate is not None and max(args.rate) >= 5:
-        yield (
-            f"--rate {max(args.rate):g} is in bit/s/Hz, an SINR of "
-            f"{10 * np.log10(problem['sinr'].max()):.0f} dB; decibels go in --sinr-db."
-        )

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -72,6 +73,14 @@ def read_noise(args: argparse.Namespace, default: Any = 1.0) -> Any:
     if min(args.noise) < 0:
         raise ValueError("--noise is a linear power and must be positive; for dBm use --noise-dbm")
     return one_or_many(args.noise)
+
+
+def add_limit_options(parser: argparse.ArgumentParser, title: str) -> Callable[..., Any]:
+    """Add --max-power and --max-antenna-power in a group, and return its `add_argument`."""
+    add = parser.add_argument_group(title).add_argument
+    add("--max-power", type=numbers, metavar="P", help="on the total")
+    add("--max-antenna-power", type=numbers, metavar="P", help="on each antenna")
+    return add
 
 
 def one_or_many(values: Any) -> Any:

@@ -1,25 +1,20 @@
 """`fastcoop solve FILE`: solve the channels of a file."""
 
 import argparse
-import json
-import math
 import os
 import sys
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import Any
 
 import fastcoop
-from fastcoop._cli import advice, options
+from fastcoop._cli import advice, options, report
 from fastcoop._files.atomic import check_output
-from fastcoop._status import Status
 
-if TYPE_CHECKING:
-    from fastcoop._solution import Solution
-
-MAX_ROWS = 10
 # The options that take a list, and the channel's axis that it runs along.
-LISTS = {"rate": -2, "sinr": -2, "sinr_db": -2, "noise": -2, "noise_dbm": -2, "capacity": -1}
+LISTS = dict.fromkeys(("rate", "sinr", "sinr_db", "weights", "priority", "noise", "noise_dbm"), -2)
+LISTS |= {"capacity": -1, "max_antenna_power": -1}
+# What goes to the solver: numbers, if they were given, and other options as they are.
+VALUES = [*(name for name in LISTS if "noise" not in name), "max_power", "max_group_power"]
+PASSED = ("groups", "compression", "tol", "max_iter", "threads", "progress")
 
 
 def add_parser(subparsers: Any) -> None:
@@ -27,7 +22,7 @@ def add_parser(subparsers: Any) -> None:
         "solve",
         help="find the minimum-power design for the channels in a file",
         description="Find the minimum-power design for each channel in FILE. A value is one "
-        "number, or a comma-separated list with one for each user (capacity: each antenna).",
+        "number, or a comma-separated list with one for each user, antenna or group.",
     )
     parser.set_defaults(run=run)
     add, numbers = parser.add_argument, options.numbers
@@ -36,6 +31,7 @@ def add_parser(subparsers: Any) -> None:
     target("--rate", type=numbers, metavar="R", help="target in bit/s/Hz; 0 switches a user off")
     target("--sinr", type=numbers, metavar="S", help="target as a linear SINR")
     target("--sinr-db", type=numbers, metavar="D", help="target as an SINR in dB")
+    target("--max-min", action="store_true", help="maximise the least SINR under the power limits")
     add(
         "--capacity",
         type=numbers,
@@ -46,50 +42,80 @@ def add_parser(subparsers: Any) -> None:
     options.add_noise_options(parser)
     options.add_channel_options(parser)
 
+    add = options.add_limit_options(parser, "power limits (linear, in the noise's unit)")
+    add("--max-group-power", type=numbers, metavar="P", help="on each group of antennas")
+    add("--groups", type=numbers, metavar="G", help="each antenna's group, from 0, such as 0,0,1,1")
+
+    add = parser.add_argument_group("users").add_argument
+    add("--weights", type=numbers, metavar="W", help="with --max-min, each SINR's linear share")
+    add("--admit", action="store_true", help="drop users until the rest can be served")
+    add("--priority", type=numbers, metavar="N", help="--admit, keeping higher numbers first")
+
     add = parser.add_argument_group("solver").add_argument
     for flag, choices in (
         ("--compression", ("multivariate", "independent")),
         ("--method", ("newton", "fixed-point")),
     ):
         add(flag, choices=choices, default=choices[0], help="default: %(default)s")
-    add("--tol", type=float, default=1e-9, help="relative gap at which to stop (default: 1e-9)")
+    add(
+        "--tol",
+        type=float,
+        help="relative gap at which to stop (default: 1e-9, or 1e-6 under antenna or group limits)",
+    )
     add("--max-iter", type=options.count, metavar="N", help="the most steps for one problem")
     add("--threads", type=options.count, metavar="N", help="default: one for each core")
 
     add = parser.add_argument_group("output").add_argument
     add("--out", metavar="RESULT", help="write the whole solution to a .npz or .mat file")
+    add("--sensitivity", action="store_true", help="add the derivatives of the power to the inputs")
     add("--json", action="store_true", help="print one JSON object instead of the summary")
     add("--progress", action="store_true", help="show a progress bar on standard error")
 
 
 def run(args: argparse.Namespace) -> int:
+    args.admit |= args.priority is not None
+    _check_task(args)
     if args.out is not None:
         _check_out(args)
     channel = options.read_channel(args.file, args)
     _check_lists(args, channel.shape)
-    values: dict[str, Any] = {
+    given: dict[str, Any] = {
         name: options.one_or_many(getattr(args, name))
-        for name in ("rate", "sinr", "sinr_db", "capacity")
+        for name in VALUES
         if getattr(args, name) is not None
     }
-    solution = fastcoop.solve(
-        channel,
-        **values,
-        noise=options.read_noise(args),
-        compression=args.compression,
-        method=args.method,
-        tol=args.tol,
-        max_iter=args.max_iter,
-        threads=args.threads,
-        progress=args.progress,
-    )
+    given |= {name: getattr(args, name) for name in PASSED} | {"noise": options.read_noise(args)}
+    if args.max_min:
+        solution = fastcoop.maximize_min_sinr(channel, **given)
+    else:
+        solver = fastcoop.admit if args.admit else fastcoop.solve
+        solution = solver(channel, **given, method=args.method)
     if args.out is not None:
-        fastcoop.save_solution(args.out, solution)
+        fastcoop.save_solution(args.out, solution, sensitivity=args.sensitivity)
     notes = advice.notes(solution, args)
-    print(_json(solution, notes) if args.json else _summary(solution, args.noise_dbm is not None))
+    print(report.as_json(solution, args, notes) if args.json else report.summary(solution, args))
     for note in notes:
         print(note, file=sys.stderr if args.json else sys.stdout)
     return 0
+
+
+def _check_task(args: argparse.Namespace) -> None:
+    """Refuse options that do not go together."""
+    if (args.groups is None) != (args.max_group_power is None):
+        raise ValueError("--max-group-power and --groups go together: give both or neither")
+    if not args.max_min:
+        if args.weights is not None:
+            raise ValueError("--weights go with --max-min, in place of a target")
+        return
+    for flag, given in (
+        ("--admit or --priority", args.admit),
+        ("--sensitivity", args.sensitivity),
+        ("--method fixed-point", args.method != "newton"),
+    ):
+        if given:
+            raise ValueError(f"--max-min has no targets, so it does not go with {flag}")
+    if args.max_power is args.max_antenna_power is args.max_group_power is None:
+        raise ValueError("--max-min needs --max-power, --max-antenna-power or --max-group-power")
 
 
 def _check_out(args: argparse.Namespace) -> None:
@@ -114,46 +140,17 @@ def _check_lists(args: argparse.Namespace, shape: tuple[int, ...]) -> None:
                 + ("user" if axis == -2 else "antenna")
                 + (". If the channel is transposed, set --axes" if n in shape else "")
             )
-
-
-def _json(solution: "Solution", notes: list[str]) -> str:
-    names = [Status(code).name.lower() for code in np.ravel(solution.status)]
-    report: dict[str, Any] = {"status": names}
-    for name in "power", "lower_bound", "gap", "iterations":
-        values = np.ravel(getattr(solution, name)).tolist()
-        report[name] = [value if math.isfinite(value) else None for value in values]
-    _, K, M = solution._problem.channel.shape
-    about = {
-        "batch_shape": solution.shape,
-        "n_users": K,
-        "n_antennas": M,
-        "unreachable_users": np.flatnonzero(advice.unreachable(solution).any(axis=0)).tolist(),
-        "notes": notes,
-    }
-    return json.dumps(report | about, allow_nan=False)
-
-
-def _summary(solution: "Solution", watts: bool) -> str:
-    _, K, M = solution._problem.channel.shape
-    status, power, gap, steps = (
-        np.ravel(getattr(solution, name)) for name in ("status", "power", "gap", "iterations")
-    )
-    counts = [f"{n} {each.name.lower()}" for each in Status if (n := np.sum(status == each))]
-    size = f"{advice.plural(K, 'user')} x {advice.plural(M, 'antenna')}"
-    lines = [
-        f"{advice.plural(len(status), 'problem')} of {size}: {', '.join(counts) or 'no work'}",
-        f"{'problem':>7}  {'status':<10}  {'power (W)' if watts else 'power':>15}      gap  steps",
-    ]
-    designed = np.ravel(solution.feasible)
-    for n in range(min(len(status), MAX_ROWS)):
-        design = f"{power[n]:>15.9g}  {gap[n]:>7.1e}" if designed[n] else f"{'-':>15}  {'-':>7}"
-        lines.append(f"{n:>7}  {Status(status[n]).name.lower():<10}  {design}  {steps[n]:>5}")
-    if len(status) > MAX_ROWS:
-        lines.append(f"... and {len(status) - MAX_ROWS} more: --json and --out give them all")
-    if designed.sum() > 1:
-        low, median, high = np.percentile(power[designed], [0, 50, 100])
-        lines.append(
-            f"Power of the {designed.sum()} designs: "
-            f"median {median:.9g}, least {low:.9g}, most {high:.9g}"
-        )
-    return "\n".join(lines)
+    if args.max_power is not None and len(args.max_power) > 1:
+        raise ValueError("--max-power is one number, the total; see --max-antenna-power")
+    if args.groups is not None:
+        if len(args.groups) != shape[-1]:
+            raise ValueError(
+                f"--groups needs a label for each of the {shape[-1]} antennas, such as 0,0,1,1, "
+                f"and has {len(args.groups)}"
+            )
+        n, last = len(args.max_group_power), max(args.groups)
+        if n not in (1, last + 1):
+            raise ValueError(
+                f"--max-group-power has {n} values, but --groups counts from 0 to {last:g}: "
+                "give one value, or one for each group"
+            )

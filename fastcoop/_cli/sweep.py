@@ -8,6 +8,7 @@ from typing import Any
 
 from fastcoop._cli.options import (
     add_channel_options,
+    add_limit_options,
     add_noise_options,
     count,
     numbers,
@@ -18,8 +19,9 @@ from fastcoop._files.atomic import check_output
 
 # Options that go to `sweep` as they are. It holds the defaults.
 PASSED = ("rate", "sinr", "sinr_db", "capacity", "n_users", "n_antennas", "compression")
-PASSED_TOO = ("draws", "seed", "compare_draws", "threads")
+PASSED_TOO = ("max_power", "max_antenna_power", "draws", "seed", "compare_draws", "threads")
 X_AXES = {"users": "n_users", "antennas": "n_antennas", "capacity": "capacity", "target": "rate"}
+X_AXES |= {"max-power": "max_power", "max-antenna-power": "max_antenna_power"}
 
 
 def add_parser(subparsers: Any) -> None:
@@ -50,6 +52,7 @@ def add_parser(subparsers: Any) -> None:
         "--antennas", dest="n_antennas", type=counts, metavar="M", help="default: 8, or all of FILE"
     )
     add("--compression", type=words, metavar="KIND", help="multivariate (default) or independent")
+    add_limit_options(parser, "power limits (linear, in the noise's unit; a list is swept)")
     add_channel_options(parser)
 
     add = parser.add_argument_group("output").add_argument
@@ -110,6 +113,8 @@ def _check(args: argparse.Namespace) -> None:
         raise ValueError("--seed is for a scenario: the channels of a FILE are not drawn")
     if args.plot_x and args.plot is None:
         raise ValueError("--plot-x needs --plot FIGURE.png")
+    if (args.plot_x or "").startswith("max-") and getattr(args, X_AXES[args.plot_x]) is None:
+        raise ValueError(f"--plot-x {args.plot_x} needs --{args.plot_x}")
     if args.out is not None:
         out = check_output(args.out, [".csv"])
         if args.file is not None and out.resolve() == Path(args.file).expanduser().resolve():

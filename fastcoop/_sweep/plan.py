@@ -22,8 +22,9 @@ SCENARIOS: dict[str, Callable[..., Any]] = {
 PAPER_RATES = (0.2, 0.4, 0.6, 0.8, 1.0, 1.2)
 PAPER_USERS, PAPER_ANTENNAS, PAPER_DRAWS = 10, 8, 200
 POINTS_PER_TASK = 8
+LIMITS = ("max_power", "max_antenna_power")
 
-Point = dict[str, Any]  # the swept arguments of `solve`: compression, capacity and the target
+Point = dict[str, Any]  # the swept arguments of `solve`: compression, capacity, limits, the target
 
 
 @dataclass(frozen=True)
@@ -167,7 +168,8 @@ def _axes(swept: dict[str, Any], n_users: int, n_antennas: int) -> dict[str, lis
     if len(targets) > 1:
         raise TypeError(f"give one of rate, sinr and sinr_db, not {' and '.join(targets)}")
     swept = {"n_users": n_users, "n_antennas": n_antennas, "rate": PAPER_RATES} | swept
-    names = ("n_users", "n_antennas", "compression", "capacity", *(targets or ["rate"]))
+    limits = [name for name in LIMITS if name in swept]
+    names = ("n_users", "n_antennas", "compression", "capacity", *limits, *(targets or ["rate"]))
     return {name: _axis(name, swept.get(name)) for name in names}
 
 

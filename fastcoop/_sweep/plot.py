@@ -32,6 +32,8 @@ LABELS = {
     "n_antennas": "antennas",
     "compression": "compression",
     "capacity": "fronthaul capacity (bits)",
+    "max_power": "limit on the total power",
+    "max_antenna_power": "limit on each antenna's power",
     "rate": "rate target (bit/s/Hz)",
     "sinr": "SINR target",
     "sinr_db": "SINR target (dB)",

@@ -3,11 +3,12 @@
 import itertools
 from collections.abc import Callable, Sequence
 from contextlib import closing
-from importlib import import_module
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from fastcoop._problem import check_problem
 from fastcoop._progress import Progress
 from fastcoop._sweep.methods import METHODS
 from fastcoop._sweep.plan import Plan
@@ -28,6 +29,8 @@ def sweep(
     n_users: ArrayLike | None = None,
     n_antennas: ArrayLike | None = None,
     compression: str | Sequence[str] = "multivariate",
+    max_power: ArrayLike | None = None,
+    max_antenna_power: ArrayLike | None = None,
     noise: ArrayLike | None = None,
     draws: int | None = None,
     seed: int = 0,
@@ -39,21 +42,23 @@ def sweep(
 ) -> SweepResult:
     """Solve many channels at every point of a grid, and summarise each point.
 
-    `source` is "rayleigh", "cell-free", a function called as those of `fastcoop.scenarios` are,
-    or channels of shape `(..., K, M)`. The target, `capacity`, `n_users`, `n_antennas` and
-    `compression` each take one value or a list to sweep. The defaults are the paper's experiment:
-    10 users, 8 antennas, 3 bits, rates 0.2 to 1.2 and 200 draws. Given channels are used whole,
-    unless `draws`, `n_users` or `n_antennas` asks for the first so many. `noise` is one value or
-    one for each user; it defaults to 1, and to -94 dBm in watts for the cell-free scenario.
+    `source` is "rayleigh", "cell-free", a function called as those of `fastcoop.scenarios` are, or
+    channels of shape `(..., K, M)`. The target, `capacity`, `n_users`, `n_antennas`, `compression`
+    and the two power limits each take one value or a list to sweep. The defaults are the paper's
+    experiment: 10 users, 8 antennas, 3 bits, rates 0.2 to 1.2 and 200 draws. Given channels are
+    used whole, unless `draws`, `n_users` or `n_antennas` asks for the first so many. `noise` is
+    one value or one for each user; it defaults to 1, and to -94 dBm in watts for the cell-free
+    scenario.
 
     `compare` also runs Newton, the paper's Algorithm 1 and its two benchmarks (extra `reference`)
-    on each of the first `compare_draws` draws.
+    on each of the first `compare_draws` draws. Under power limits it leaves out benchmark 2.
 
     The work runs on `threads` local threads, or on `client`, a `distributed.Client`. Apart from
     the times, the result is the same to the last bit on any number of threads or like workers.
     """
     swept = {"rate": rate, "sinr": sinr, "sinr_db": sinr_db, "capacity": capacity}
     swept |= {"n_users": n_users, "n_antennas": n_antennas, "compression": compression}
+    swept |= {"max_power": max_power, "max_antenna_power": max_antenna_power}
     compared = _count("compare_draws", compare_draws) if compare else 0
     plan = Plan(source, swept, noise, draws, seed, compared)
     if threads is not None:
@@ -64,7 +69,7 @@ def sweep(
         if threads is not None:
             raise TypeError("give client or threads, not both: Dask's workers have their own")
     elif compare:
-        import_module("fastcoop.reference")  # a missing extra is reported before any work
+        _require_benchmarks(plan)
 
     totals: dict[Key, Tally] = {}
     # Comparisons come after the batches, and on one local thread, so that none slows another.
@@ -80,8 +85,18 @@ def sweep(
                 bar.advance(task.problems)
 
     points = list(itertools.product(*plan.axes.values()))
+    methods = [method for method in METHODS if (method, *points[0]) in totals]
     rows = [
         dict(zip(plan.axes, point, strict=True), method=method, **totals[method, *point].columns())
-        for method, point in itertools.product(METHODS if compare else ["batch"], points)
+        for method, point in itertools.product(methods, points)
     ]
     return SweepResult(plan.label, plan.axes, rows)
+
+
+def _require_benchmarks(plan: Plan) -> None:
+    """Report a missing extra, or an SDR too large for this machine, before any work."""
+    from fastcoop.reference._memory import require_room
+
+    largest = np.ones((max(plan.axes["n_users"]), max(plan.axes["n_antennas"])))
+    for point in plan.points:
+        require_room(check_problem(largest, **point, borrow=True), False, "CLARABEL")

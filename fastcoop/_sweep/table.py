@@ -19,6 +19,8 @@ SETTINGS = {
     "n_antennas": "M = {}",
     "compression": "{} compression",
     "capacity": "C = {} bits",
+    "max_power": "total limit {}",
+    "max_antenna_power": "antenna limit {}",
     "rate": "rate {}",
     "sinr": "SINR {}",
     "sinr_db": "SINR {} dB",

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from fastcoop._solve import solve
-from fastcoop._sweep.plan import Task
+from fastcoop._sweep.plan import LIMITS, Task
 from fastcoop._sweep.tally import Tally
 
 Key = tuple[Any, ...]  # the method, then a value for each of the plan's axes
@@ -37,7 +37,10 @@ def _compare(channel: Any, problem: dict[str, Any]) -> Iterator[tuple[str, Tally
     from fastcoop.reference import solve_fixed_directions, solve_sdr
 
     runs = {name: _timed(channel, problem, name, True) for name in ("newton", "fixed-point")}
-    for name, benchmark in (("sdr", solve_sdr), ("fixed-directions", solve_fixed_directions)):
+    benchmarks: dict[str, Any] = {"sdr": solve_sdr}
+    if problem.keys().isdisjoint(LIMITS):
+        benchmarks["fixed-directions"] = solve_fixed_directions
+    for name, benchmark in benchmarks.items():
         solution = benchmark(
             channel, **problem, solver="CLARABEL", solver_options={"max_threads": 1}
         )
@@ -48,7 +51,7 @@ def _compare(channel: Any, problem: dict[str, Any]) -> Iterator[tuple[str, Tally
 
 def _timed(channel: Any, problem: dict[str, Any], method: str, whole: bool) -> tuple[Any, float]:
     """Solve on this thread and time it. The first call of each kind, which compiles, is redone."""
-    kind = (channel.shape, problem["compression"], method, whole)
+    kind = (channel.shape, problem["compression"], *problem, method, whole)
     # After CVXPY the processor's caches are cold, so a single problem is always run twice.
     for _ in range(1 if kind in _compiled and channel.ndim > 2 else 2):
         start = time.perf_counter()
