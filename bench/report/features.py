@@ -43,7 +43,7 @@ def _limits() -> tuple[Rows, str]:
         ("limits on pairs of antennas", 0.1, 2),
     ):
         found = []
-        for seed in range(5):
+        for seed in range(3):
             problem = limited(paper(seed=seed), slack, per_group)
             job = designing(problem)
             solution, ours = job()[0], race({0: job})[0]
@@ -56,7 +56,7 @@ def _limits() -> tuple[Rows, str]:
         active, steps, *taken, ratio = np.median(found, axis=0)
         rows.append([name, f"{active:g} of {len(mu)}", f"{steps:g}", *map(duration, taken)])
         goals.append(target(f"{name}: against the faster of SCS and Clarabel", ratio, 200))
-    return goals, table(["10 x 8, median of 5", "active", "steps", "fastcoop", *CONIC], rows)
+    return goals, table(["10 x 8, median of 3", "active", "steps", "fastcoop", *CONIC], rows)
 
 
 def _max_min() -> tuple[Rows, str]:
@@ -97,22 +97,27 @@ def _crowds() -> dict[str, Problem]:
         "10 x 4, unequal targets": unequal(10, 4),
         "6 x 3, unequal targets": unequal(6, 3),
         "10 x 8, users in three clusters": clustered,
-        "10 x 16, cell-free": network(10, 16, DRAWS),
+        "10 x 8, cell-free": network(10, 8, DRAWS),
         "10 x 16, cell-free, 1 W in all": network(10, 16, DRAWS) | {"max_power": 1.0},
         "8 x 6, unequal targets, antenna limits": unequal(8, 6) | {"max_antenna_power": 1.0},
     }
 
 
 def _largest_sets(problem: Problem) -> np.ndarray:
-    """For each draw, the most users that can be served, by solving for every subset."""
+    """For each draw, the most users that can be served: every subset is tried, largest first."""
     K = problem["channel"].shape[1]
     subsets = np.array(list(product((0, 1), repeat=K)))
-    sinr, largest = np.broadcast_to(problem["sinr"], (DRAWS, K)), []
-    for channel, targets in zip(problem["channel"], sinr, strict=True):
-        found = fastcoop.solve(**problem | {"channel": channel, "sinr": subsets * targets})
+    sinr, largest = np.broadcast_to(problem["sinr"], (DRAWS, K)), np.zeros(DRAWS, int)
+    for size in range(K, 0, -1):
+        left = np.flatnonzero(largest == 0)
+        targets = sinr[left, None] * subsets[subsets.sum(1) == size]
+        trials = {"channel": problem["channel"][left, None], "sinr": targets}
         # A subset left undecided counts as feasible, which can only lower the hit rate.
-        largest.append(subsets[found.status != Status.INFEASIBLE].sum(1).max())
-    return np.array(largest)
+        fits = fastcoop.solve(**problem | trials).status != Status.INFEASIBLE
+        largest[left[fits.any(1)]] = size
+        if largest.all():
+            break
+    return largest
 
 
 def _admission() -> tuple[Rows, str]:

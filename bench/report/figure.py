@@ -20,16 +20,21 @@ Shapes = dict[int, tuple[int, int]]
 
 
 def _whole_solves(axes: Any, shapes: Shapes) -> None:
-    for label, colour, make, batch, sizes in (
-        ("baseline", "#888888", yardstick, None, OCTAVES),
-        ("one problem, with Q", COLOURS[0], designing, None, SIZES),
-        ("one problem, beamformers only", COLOURS[2], beamforming, None, SIZES),
-        ("in a batch of 32, with Q", COLOURS[1], designing, 32, SIZES),
-    ):
-        taken = race({x: make(shaped(*shapes[x], batch)) for x in sizes}, 5, 0.002)
-        axes.plot(
-            sizes, [1e6 * taken[x] / (batch or 1) for x in sizes], ".-", c=colour, label=label
-        )
+    curves = {
+        "baseline": ("#888888", yardstick, None, OCTAVES),
+        "one problem, with Q": (COLOURS[0], designing, None, SIZES),
+        "one problem, beamformers only": (COLOURS[2], beamforming, None, SIZES),
+        "in a batch of 32, with Q": (COLOURS[1], designing, 32, SIZES),
+    }
+    jobs = {
+        (label, x): make(shaped(*shapes[x], batch))
+        for label, (_, make, batch, sizes) in curves.items()
+        for x in sizes
+    }
+    taken = race(jobs, 5, 0.002)
+    for label, (colour, _, batch, sizes) in curves.items():
+        each = [1e6 * taken[label, x] / (batch or 1) for x in sizes]
+        axes.plot(sizes, each, ".-", c=colour, label=label)
 
 
 def _kernels(axes: Any, shapes: Shapes) -> None:

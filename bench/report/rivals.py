@@ -1,5 +1,6 @@
 """The solvers that fastcoop is measured against, and the table of them side by side."""
 
+import time
 from functools import partial
 from typing import Any
 
@@ -9,7 +10,7 @@ from numba import njit
 import fastcoop
 
 from ..baseline import baseline
-from ..measure import race
+from ..measure import CPU, race
 from ..workloads import Job, Problem, designing, paper
 from .markdown import duration, table, times
 
@@ -36,7 +37,12 @@ def yardstick(problem: Problem) -> Job:
 
 def conic(problem: Problem, solver: str) -> Any:
     """The SDR's solution: the quicker of two runs, by the conic solver's own time."""
-    runs = [fastcoop.reference.solve_sdr(**problem, solver=solver) for _ in range(2)]
+    runs = []
+    for _ in range(2):
+        wall, cpu = time.perf_counter(), CPU()
+        runs.append(fastcoop.reference.solve_sdr(**problem, solver=solver))
+        # It reads the wall clock: do not charge it for the time that others had the core.
+        runs[-1].solver_time *= min(1.0, (CPU() - cpu) / (time.perf_counter() - wall))
     return min(runs, key=lambda run: run.solver_time)
 
 

@@ -6,9 +6,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from ..harness import PEAK, Harness
 from ..measure import memory, race, seconds
 from ..workloads import FIRST_CALL, RATES, Problem, beamforming, designing, network, paper
 from .markdown import TARGET_HEAD, duration, figures, table, target, times
@@ -17,13 +19,13 @@ from .rivals import CONIC, agree, conic, yardstick
 
 def _duel(problem: Problem, rounds: int) -> tuple[float, float]:
     """The seconds of fastcoop and of the baseline. With no rounds, the baseline runs just once."""
-    ours, theirs, found = designing(problem), yardstick(problem), []
+    ours, theirs, found = designing(problem), yardstick(problem), {}
     if rounds:
-        taken = race({"ours": ours, "theirs": lambda: found.append(theirs())}, rounds)
+        taken = race({"ours": ours, "theirs": lambda: found.update(last=theirs())}, rounds)
     else:
-        taken = {"theirs": seconds(lambda: found.append(theirs()))} | race({"ours": ours})
+        taken = {"theirs": seconds(lambda: found.update(last=theirs()))} | race({"ours": ours})
     power = ours()[0].power
-    agree(power, found[0] if np.ndim(power) else found[0][0])
+    agree(power, found["last"] if np.ndim(power) else found["last"][0])
     return taken["ours"], taken["theirs"]
 
 
@@ -78,15 +80,28 @@ def _scaling() -> tuple[list[list[str]], list[list[str]]]:
     ]
     few, many, small, middle, large = taken.values()
     peaks = [peak for peak, _ in used.values()]
-    problem = paper(20_000)
-    threads = race({n: designing(problem, threads=n) for n in (1, 2)}, clock=time.perf_counter)
     return [
         target("16 users, 400 to 4,000 antennas: time", many / few, 15, 10, True),
         target("the same: memory", peaks[1] / peaks[0], 15, 10, True),
         target("a batch of 1,000 to one of 10,000: time", middle / small, 11, at_most=True),
         target("a batch of 10,000 to one of 100,000: time", large / middle, 11, at_most=True),
-        target("two threads against one, 20,000 of 10 x 8", threads[1] / threads[2], 1.7),
     ], details
+
+
+def _threads() -> list[list[str]]:
+    """The gain from a second thread, beside what the machine gives a loop that shares nothing."""
+    problem, loops = paper(20_000), [Harness(PEAK, 16, 16, "antenna") for _ in range(2)]
+    with ThreadPoolExecutor(2) as pool:
+        jobs = [
+            *(designing(problem, threads=n) for n in (1, 2)),
+            lambda: [loop.run(10**7) for loop in loops],
+            lambda: list(pool.map(lambda loop: loop.run(10**7), loops)),
+        ]
+        one, two, serial, paired = race(dict(enumerate(jobs)), clock=time.perf_counter).values()
+    return [
+        target("two threads against one, 20,000 of 10 x 8", one / two, 1.7),
+        ["the same for a bare FMA loop, as a control", times(serial / paired), "", "", ""],
+    ]
 
 
 def _first_calls() -> list[list[str]]:
@@ -102,7 +117,7 @@ def targets() -> str:
     (ratios, duels), (growth, sizes) = _against_rivals(), _scaling()
     return "\n\n".join(
         [
-            table(TARGET_HEAD, ratios + growth + _first_calls()),
+            table(TARGET_HEAD, ratios + growth + _threads() + _first_calls()),
             table(["time a problem", "fastcoop", "baseline", "ratio", "range", "steps"], duels),
             table(["one call", "time", "peak memory", "of which not returned"], sizes),
         ]
