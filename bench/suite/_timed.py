@@ -25,8 +25,11 @@ class Timed(ABC):
 
     def setup(self, *params: Any) -> None:
         if self.job is None:
-            self.job, units = self.prepare(*params)
-            self.calls = calls_in(0.005, self.job)
+            try:
+                self.job, units = self.prepare(*params)
+                self.calls = calls_in(0.005, self.job)
+            except NotImplementedError as error:  # Numba raises it, and asv would just skip.
+                raise RuntimeError("the benchmark did not compile") from error
             self.timer = lambda: self.clock() / (self.calls * units)
 
     def repeat_job(self) -> None:
