@@ -46,6 +46,9 @@ def test_finds_the_largest_set_in_nine_problems_of_ten():
     paper = crowded(10, 8, 20) | {"sinr": 3.0}
     raw = crowded(8, 4, 20) | {"channel": cell_free(8, 4, draws=20, seed=0, side=400)}
     cases = [paper, paper | {"max_power": 8}, raw | {"noise": CELL_FREE_NOISE, "max_power": 0.1}]
+    cases += [
+        crowded(10, 4, 20) | {"sinr": 3.0, name: 2} for name in ("max_power", "max_antenna_power")
+    ]
     cases += [crowded(8, 4, 40, seed) | limits for seed, limits in enumerate(LIMITS.values())]
     for problems in cases:
         subsets = np.array(list(itertools.product([0, 1], repeat=problems["channel"].shape[1])))

@@ -4,12 +4,13 @@ import _thread
 import multiprocessing
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
 from families import FAMILIES, draw
 
-from fastcoop import Status, _batch, _launch, _plan, solve, verify
+from fastcoop import Status, _batch, _launch, _plan, maximize_min_sinr, solve, verify
 from fastcoop.scenarios import rayleigh
 
 CHANNELS = rayleigh(10, 8, draws=3001, seed=0)
@@ -49,14 +50,30 @@ def test_sizes_around_the_vector_width_and_the_switch_of_form(K):
             assert verify(solution=solution, **batch, capacity=3)
 
 
-def test_a_bad_problem_leaves_nothing_behind_in_the_workspace():
-    for shape in ((9, 5, 3), (1, 5, 3), (9, 3, 21), (1, 3, 21)):
-        channel = rayleigh(*shape[1:], draws=shape[0], seed=0)
-        expected = solve(channel, rate=0.5, capacity=3)
-        solve(channel, sinr=1e90, capacity=1e-9)
-        with pytest.raises(ValueError, match="NaN"):
-            solve(channel * np.nan, rate=0.5, capacity=3)
-        assert_identical(solve(channel, rate=0.5, capacity=3), expected)
+@pytest.mark.parametrize("compression", ["multivariate", "independent"])
+@pytest.mark.parametrize("draws", [1, 32])
+@pytest.mark.parametrize(("K", "M"), [(5, 3), (8, 9), (3, 21), (8, 33), (9, 40)])
+def test_a_bad_problem_leaves_nothing_behind_in_the_workspace(
+    K, M, draws, compression, monkeypatch
+):
+    channel = rayleigh(K, M, draws=draws, seed=0)
+    calls = [
+        partial(solve, rate=0.5),
+        partial(maximize_min_sinr, max_power=1.0),
+        partial(maximize_min_sinr, max_antenna_power=1.0),
+    ]
+    calls = [partial(call, capacity=3, compression=compression, threads=1) for call in calls]
+    # An error discards the workspace. Without one, NaN goes wherever an overflow could.
+    monkeypatch.setattr(_launch, "_raise_if_invalid", lambda *arguments: None)
+    _batch._spares.clear()
+    expected = [call(channel) for call in calls]
+    for solution in expected:
+        assert np.isfinite(solution.quantization_cov).all()
+    for call in calls:
+        call(channel * 1e40, capacity=np.inf)
+        assert (call(channel * np.nan).status == Status.INVALID).all()
+        for again, solution in zip(calls, expected, strict=True):
+            assert_identical(again(channel), solution)
 
 
 def test_progress_goes_to_standard_error_and_only_on_request(capsys):

@@ -147,3 +147,14 @@ def test_it_starts_a_solve_warm(limits):
 def test_bad_input_is_named(arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
         maximize_min_sinr(CHANNEL, capacity=3, **arguments)
+
+
+@pytest.mark.parametrize("limit", ["max_power", "max_antenna_power"])
+@pytest.mark.parametrize(("K", "M"), [(4, 6), (3, 30)])
+def test_no_claim_outruns_double_precision(K, M, limit):
+    power = 10.0 ** np.arange(8, 26, 2)[:, None, None]
+    problem = {"channel": rayleigh(K, M, draws=8, seed=0), "capacity": np.inf}
+    problem[limit] = power[..., 0] if limit == "max_power" else power
+    solution = maximize_min_sinr(**problem)
+    assert solution.feasible[0].all() and not solution.feasible[-1].any()
+    assert (verify(solution=solution, **problem).ok | (solution.status == Status.UNDECIDED)).all()

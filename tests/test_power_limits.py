@@ -7,7 +7,7 @@ from families import FAMILIES, draw, pick, unequal
 from planted import KINDS, plant, scaled
 
 from fastcoop import Status, _plan, solve, verify
-from fastcoop.scenarios import CELL_FREE_NOISE, cell_free
+from fastcoop.scenarios import CELL_FREE_NOISE, cell_free, rayleigh
 
 every_kind = pytest.mark.parametrize("kind", KINDS)
 both_compressions = pytest.mark.parametrize("compression", ["multivariate", "independent"])
@@ -217,3 +217,19 @@ def test_any_step_can_be_the_last(method):
 def test_bad_limits_are_named(limits, message):
     with pytest.raises((ValueError, TypeError), match=message):
         solve(np.ones((4, 2, 3)), rate=1, capacity=3, **limits)
+
+
+def test_an_unlimited_antenna_is_used_however_weak_it_is():
+    solution = solve([[1, 3e-5]], sinr=4, capacity=np.inf, max_antenna_power=[1, np.inf])
+    assert solution.power == pytest.approx(1 + (1 / 3e-5) ** 2, rel=1e-6)
+
+
+def test_a_search_cut_short_soon_has_a_design_and_never_a_negative_bound():
+    channels = rayleigh(10, 8, draws=100, seed=0)
+    peak = solve(channels, rate=0.8, capacity=3).antenna_power.max(axis=1, keepdims=True)
+    for max_iter, share in ((8, 0.7), (16, 1.0)):
+        early = solve(
+            channels, rate=0.8, capacity=3, max_antenna_power=0.95 * peak, max_iter=max_iter
+        )
+        assert early.feasible.mean() >= share
+        assert (early.lower_bound >= 0).all()

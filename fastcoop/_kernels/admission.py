@@ -2,7 +2,7 @@
 
 from math import inf
 
-from .codes import DESIGNED, FEASIBLE, INVALID, STATUS, STEPS
+from .codes import DESIGNED, FEASIBLE, INVALID, POWER, STATUS, STEPS
 from .jit import kernel
 from .load import Array
 from .pricing import solve_priced
@@ -72,6 +72,29 @@ def _add_back(ws: Workspace, dropped: int, but: int, task: int, max_iter: int) -
 
 
 @kernel
+def _exchange(ws: Workspace, dropped: int, k: int, power: float, task: int, max_iter: int) -> float:
+    """Replace user k by two or more dropped users, or by one who needs less than `power`.
+
+    Returns the new power, inf if it is not known, or 0 if user k stays.
+    """
+    ws.chosen[k] = 0.0
+    for i in range(dropped):
+        j = int(ws.order[i])
+        if ws.chosen[j] == 0.0 and j != k and ws.tally[1] < _SWAP_TRIALS:
+            ws.chosen[j] = 1.0
+            ws.tally[1] += 1.0
+            if _servable(ws, task, max_iter):
+                needed = ws.summary[POWER]
+                if _add_back(ws, dropped, k, task, max_iter):
+                    return inf
+                if needed < power:
+                    return needed
+            ws.chosen[j] = 0.0
+    ws.chosen[k] = 1.0
+    return 0.0
+
+
+@kernel
 def _admit_class(ws: Workspace, task: int, max_iter: int) -> None:
     """Add as many as can be found of the users marked `open` to those chosen, who all stay."""
     K, chosen, dropped = ws.K, ws.chosen, 0
@@ -86,25 +109,19 @@ def _admit_class(ws: Workspace, task: int, max_iter: int) -> None:
     # The last user dropped is known not to fit.
     _add_back(ws, dropped - 1, -1, task, max_iter)
 
-    # Let one user go if that makes room for two.
-    ws.tally[1] = 0.0
+    ws.tally[1], power = 0.0, inf
     k = untried = K if dropped > 1 else 0
     while untried and ws.tally[1] < _SWAP_TRIALS and not ws.cancelled:
         k, untried = (k + 1) % K, untried - 1
         if ws.open[k] * chosen[k] > 0.0:
-            chosen[k] = 0.0
-            added = _add_back(ws, dropped, k, task, max_iter)
-            if added == 0:
-                chosen[k] = 1.0
-                continue
-            # An even exchange is kept too: it may open the way for the next.
-            untried = K if added > 1 else untried
-            listed = False
-            for i in range(dropped):
-                listed = listed or ws.order[i] == k
-            if not listed:
-                ws.order[dropped] = float(k)
-                dropped += 1
+            needed = _exchange(ws, dropped, k, power, task, max_iter)
+            if needed > 0.0:
+                power, untried, listed = needed, K, False
+                for i in range(dropped):
+                    listed = listed or ws.order[i] == k
+                if not listed:
+                    ws.order[dropped] = float(k)
+                    dropped += 1
 
 
 @kernel

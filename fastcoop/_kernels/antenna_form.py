@@ -47,7 +47,7 @@ def extract(ws: Workspace) -> None:
             corner = E[m, m]
             for l in range(i, m):
                 corner = fma(-conj(E[l, m]), E[l, m], corner)
-            s = maximum(real(corner), 0.0) + ws.w[m]
+            s = maximum(0.0, real(corner)) + ws.w[m]
             if not ws.independent:
                 ws.d[m] = ws.r[m] * s
             pivot = s + ws.d[m]

@@ -51,7 +51,7 @@ def _fill_by_users(ws: Workspace) -> None:
         g, c, probe, out = G[m], C[m], N[max(m - 1, 0)], C[m - 1] if m else ws.line[1]
         for j in range(0, K, ws.cols):
             gain[cols(j)] = abs2(N[m, cols(j)])
-        explained = maximum(dot(ws, N[m], c, K), 0.0)
+        explained = maximum(0.0, dot(ws, N[m], c, K))
         ws.omega[m] = fma(ws.r[m], ws.sent[m] + explained, 16.0 * EPSILON * dot(ws, gain, bulk, K))
         Qmm = ws.Qmm[m] = ws.omega[m] + explained
         for j in range(0, K, ws.cols):
@@ -102,8 +102,29 @@ def fill(ws: Workspace) -> Value:
     for k in range(K):
         ws.residual[k] += dot(ws, ws.J[k], x, K) + ws.noise[k] - x[k]
         if by_users:
-            blur = maximum(magnitude(real(ws.P[k, k]) - ws.scratch[0, k]) / x[k], blur)
+            apart = magnitude(real(ws.P[k, k]) - ws.scratch[0, k])
+            blur += where(ws.gamma[k] > 0.0, apart / x[k], 0.0)
     return blur
+
+
+@kernel
+def representable(ws: Workspace) -> Value:
+    """Whether double precision can hold this design: its nulls, and the evaluation behind them.
+
+    Rounding the beams moves what a user hears by `EPSILON` times the amplitude that would
+    reach it if nothing cancelled.
+    """
+    reach = ws.scratch[0]
+    for j in range(0, ws.K, ws.cols):
+        total = 0.0
+        for m in range(ws.M):
+            total = fma(abs2(ws.G[m, cols(j)]), ws.sent[m], total)
+        reach[cols(j)] = total
+    sound = True
+    for k in range(ws.K):
+        heard = ws.x[k] + ws.residual[k]
+        sound = sound & (reach[k] <= 1e14 * heard) & (ws.margin[k] <= 1e-3 * ws.image[k])
+    return sound
 
 
 @kernel
@@ -145,7 +166,8 @@ def design(ws: Workspace, newton: bool, tol: float) -> None:
         if not any_lane(running) or ws.cancelled:
             break
 
-    met = (error + blur <= SHORTFALL) & (power < inf)
+    met = (error + blur <= SHORTFALL) & (power < inf) & representable(ws)
+    met = met & (summary[BOUND] <= (power + doubt) * (1.0 + ROUNDING_GAP))
     bound = where(wanted & met, minimum(summary[BOUND], power), summary[BOUND])
     converged = summary[STATUS] == float(OPTIMAL)
     allowed = where(converged, max(tol, ROUNDING_GAP), tol)

@@ -3,12 +3,12 @@
 from math import inf
 
 from .codes import BOUND, CAP, FEASIBLE, LEVEL, OPTIMAL, POWER, STATUS, STEPS, UNDECIDED
-from .design import ROUNDING_GAP, design
+from .design import ROUNDING_GAP, design, representable
 from .jit import kernel
 from .linear import factor
 from .linearise import linearise
 from .perron import balance
-from .simd import Value, any_lane, cols, fma, maximum, minimum, where
+from .simd import Value, any_lane, fma, maximum, minimum, pack, where
 from .workspace import Workspace
 
 
@@ -49,14 +49,15 @@ def fairest(ws: Workspace, budget: Value, tol: float, max_iter: int) -> Value:
         balance(ws, running, ws.noise, budget)
 
     level = where(wanted & (level < inf), level, 1.0)
-    for j in range(0, K, ws.cols):
-        J = cols(j)
-        ws.gamma[J], ws.coef[J], ws.point[J] = ws.gamma[J] * level, ws.coef[J] * level, q[J]
-        for i in range(K + 1):
-            ws.J[i, J] = ws.J[i, J] * level
+    for k in range(K):
+        ws.gamma[k], ws.coef[k], ws.point[k] = ws.gamma[k] * level, ws.coef[k] * level, q[k]
+    for i in range(K + 1):
+        for j in range(0, K, ws.pack):
+            ws.J[i, pack(j)] = ws.J[i, pack(j)] * level
     zero = ws.unit[0]
     factor(ws, zero + 1.0, zero, ws.ones)
     summary[STATUS] = where(wanted, float(FEASIBLE), summary[STATUS])
+    summary[BOUND] = where(wanted, 0.0, summary[BOUND])
     design(ws, True, tol)
     summary[LEVEL], summary[CAP] = level, where(wanted, cap * (1.0 + 1e-11), 0.0)
     return ~running
@@ -73,25 +74,29 @@ def spend(ws: Workspace, scale: Value, settled: Value, tol: float) -> None:
     designed = summary[STATUS] <= float(FEASIBLE)
     aimed, cap, gain = summary[LEVEL], summary[CAP], inf
     for k in range(ws.K):
-        heard = fma(x[k] + ws.residual[k] - ws.noise[k], scale, ws.noise[k])
-        x[k], ws.p[k], ws.residual[k] = x[k] * scale, ws.p[k] * scale, heard
+        # The interference is a difference, whose rounding must count against the design.
+        interference = x[k] * (1.0 + 1e-15) + ws.residual[k] - ws.noise[k]
+        heard = fma(interference, scale, ws.noise[k])
+        x[k], ws.p[k] = x[k] * scale, ws.p[k] * scale
+        ws.residual[k], ws.last[k] = heard - x[k], heard
         gain = minimum(where(ws.gamma[k] > 0.0, x[k] / heard, inf), gain)
-    gain = where(designed, gain, 1.0)
-    level = where(cap > 0.0, aimed * gain, 1.0)
-    for k in range(ws.K):
-        x[k] = x[k] * aimed
-        ws.residual[k] = ws.residual[k] * level - x[k]
-        ws.gamma[k], ws.proof[k] = ws.gamma[k] * gain, ws.proof[k] * (level / cap)
     power = 0.0
     for m in range(ws.M):
         ws.sent[m], ws.omega[m] = ws.sent[m] * scale, ws.omega[m] * scale
         ws.Qmm[m] = ws.Qmm[m] * scale
         power += ws.sent[m] + ws.Qmm[m]
-        for j in range(0, ws.K if ws.user_form else 0, ws.cols):
-            ws.C[m, cols(j)] = ws.C[m, cols(j)] * scale
+        for j in range(0, ws.K if ws.user_form else 0, ws.pack):
+            ws.C[m, pack(j)] = ws.C[m, pack(j)] * scale
+    gain = where(designed, gain, 1.0)
+    level = where(cap > 0.0, aimed * gain, 1.0)
+    sound = representable(ws) & (level <= cap * (1.0 + 1e-9))
+    for k in range(ws.K):
+        x[k] = x[k] * aimed
+        ws.residual[k] = ws.last[k] * level - x[k]
+        ws.gamma[k], ws.proof[k] = ws.gamma[k] * gain, ws.proof[k] * (level / cap)
     close = level >= cap * (1.0 - where(settled, max(tol, ROUNDING_GAP), tol))
     status = where(close, float(OPTIMAL), float(FEASIBLE))
-    summary[STATUS] = where(designed, status, summary[STATUS])
+    summary[STATUS] = where(designed, where(sound, status, float(UNDECIDED)), summary[STATUS])
+    designed = designed & sound
     summary[LEVEL], summary[POWER] = where(designed, level, 0.0), power
     summary[CAP] = where(designed, maximum(level, cap), cap)
-    summary[BOUND] = where(cap > 0.0, 0.0, summary[BOUND])

@@ -24,15 +24,19 @@ from .curvature import learn, propose
 from .design import EXCESS, ROUNDING_GAP, respect
 from .jit import kernel
 from .limits import evaluate, need_alone, strain
-from .rows import copy, dot
+from .rows import clear, copy, dot
 from .workspace import Workspace
 
-UNBOUNDED = 1e8
-"""If some antenna has no limit, a bound this many times the users' need alone is a proof."""
+UNBOUNDED = 1e10
+"""If some antenna has no limit, a bound this many times the users' need alone is a proof.
+
+A hundredth of it must do once the prices are too high for the inner solve to follow.
+"""
 
 _REACH = 2.0  # The most that a log price moves in a step.
 _PATIENCE = 40  # Solves with no progress before giving up.
 _INNER_STEPS = 100
+_UNHURRIED = 200  # With fewer steps allowed, the search may well be cut short.
 
 
 @kernel
@@ -51,6 +55,8 @@ def _dual_value(ws: Workspace, task: int, keep: float, inner: float) -> tuple[fl
     """The function that the search raises, with `keep` times each limit, and its error."""
     summary, charge = ws.summary, ws.ledger[CHARGE]
     if task == FAIR:
+        for k in range(ws.K):
+            inner = max(inner, 4.0 * ws.margin[k] / ws.image[k])
         return -summary[CAP], 2.0 * max(inner, 1e-13) * summary[CAP]
     priced = dot(ws, ws.w, ws.usage, ws.M)
     return priced - keep * charge, max(priced - charge - summary[BOUND], 1e-13 * priced)
@@ -68,7 +74,7 @@ def _aim(ws: Workspace, task: int, tol: float) -> tuple[float, float]:
     # Near the total limit, only a narrower gap can tell which side of it the optimum lies.
     gap = min(tol, max((ws.ledger[MOST] - ws.summary[BOUND]) / power, 0.5 * EXCESS))
     hair = gap * power / max(charge, power)
-    return 1.0 - min(0.4 * hair, 1e-3), min(0.01 * hair, 1e-9)
+    return 1.0 - min(0.4 * hair, 0.02), min(0.01 * hair, 1e-9)
 
 
 @kernel
@@ -123,14 +129,21 @@ def _search(
     It is concave in `mu`, with gradient `usage - limit`. Sets the status and the steps.
     """
     summary, most, steps = ws.summary, ws.ledger[MOST], int(ws.summary[STEPS])
-    hopeless = most if most < inf else max(UNBOUNDED * need_alone(ws), 1e4 * summary[POWER])
+    vast = 0.0 if most < inf else UNBOUNDED * need_alone(ws)
+    beyond = most if most < inf else 1e4 * summary[POWER]
+    hopeless, hurried = max(vast, beyond), max_iter < _UNHURRIED or deadline < inf
     scale, updates, damping, distance, keep, inner = 1.0, 0, 0.2, 1.0, 1.0, 1e-9
     accepted, nearest, best, idle = -inf, inf, inf, 0
+    # An earlier search that overflowed may have left NaN in the padding of these.
+    clear(ws, ws.spare, 4, ws.M)
+    clear(ws, ws.krylov, 4, ws.limits)
     while True:
         fits, gap = _standing(ws, task)
         if fits and gap <= tol:
             status = OPTIMAL
             break
+        if summary[STATUS] > FEASIBLE:
+            hopeless = max(0.01 * vast, beyond)
         if task != FAIR and summary[BOUND] > hopeless * (1.0 + 1e-12):
             status = INFEASIBLE
             break
@@ -147,7 +160,9 @@ def _search(
             gained = value >= accepted - doubt
             if gained:
                 idle = 0 if value > accepted + 10.0 * doubt else idle
-                keep, inner = _aim(ws, task, tol)
+                # In a hurry, aim well inside the limits until some design is in hand.
+                excess = strain(ws, summary[POWER]) - 1.0 if hurried and best == inf else 0.0
+                keep, inner = _aim(ws, task, max(tol, excess))
                 accepted, distance = _dual_value(ws, task, keep, inner)[0], _accept(ws, keep)
                 if distance < 0.5 * nearest:
                     nearest, idle = distance, 0
@@ -206,5 +221,6 @@ def solve_priced(
     slack = task != FAIR and ws.ledger[CHARGE] == 0.0 and _standing(ws, task)[0]
     if not (slack and (converged or not limited)):
         _search(ws, task, tol, max_iter, deadline, clock)
+    summary[BOUND] = max(summary[BOUND], 0.0)
     if task != FAIR and summary[STATUS] <= FEASIBLE:
         summary[BOUND] = min(summary[BOUND], summary[POWER])

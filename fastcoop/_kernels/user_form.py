@@ -24,7 +24,7 @@ def update(ws: Workspace) -> None:
     for m in range(ws.M):
         sweep(ws, ws.P, y, gain, G[m], next_y, K)
         y, next_y, gain = next_y, y, N[m]
-        s = maximum(dot(ws, G[m], y, K), 0.0) + ws.w[m]
+        s = maximum(0.0, dot(ws, G[m], y, K)) + ws.w[m]
         if not ws.independent:
             ws.d[m] = ws.r[m] * s
         pivot = s + ws.d[m]
