@@ -21,17 +21,18 @@ CPU: Clock = time.perf_counter if sys.platform == "win32" else time.process_time
 """Leaves out the time in which another process has the core. Windows counts it too coarsely."""
 
 
+def seconds(job: Job, calls: int = 1, clock: Clock = CPU) -> float:
+    """The seconds of a call. Several are timed after one more, which refills the caches."""
+    return timeit.timeit(job, job if calls > 1 else "pass", clock, calls) / calls
+
+
 def calls_in(sample: float, job: Job) -> int:
     """How many calls of the job fill this time. The first call, which may compile, is left out."""
     job()
-    once = timeit.timeit(job, number=1)
-    if once < sample / 10:
-        once = min(timeit.repeat(job, number=1, repeat=3))
-    return max(1, round(sample / once))
-
-
-def seconds(job: Job, calls: int = 1, clock: Clock = CPU) -> float:
-    return timeit.timeit(job, number=calls, timer=clock) / calls
+    once = seconds(job)
+    if once < sample:
+        once = min(once, seconds(job), seconds(job))
+    return max(1, round(sample / max(once, 1e-7)))
 
 
 def race(
