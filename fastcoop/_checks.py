@@ -126,11 +126,11 @@ def tolerance(tol: Any) -> float:
 
 
 def duration(name: str, seconds: Any) -> float:
-    """A time of 0 or more."""
+    """A time. One that has already run out is allowed."""
     if not isinstance(seconds, (float, int, np.floating, np.integer)):
         raise TypeError(f"{name} must be a number of seconds, not {seconds!r}")
-    if not seconds >= 0.0:
-        raise ValueError(f"{name} must be 0 or more seconds, not {seconds!r}")
+    if math.isnan(seconds):
+        raise ValueError(f"{name} must be a number of seconds, not NaN")
     return float(seconds)
 
 

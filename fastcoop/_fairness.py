@@ -15,7 +15,7 @@ def maximize_min_sinr(
     *,
     capacity: ArrayLike,
     noise: ArrayLike = 1.0,
-    weights: ArrayLike = 1.0,
+    weights: ArrayLike | None = 1.0,
     compression: str = "multivariate",
     tol: float | None = None,
     max_iter: int | None = None,
@@ -35,7 +35,7 @@ def maximize_min_sinr(
     """
     problem = check_problem(
         channel,
-        weights=weights,
+        weights=1.0 if weights is None else weights,
         capacity=capacity,
         noise=noise,
         compression=compression,
@@ -52,8 +52,11 @@ def maximize_min_sinr(
 
 def _require_bounded(problem: Problem) -> None:
     """Raise unless the common SINR has a maximum."""
-    if not problem.sinr.any(axis=1).all():
+    weights, total = problem.sinr, problem.max_power
+    if np.count_nonzero(weights) < weights.size and not weights.any(axis=1).all():
         raise ValueError("weights are all 0: at least one user must have a positive weight")
+    if total is not None and total.size == 1 and 0.0 < total.item() < np.inf:
+        return
     if not problem.limited:
         raise ValueError(
             "the SINR grows with the power, so give max_power, max_antenna_power or max_group_power"

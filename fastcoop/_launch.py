@@ -58,7 +58,7 @@ class Results(NamedTuple):
 
 def _allocate(size: int, K: int, M: int, channels: int) -> tuple[Results, Array]:
     """Empty records and beamformers, Q if it is small, and room for some channels."""
-    side = M if _plan.builds_covariance(K, M) else 0
+    side = M if _plan.builds_covariance(K, M, size) else 0
     width = HEAD + RUNS * K + M
     a, b = size * K * M, size * (K * M + side * side)
     c = b + channels * K * M

@@ -22,8 +22,6 @@ def check_options(
     task = _checks.choice("method", method, METHODS)
     priced = not problem.max_antenna_power is problem.max_group_power is None
     tol = (1e-6 if priced else 1e-9) if tol is None else _checks.tolerance(tol)
-    if problem.max_power is not None and not priced:
-        tol = min(tol, 1e-9)  # A wider gap might straddle the limit, and decide nothing.
     if max_iter is None:
         max_iter = _MAX_ITER[task] * (_PRICED_SOLVES if priced else 1)
     else:

@@ -13,12 +13,13 @@ def side_by_side(K: int, M: int, size: int) -> bool:
     if K * M <= 128:
         return 2 * size > WIDTH
     # Larger problems gain less, so few lanes may idle; and the lanes must stay in the cache.
-    return (size >= 4 * WIDTH or size % WIDTH == 0) and (K + 2) * (K // 4 + M) * WIDTH <= 12_000
+    busy = 4 * (-size % WIDTH) <= size
+    return busy and M <= 100 and (K + 2) * (K // 4 + M) * WIDTH <= 12_000
 
 
-def builds_covariance(K: int, M: int) -> bool:
-    """Whether Q is small enough, beside the beamformers, to build before it is asked for."""
-    return M <= 16 or M <= 4 * K
+def builds_covariance(K: int, M: int, size: int) -> bool:
+    """Whether Q is small enough, in all or beside the beamformers, to build unasked."""
+    return M <= 16 or M <= 4 * K or size * M * M <= 64 * 64
 
 
 def seconds(K: int, M: int) -> float:

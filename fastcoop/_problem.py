@@ -194,6 +194,8 @@ def _broadcast(
             value = values[name] = value[..., None]
         elif value.shape[-1] not in (1, lengths[axis]):
             swapped = axis != "G" and value.shape[-1] in (K, M)
+            if axis == "G" and groups is not None and groups.min() > 0:
+                raise ValueError(f"groups count from 0, but the lowest label is {groups.min()}")
             raise ValueError(
                 f"{label} has shape {value.shape}, but there are {lengths[axis]} {_NOUNS[axis]} "
                 f"(channel has shape {channel.shape}, read as ..., users, antennas). "
@@ -212,9 +214,7 @@ def _broadcast(
                     f"against {shape} (channel has shape {channel.shape})"
                 ) from None
     size = math.prod(shape)
-    _checks.fits_in_memory(
-        f"The results of {size:,} problems", size * (16 * K * M + 32 * K + 8 * M)
-    )
+    _checks.fits_in_memory("The results of this batch", size * (16 * K * M + 32 * K + 8 * M))
     channel = channel.reshape(-1, K, M)
     which = IN_ORDER
     if len(channel) != size:

@@ -160,7 +160,7 @@ class Solution:
     def fronthaul_dual(self) -> Array:
         """Column m is the multiplier `lambda_m` of link m that goes with `beta`."""
         # The problem of `maximize_min_sinr` holds weights: beta is for `upper_bound` times them.
-        level = np.where(self.upper_bound > 0.0, self.upper_bound, 1.0)[..., None]
+        level = np.where(self.min_sinr > 0.0, self.upper_bound, 1.0)[..., None]
         duals = _launch.link_duals(self._problem, self._prices(), self.beta * level, True)
         return self._batched(duals[1])
 

@@ -12,6 +12,7 @@ from . import _slots
 from ._checks import Array
 from ._kernels import slot
 from ._slots import Workspace
+from ._solver import Solver
 
 __all__ = ["C_DECLARATION", "Workspace", "function_pointer", "reset", "solve", "workspace"]
 
@@ -31,16 +32,9 @@ _solve_slot: Any = types.ExternalFunction(_slots.SYMBOL, slot.SIGNATURE)
 _slots.address()  # The symbol must exist before the caller's code is compiled or loaded.
 
 
-def workspace(
-    n_users: int,
-    n_antennas: int,
-    *,
-    tol: float | None = None,
-    covariance: bool = True,
-    **problem: Any,
-) -> Workspace:
+def workspace(n_users: int, n_antennas: int, **arguments: Any) -> Workspace:
     """Allocate the workspace of one loop, in Python. The arguments are those of `Solver`."""
-    return _slots.create(_slots.check_slot(n_users, n_antennas, **problem), tol, covariance)[0]
+    return Solver(n_users, n_antennas, **arguments)._workspace
 
 
 def function_pointer() -> Any:
@@ -50,27 +44,34 @@ def function_pointer() -> Any:
 
 
 @_njit(nogil=True)
-def solve(workspace: Workspace, channel: Array, max_iter: int = 0, time_limit: float = inf) -> int:
+def solve(
+    workspace: Workspace,
+    channel: Array,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+) -> int:
     """Solve one slot into the workspace's results, and return the number of its `Status`.
 
-    A `max_iter` of 0 is the default. A channel of the wrong shape gives INVALID.
+    A channel of the wrong shape gives INVALID. So does a copied workspace, whose values are no
+    longer those that the kernel reads.
     """
-    own, Q = workspace.channel, workspace.quantization_cov
-    K, M = own.shape
-    if channel.shape == own.shape:
-        for k in range(K):
-            for m in range(M):
+    own, Q, start = workspace.channel, workspace.quantization_cov, _address(workspace.memory)
+    usable = True
+    for values in workspace[1:7]:
+        usable &= start <= _address(values) < start + 8 * workspace.memory.size
+    own[0, 0] = nan
+    if channel.ndim == 2 and usable and channel.shape == own.shape:
+        for k in range(own.shape[0]):
+            for m in range(own.shape[1]):
                 own[k, m] = channel[k, m]
-    else:
-        own[0, 0] = nan
     return _solve_slot(
-        _address(workspace.memory),
+        start,
         _address(own),
         _address(workspace.beamformers),
         _address(Q) if Q.size else 0,
         _address(workspace.info),
-        max_iter,
-        time_limit,
+        0 if max_iter is None else max_iter,
+        inf if time_limit is None else time_limit,
     )
 
 

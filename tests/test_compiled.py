@@ -1,5 +1,6 @@
 """`fastcoop.compiled`: a scheduling loop in the caller's Numba code, and in C."""
 
+import copy
 import ctypes
 import shutil
 import subprocess
@@ -57,6 +58,14 @@ def test_values_can_be_written_between_slots_and_are_checked():
             assert compiled.solve(workspace, channel) == Status.OPTIMAL
     assert compiled.solve(workspace, CHANNELS[0, :3]) == Status.INVALID
     assert np.isnan(workspace.beamformers).all()
+
+
+def test_a_copied_workspace_or_a_batch_of_channels_is_invalid():
+    workspace = compiled.workspace(4, 5, **PROBLEM)
+    for broken in (copy.deepcopy(workspace), workspace._replace(sinr=np.ones(4))):
+        assert compiled.solve(broken, CHANNELS[0]) == Status.INVALID
+    assert compiled.solve(workspace, CHANNELS) == Status.INVALID
+    assert compiled.solve(workspace, CHANNELS[0], max_iter=1, time_limit=None) == Status.FEASIBLE
 
 
 def test_reset_makes_the_next_slot_cold():

@@ -137,6 +137,7 @@ def spoiled(value, at=(1, 2)):
         ({"max_iter": 2.5}, TypeError, "max_iter"),
         ({"threads": 0}, ValueError, "threads"),
         ({"warm_start": np.ones(3)}, TypeError, "warm_start"),
+        ({"groups": [1, 1, 2, 2], "max_group_power": [1, 1]}, ValueError, "count from 0"),
         ({"capacty": 3}, TypeError, "capacty"),
     ],
 )

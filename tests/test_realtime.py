@@ -72,11 +72,19 @@ def test_one_step_a_slot_works_up_to_a_design_near_the_edge():
     assert Status.UNDECIDED in seen
 
 
+def test_one_step_a_slot_works_up_to_a_design_within_antenna_limits():
+    for channel in rayleigh(10, 8, draws=20, seed=0):
+        limited = PAPER | {"max_antenna_power": 0.95 * solve(channel, **PAPER).antenna_power.max()}
+        solver = Solver(10, 8, **limited)
+        assert any(solver.solve(channel, max_iter=1) <= Status.FEASIBLE for _ in range(20))
+        assert verify(channel, solver.solution(), **limited)
+
+
 @pytest.mark.parametrize(("K", "M", "problem"), SET_UPS)
 def test_a_time_limit_returns_the_design_so_far_or_none(K, M, problem):
     solver = Solver(K, M, **problem)
     for channel in rayleigh(K, M, draws=10, seed=3):
-        status = solver.solve(channel, time_limit=0)
+        status = solver.solve(channel, time_limit=-1e-6)
         assert solver.iterations == 1
         if status == Status.UNDECIDED:
             assert_no_design(solver)

@@ -123,6 +123,11 @@ def test_a_loose_tolerance_is_met_in_fewer_steps():
     assert loose.iterations.mean() < tight.iterations.mean() - 1
 
 
+def test_a_slack_total_limit_leaves_the_tolerance_as_given():
+    solution = solve(PAPER, rate=0.8, capacity=3, tol=0.1, max_iter=3, max_power=100)
+    assert (solution.status == Status.OPTIMAL).all() and solution.gap.max() > 1e-6
+
+
 def test_a_warm_start_saves_steps_and_never_changes_the_answer():
     cold = solve(PAPER, rate=1.1, capacity=3)
     assert (solve(PAPER, rate=1.1, capacity=3, warm_start=cold).iterations == 1).all()

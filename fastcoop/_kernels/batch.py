@@ -21,6 +21,7 @@ from .jit import entry
 from .linearise import linearise
 from .load import Array, load_channel, load_prices, load_values, prepare
 from .newton import CEILING, iterate
+from .simd import where
 from .start import guess
 from .store import store_covariance, store_design
 from .workspace import attach
@@ -85,7 +86,9 @@ def solve_batch(
                 settled = fairest(ws, budget, tol, max_iter)
                 spend(ws, budget / ws.summary[POWER], settled, tol)
             else:
-                iterate(ws, task == NEWTON, tol, max_iter, inf)
+                # A wider gap might straddle the limit, and decide nothing.
+                aim = where(budget < inf, min(tol, 1e-9), tol)
+                iterate(ws, task == NEWTON, aim, max_iter, inf)
                 design(ws, task == NEWTON, tol)
                 respect(ws, budget)
             store_design(ws, first, count, record, V)

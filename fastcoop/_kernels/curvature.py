@@ -68,7 +68,9 @@ def learn(ws: Workspace, scale: float, updates: int) -> tuple[float, int]:
         J = pack(j)
         ws.history[2 * updates, J] = (y[J] * trust + Bs[J] * (1.0 - trust)) * gained
         ws.history[2 * updates + 1, J] = Bs[J] * lost
-    return scale, updates + 1
+    # B cannot exceed 2, so an update far beyond that has measured noise.
+    added = ws.history[2 * updates]
+    return scale, updates + (dot(ws, added, added, M) <= 10.0)
 
 
 @kernel

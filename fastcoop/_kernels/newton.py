@@ -81,7 +81,7 @@ def _advance(ws: Workspace, usable: Value, slack: Value, wish: Value) -> Value:
 
 
 @kernel
-def iterate(ws: Workspace, newton: bool, tol: float, max_iter: int, deadline: float) -> None:
+def iterate(ws: Workspace, newton: bool, tol: Value, max_iter: int, deadline: float) -> None:
     """Step from `trial` until each UNDECIDED problem is settled, or a limit is reached.
 
     Leaves in `summary` the bound, the steps, and a status for `design` to confirm: OPTIMAL
@@ -116,7 +116,7 @@ def iterate(ws: Workspace, newton: bool, tol: float, max_iter: int, deadline: fl
 
         if newton:
             before = change
-            change = _advance(ws, fresh, slack, 0.5 * min(tol, 1e-3) * power / cost)
+            change = _advance(ws, fresh, slack, 0.5 * minimum(tol, 1e-3) * power / cost)
             stalled = usable & (change < 1e-4) & (change >= 0.7 * before)
             slack = where(stalled, 4.0 * slack, slack)
         else:

@@ -25,6 +25,7 @@ from .design import EXCESS, ROUNDING_GAP, respect
 from .jit import kernel
 from .limits import evaluate, need_alone, strain
 from .rows import clear, copy, dot
+from .simd import Matrix
 from .workspace import Workspace
 
 UNBOUNDED = 1e10
@@ -34,7 +35,7 @@ A hundredth of it must do once the prices are too high for the inner solve to fo
 """
 
 _REACH = 2.0  # The most that a log price moves in a step.
-_PATIENCE = 40  # Solves with no progress before giving up.
+_PATIENCE = 80  # Solves with no progress before giving up.
 _INNER_STEPS = 100
 _UNHURRIED = 200  # With fewer steps allowed, the search may well be cut short.
 
@@ -55,9 +56,7 @@ def _dual_value(ws: Workspace, task: int, keep: float, inner: float) -> tuple[fl
     """The function that the search raises, with `keep` times each limit, and its error."""
     summary, charge = ws.summary, ws.ledger[CHARGE]
     if task == FAIR:
-        for k in range(ws.K):
-            inner = max(inner, 4.0 * ws.margin[k] / ws.image[k])
-        return -summary[CAP], 2.0 * max(inner, 1e-13) * summary[CAP]
+        return -summary[CAP], max(2.0 * inner, 0.1 * (keep - 1.0)) * summary[CAP]
     priced = dot(ws, ws.w, ws.usage, ws.M)
     return priced - keep * charge, max(priced - charge - summary[BOUND], 1e-13 * priced)
 
@@ -67,9 +66,11 @@ def _aim(ws: Workspace, task: int, tol: float) -> tuple[float, float]:
     """The share of each limit to aim at, and the tolerance that the inner solves then need.
 
     Aiming a hair low ends the search inside the limits, and costs 0.4 of the gap allowed.
+    The task FAIR scales its design to fit, and aims a hair high: that keeps the prices from
+    outgrowing the slack antennas' by more than the gap needs, which would drown it in rounding.
     """
     if task == FAIR:
-        return 1.0, min(0.01 * tol, 1e-9)
+        return 1.0 + 0.6 * min(tol, 1e-3), min(0.01 * tol, 1e-9)
     power, charge = ws.summary[POWER], ws.ledger[CHARGE]
     # Near the total limit, only a narrower gap can tell which side of it the optimum lies.
     gap = min(tol, max((ws.ledger[MOST] - ws.summary[BOUND]) / power, 0.5 * EXCESS))
@@ -109,10 +110,10 @@ def _accept(ws: Workspace, keep: float) -> float:
 
 
 @kernel
-def _reprice(ws: Workspace) -> None:
+def _reprice(ws: Workspace, mu: Matrix) -> None:
     for i in range(ws.limits - 1, -1, -1):
-        base = 1.0 + ws.mu[int(ws.parent[i])] if i < ws.M else 1.0
-        ws.mu[i] = base * expm1(min(max(ws.phi[i] + ws.step[i], 0.0), 100.0))
+        base = 1.0 + mu[int(ws.parent[i])] if i < ws.M else 1.0
+        mu[i] = base * expm1(min(max(ws.phi[i] + ws.step[i], 0.0), 100.0))
 
 
 @kernel
@@ -148,14 +149,15 @@ def _search(
             status = INFEASIBLE
             break
         if fits and gap < best:
-            best = gap
+            best, idle = gap, 0 if gap < 0.9 * best else idle
             copy(ws, ws.mu, ws.best_mu, ws.limits)
             copy(ws, ws.q, ws.best_seed, ws.K)
 
         idle, gained = idle + 1, False
         if summary[STATUS] <= FEASIBLE:
             if accepted > -inf:
-                scale, updates = learn(ws, scale, updates)
+                # When progress stops for long, the model may be what is wrong: start it again.
+                scale, updates = learn(ws, scale, 0 if idle == min(15 + ws.M // 2, 60) else updates)
             value, doubt = _dual_value(ws, task, keep, inner)
             gained = value >= accepted - doubt
             if gained:
@@ -167,6 +169,9 @@ def _search(
                 if distance < 0.5 * nearest:
                     nearest, idle = distance, 0
         damping = max(0.5 * damping, 1e-3) if gained else max(4.0 * damping, 0.1)
+
+        propose(ws, (scale, updates, damping * min(distance, 1.0) + 1e-10), _REACH)
+        _reprice(ws, ws.next_mu)
 
         started, clock = clock, now() if deadline < inf else 0.0
         late = clock + 2.0 * (clock - started) > deadline
@@ -180,8 +185,7 @@ def _search(
             rounded = idle >= _PATIENCE and gap <= ROUNDING_GAP
             status = UNDECIDED if not fits else OPTIMAL if rounded else FEASIBLE
             break
-        propose(ws, (scale, updates, damping * min(distance, 1.0) + 1e-10), _REACH)
-        _reprice(ws)
+        copy(ws, ws.next_mu, ws.mu, ws.limits)
         evaluate(ws, task, True, inner, _allowance(task, max_iter - steps), deadline)
         steps += int(summary[STEPS])
     summary[STATUS], summary[STEPS] = float(status), float(steps)
@@ -193,7 +197,8 @@ def solve_priced(
 ) -> None:
     """Solve the kept problem under its limits, from the prices `mu`, and from `seed` if warm.
 
-    `max_iter` bounds the steps of all the inner solves together.
+    `max_iter` bounds the steps of all the inner solves together. `next_mu` is left at the prices
+    from which a later solve should go on.
     """
     summary, steps, limited = ws.summary, 0, ws.ledger[MOST] < inf
     for i in range(ws.limits):
@@ -205,6 +210,7 @@ def solve_priced(
         converged = evaluate(ws, task, warm, inner, _allowance(task, max_iter - steps), deadline)
         steps += int(summary[STEPS])
         summary[STEPS] = float(steps)
+        copy(ws, ws.mu, ws.next_mu, ws.limits)
         if summary[STATUS] <= FEASIBLE or ws.ledger[CHARGE] == 0.0:
             break
         # With no design at the prices given, only a solve without them can say why.

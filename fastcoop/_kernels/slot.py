@@ -134,8 +134,8 @@ def _attempt(
     load_limits(ws, usable, total, antenna, group, labels, 0)
     warm &= _resembles_kept(ws)
     keep(ws)
-    for i in range(0 if warm else ws.limits):
-        ws.mu[i] = 0.0
+    for i in range(ws.limits):
+        ws.mu[i] = ws.next_mu[i] if warm else 0.0
     solve_priced(ws, NEWTON, warm, _array(memory, (WORDS,), np.float64)[TOL], max_iter, deadline)
 
 

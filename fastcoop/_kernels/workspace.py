@@ -23,7 +23,7 @@ SETTINGS = ("K", "M", "user_form", "independent", "limits", "cancelled")
 CANCELLED = SETTINGS.index("cancelled")
 """The header word that another thread sets to end the running solve."""
 
-UPDATES = 100
+UPDATES = 250
 """The most BFGS updates kept."""
 
 # name: (kind, rows, columns). Rows "" make a vector. "A" is M in the antenna form and 0 in
@@ -88,7 +88,9 @@ ARRAYS = {
     "spare": (REAL, "8", "a"),
     "krylov": (REAL, "8", "n"),
     **dict.fromkeys(("kept_r", "parent", "root", "old_w"), (REAL, "", "a")),
-    **dict.fromkeys(("limit", "usage", "old_usage", "mu", "best_mu", "phi"), (REAL, "", "n")),
+    **dict.fromkeys(
+        ("limit", "usage", "old_usage", "mu", "best_mu", "next_mu", "phi"), (REAL, "", "n")
+    ),
     **dict.fromkeys(("gradient", "weight", "own_weight", "inverse_weight"), (REAL, "", "n")),
     **dict.fromkeys(("step", "slope", "direction"), (REAL, "", "n")),
     # Admission: see admission.py.
