@@ -53,7 +53,7 @@ def _compile(stamp: int) -> Any:
             elif which == FILL:
                 fill(ws)
             else:
-                store_covariance(ws, 0, ws.lanes, Q)
+                store_covariance(ws, 0, ws.lanes - 1, Q)
         return stamp
 
     return entry(repeat)

@@ -46,7 +46,7 @@ def run(
     work: Work, key: Key, size: int, seconds: float, threads: int | None, progress: bool
 ) -> None:
     """Call `work` on all `size` problems, each of which takes about `seconds`."""
-    if size * seconds < _BRIEF and not progress:
+    if size * seconds < (_CHUNK if threads == 1 else _BRIEF) and not progress:
         buffer = _borrow(key)
         work(buffer, 0, size)
         _give_back(key, buffer)

@@ -141,14 +141,12 @@ def check_problem(
     limits = (max_power, max_antenna_power, max_group_power)
     unlimited = max_power is max_antenna_power is max_group_power is groups is None
 
-    if (
-        unlimited
-        and channel.ndim == 2
-        and type(capacity) is type(noise) is float
-        and isinstance(sinr, float)
-    ):
-        rows = np.array((sinr, capacity, noise)).reshape(3, 1, 1)
-        problem = Problem((), channel[None], IN_ORDER, rows[0], rows[1], rows[2], independent)
+    if unlimited and type(capacity) is type(noise) is float and isinstance(sinr, float):
+        rows, shape = np.array((sinr, capacity, noise)).reshape(3, 1, 1), channel.shape[:-2]
+        if shape:
+            _require_room(shape, K, M)
+        flat = channel.reshape(-1, K, M)
+        problem = Problem(shape, flat, IN_ORDER, rows[0], rows[1], rows[2], independent)
     else:
         if getattr(noise, "shape", None) == (1, 1):  # A scalar, as MATLAB files hold one.
             noise = noise.item()
@@ -163,6 +161,11 @@ def check_problem(
         problem = problem._replace(channel=problem.channel.astype(np.complex128, order="C"))
         problem.require_finite()
     return problem
+
+
+def _require_room(shape: tuple[int, ...], K: int, M: int) -> None:
+    """Refuse a batch before flattening it, which may copy."""
+    _checks.fits_in_memory("The results", math.prod(shape) * (16 * K * M + 32 * K + 8 * M))
 
 
 def _check_groups(groups: Any, limit: Any, M: int) -> Array | None:
@@ -214,7 +217,7 @@ def _broadcast(
                     f"against {shape} (channel has shape {channel.shape})"
                 ) from None
     size = math.prod(shape)
-    _checks.fits_in_memory("The results of this batch", size * (16 * K * M + 32 * K + 8 * M))
+    _require_room(shape, K, M)
     channel = channel.reshape(-1, K, M)
     which = IN_ORDER
     if len(channel) != size:

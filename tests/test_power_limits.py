@@ -211,7 +211,7 @@ def test_any_step_can_be_the_last(method):
         ({"groups": [0, 0, 1]}, "go together"),
         ({"max_group_power": 1, "groups": [0, 1]}, "each of 3 antennas"),
         ({"max_group_power": 1, "groups": [0, -1, 1]}, r"groups\[1\] is -1"),
-        ({"max_group_power": [1, 1], "groups": [1, 1, 2]}, "3 groups"),
+        ({"max_group_power": [1, 1], "groups": [1, 1, 2]}, "count from 0"),
     ],
 )
 def test_bad_limits_are_named(limits, message):

@@ -21,7 +21,7 @@ from .jit import entry
 from .linearise import linearise
 from .load import Array, load_channel, load_prices, load_values, prepare
 from .newton import CEILING, iterate
-from .simd import where
+from .simd import spread, where
 from .start import guess
 from .store import store_covariance, store_design
 from .workspace import attach
@@ -57,30 +57,27 @@ def solve_batch(
     K = ws.K
     failures = 0
     for first in range(begin, end, ws.lanes):
-        count = min(ws.lanes, end - first)
+        last = min(first + ws.lanes, end) - 1
+        load_channel(ws, channel, which, first, last)
         for lane in range(ws.lanes):
-            n = min(first + lane, end - 1)
-            load_channel(ws, lane, channel, which[n] if len(which) else n)
+            n = min(first + lane, last)
             load_values(ws, lane, sinr, capacity, noise, n)
             load_prices(ws, lane, price, n)
             ws.ledger[MOST, lane] = total[min(n, len(total) - 1), 0]
         prepare(ws)
         if task == REBUILD:
-            for lane in range(count):
-                ws.summary[STATUS, lane] = record[first + lane, STATUS]
-                for k in range(K):
-                    ws.q[k, lane] = record[first + lane, HEAD + POINT * K + k]
-                    ws.x[k, lane] = record[first + lane, HEAD + HEARD * K + k]
+            recorded = spread(ws, record, first, last, None)
+            ws.summary[STATUS] = recorded[STATUS]
+            for k in range(K):
+                ws.q[k], ws.x[k] = recorded[HEAD + POINT * K + k], recorded[HEAD + HEARD * K + k]
             linearise(ws)
             fill(ws)
         else:
             if task == NEWTON:
                 guess(ws)
-            for lane in range(ws.lanes if len(start) else 0):
-                for k in range(K):
-                    q = start[min(first + lane, end - 1), k]
-                    if 0.0 < q < CEILING * K:
-                        ws.trial[k, lane] = max(q, 1.0)
+            given = spread(ws, start, first, last, None)
+            for k in range(K if len(start) else 0):
+                ws.trial[k] = where(given[k] < CEILING * K, given[k], ws.trial[k])
             budget = ws.ledger[MOST]
             if task == FAIR:
                 settled = fairest(ws, budget, tol, max_iter)
@@ -91,10 +88,10 @@ def solve_batch(
                 iterate(ws, task == NEWTON, aim, max_iter, inf)
                 design(ws, task == NEWTON, tol)
                 respect(ws, budget)
-            store_design(ws, first, count, record, V)
+            store_design(ws, first, last, record, V)
         if Q.size:
-            store_covariance(ws, first, count, Q)
-        for lane in range(count):
+            store_covariance(ws, first, last, Q)
+        for lane in range(last + 1 - first):
             status = ws.summary[STATUS, lane]
             failures += status != OPTIMAL and status != INFEASIBLE
         if ws.cancelled:

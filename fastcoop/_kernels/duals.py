@@ -26,7 +26,7 @@ def fronthaul_duals(
     """Set `d[n]`, and column m of `out[n]`, empty or zeros, to `lambda_m = sqrt(d_m) l_m`."""
     ws = attach(buffer)
     for n in range(begin, end):
-        load_channel(ws, 0, channel, which[n] if len(which) else n)
+        load_channel(ws, channel, which, n, n)
         load_values(ws, 0, sinr, capacity, noise, n)
         load_prices(ws, 0, price, n)
         prepare(ws)

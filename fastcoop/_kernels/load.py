@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 from .codes import BOUND, CAP, INFEASIBLE, INVALID, LEVEL, STATUS, STEPS, UNDECIDED
 from .jit import kernel
-from .simd import abs2, cols, fma, magnitude, sqrt, where
+from .simd import abs2, cols, conj, fma, magnitude, spread, sqrt, where
 from .workspace import Workspace
 
 Array: TypeAlias = Any
@@ -18,11 +18,12 @@ _MOST_BITS = 100.0  # A wider finite link is used at this rate, so that omega ca
 
 
 @kernel
-def load_channel(ws: Workspace, lane: int, channel: Array, n: int) -> None:
-    """Put `channel[n]`, K x M, in a lane."""
+def load_channel(ws: Workspace, channel: Array, which: Array, first: int, last: int) -> None:
+    """Put the channels of problems `first` to `last` in the lanes. See `spread` for `which`."""
+    H, M = spread(ws, channel, first, last, which), ws.M
     for k in range(ws.K):
-        for m in range(ws.M):
-            ws.G[m, k, lane] = channel[n, k, m].conjugate()
+        for m in range(M):
+            ws.G[m, k] = conj(H[k * M + m])
 
 
 @kernel

@@ -45,7 +45,7 @@ def solve_priced_batch(
     ws = attach(buffer)
     failures = 0
     for n in range(begin, end):
-        load_channel(ws, 0, channel, which[n] if len(which) else n)
+        load_channel(ws, channel, which, n, n)
         load_values(ws, 0, sinr, capacity, noise, n)
         load_limits(ws, capacity, total, antenna, group, labels, n)
         keep(ws)
@@ -61,9 +61,9 @@ def solve_priced_batch(
             ws.mu[i] = first_mu[n, i] if warm and len(first_mu) else 0.0
         solve_priced(ws, task, warm, tol, max_iter, inf)
         ws.summary[STEPS] += searched
-        store_design(ws, n, 1, record, V)
+        store_design(ws, n, n, record, V)
         if Q.size:
-            store_covariance(ws, n, 1, Q)
+            store_covariance(ws, n, n, Q)
         for i in range(ws.limits):
             mu[n, i] = ws.mu[i]
         failures += ws.summary[STATUS] != OPTIMAL and ws.summary[STATUS] != INFEASIBLE

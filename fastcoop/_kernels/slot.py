@@ -129,7 +129,7 @@ def _attempt(
     for m in range(M):  # An antenna that may use no power is switched off.
         silent = antenna[0, m] == 0.0 or group[0, labels[m]] == 0.0
         usable[0, m] = 0.0 if silent else capacity[0, m]
-    load_channel(ws, 0, channel, 0)
+    load_channel(ws, channel, None, 0, 0)
     load_values(ws, 0, sinr, usable, noise, 0)
     load_limits(ws, usable, total, antenna, group, labels, 0)
     warm &= _resembles_kept(ws)
@@ -173,9 +173,9 @@ def solve_slot(
     ws.summary[STEPS] = steps
 
     record = _array(memory + 8 * words[RECORD], (1, HEAD + RUNS * K + M + ws.limits), np.float64)
-    store_design(ws, 0, 1, record, _array(V, (1, M, K), np.complex128))
+    store_design(ws, 0, 0, record, _array(V, (1, M, K), np.complex128))
     if Q:
-        store_covariance(ws, 0, 1, _array(Q, (1, M, M), np.complex128))
+        store_covariance(ws, 0, 0, _array(Q, (1, M, M), np.complex128))
     for i in range(ws.limits):
         record[0, HEAD + RUNS * K + M + i] = ws.mu[i]
     if info:

@@ -22,6 +22,7 @@ from .blocks import (
 )
 from .host import WIDTH
 from .matrices import Matrix, cols, pack, pair, rows, sum_pack
+from .spreads import spread
 
 __all__ = [
     "WIDTH",
@@ -40,6 +41,7 @@ __all__ = [
     "pair",
     "real",
     "rows",
+    "spread",
     "sqrt",
     "sum_pack",
     "where",
