@@ -1,7 +1,9 @@
 """Run a kernel over a batch: in chunks, on threads, with progress and Ctrl-C."""
 
+import contextlib
 import threading
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -42,6 +44,14 @@ def _give_back(key: Key, buffer: Array) -> None:
         _spares.setdefault(key, []).append(buffer)
 
 
+def _take(shares: list[deque[int]], i: int) -> Iterator[int]:
+    """Empty share i from its front, then the others from their backs."""
+    for take in (shares[i].popleft, *(share.pop for share in shares[i + 1 :] + shares[:i])):
+        with contextlib.suppress(IndexError):
+            while True:
+                yield take()
+
+
 def run(
     work: Work, key: Key, size: int, seconds: float, threads: int | None, progress: bool
 ) -> None:
@@ -57,33 +67,38 @@ def run(
     threads = max(1, min(threads, -(-size // lanes), int(2 * size * seconds / _BRIEF)))
     chunk = min(_CHUNK / seconds, size / (4 * threads) if threads > 1 else size + lanes)
     chunk = lanes * max(1, int(chunk / lanes))
-    starts = iter(range(0, size, chunk))
+    # Each thread has a stretch of its own, so that two seldom fault in the same page.
+    starts = range(0, size, chunk)
+    shares = [
+        deque(starts[i * len(starts) // threads : (i + 1) * len(starts) // threads])
+        for i in range(threads)
+    ]
     buffers = [_borrow(key) for _ in range(threads)]
     work(buffers[0], 0, 0)  # Compile here, where Ctrl-C can reach.
     errors: list[BaseException] = []
 
-    def serve(buffer: Array) -> None:
-        for begin in starts:
+    def serve(i: int) -> None:
+        for begin in _take(shares, i):
             if errors:
                 break
-            work(buffer, begin, min(begin + chunk, size))
+            work(buffers[i], begin, min(begin + chunk, size))
             bar.advance(min(chunk, size - begin))
 
-    def guarded(buffer: Array) -> None:
+    def guarded(i: int) -> None:
         try:
-            serve(buffer)
+            serve(i)
         except BaseException as error:
             errors.append(error)
 
     # Only the calling thread sees Ctrl-C, so it takes no part in chunks that are long.
     takes_part = chunk * seconds < _LONG
-    others = [threading.Thread(target=guarded, args=(each,)) for each in buffers[takes_part:]]
+    others = [threading.Thread(target=guarded, args=(i,)) for i in range(takes_part, threads)]
     with Progress(size, progress) as bar:
         try:
             for thread in others:
                 thread.start()
             if takes_part:
-                serve(buffers[0])
+                serve(0)
             for thread in others:
                 while thread.is_alive():
                     thread.join(_LONG)

@@ -14,7 +14,7 @@ def side_by_side(K: int, M: int, size: int) -> bool:
         return 2 * size > WIDTH
     # Larger problems gain less, so few lanes may idle; and the lanes must stay in the cache.
     busy = 4 * (-size % WIDTH) <= size
-    return busy and M <= 100 and (K + 2) * (K // 4 + M) * WIDTH <= 12_000
+    return busy and M <= 160 and (K + 2) * (K // 4 + M) * WIDTH <= 12_000
 
 
 def builds_covariance(K: int, M: int, size: int) -> bool:

@@ -139,4 +139,4 @@ def test_antennas_that_are_off_do_not_count_towards_that_size():
 def test_a_missing_extra_is_named():
     script = "import sys; sys.modules['cvxpy'] = None; import fastcoop.reference"
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert "pip install 'fastcoop[reference]'" in run.stderr
+    assert "extra `reference`" in run.stderr

@@ -27,13 +27,16 @@ def kernel_seconds(harnesses: list[Harness], rounds: int) -> list[float]:
 
 def peak() -> str:
     loop = partial(Harness(PEAK, 16, 16, "antenna").run, 10**6)
-    best = max(10**6 * PEAK_FLOPS / race({0: loop}, 3)[0] for _ in range(10))
+    best, timed = 0.0, {}
+    for case in CASES:
+        # The core's speed drifts on a shared machine, so the peak is sampled throughout.
+        best = max(best, *(10**6 * PEAK_FLOPS / race({0: loop}, 3)[0] for _ in range(10)))
+        timed[case] = kernel_seconds([Harness(which, *case) for which in range(len(KERNELS))], 15)
     rows = []
-    for K, M, form, across in CASES:
-        each = [Harness(which, K, M, form, across) for which in range(len(KERNELS))]
+    for (K, M, form, across), seconds in timed.items():
         cells = [
             f"{duration(taken)}, {flops(which, K, M, form) / taken / best:.0%}".replace("%", " %")
-            for which, taken in enumerate(kernel_seconds(each, 15))
+            for which, taken in enumerate(seconds)
         ]
         rows.append([f"{K} x {M}, {form} form" + ", across lanes" * across, *cells])
     heading = f"The FMA loop reaches {figures(best / 1e9)} GFLOP/s on one core."

@@ -88,19 +88,25 @@ def _scaling() -> tuple[list[list[str]], list[list[str]]]:
     ], details
 
 
-def _threads() -> list[list[str]]:
+def _threads(size: int) -> list[list[str]]:
     """The gain from a second thread, beside what the machine gives a loop that shares nothing."""
-    problem, loops = paper(20_000), [Harness(PEAK, 16, 16, "antenna") for _ in range(2)]
+    problem, loops = paper(size), [Harness(PEAK, 16, 16, "antenna") for _ in range(2)]
     with ThreadPoolExecutor(2) as pool:
         jobs = [
             *(designing(problem, threads=n) for n in (1, 2)),
-            lambda: [loop.run(10**7) for loop in loops],
-            lambda: list(pool.map(lambda loop: loop.run(10**7), loops)),
+            lambda: [loop.run(500 * size) for loop in loops],
+            lambda: list(pool.map(lambda loop: loop.run(500 * size), loops)),
         ]
         one, two, serial, paired = race(dict(enumerate(jobs)), clock=time.perf_counter).values()
     return [
-        target("two threads against one, 20,000 of 10 x 8", one / two, 1.7),
-        ["the same for a bare FMA loop, as a control", times(serial / paired), "", "", ""],
+        target(f"two threads against one, {size:,} of 10 x 8", one / two, 1.7),
+        [
+            "the same for a bare FMA loop of like length, as a control",
+            times(serial / paired),
+            "",
+            "",
+            "",
+        ],
     ]
 
 
@@ -117,7 +123,9 @@ def targets() -> str:
     (ratios, duels), (growth, sizes) = _against_rivals(), _scaling()
     return "\n\n".join(
         [
-            table(TARGET_HEAD, ratios + growth + _threads() + _first_calls()),
+            table(
+                TARGET_HEAD, ratios + growth + _threads(20_000) + _threads(100_000) + _first_calls()
+            ),
             table(["time a problem", "fastcoop", "baseline", "ratio", "range", "steps"], duels),
             table(["one call", "time", "peak memory", "of which not returned"], sizes),
         ]

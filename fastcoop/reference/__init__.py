@@ -13,7 +13,7 @@ try:
     import cvxpy
 except ImportError as error:
     raise ImportError(
-        "fastcoop.reference needs CVXPY: pip install 'fastcoop[reference]'"
+        "fastcoop.reference needs CVXPY: install the extra `reference`, or run `pip install cvxpy`"
     ) from error
 
 from .. import _checks
@@ -128,7 +128,7 @@ def _each(
     solver = solver.upper() if isinstance(solver, str) else solver
     _checks.choice("solver", solver, _SOLVERS)
     if solver not in cvxpy.installed_solvers():
-        raise ImportError(f"{solver} is not installed: pip install 'fastcoop[reference]'")
+        raise ImportError(f"{solver} is not installed: run `pip install {solver.lower()}`")
     require_room(problem, fixed, solver)
     tol, options = _checks.tolerance(tol), {**(options or {}), "solver": solver}
     layout = {name: FIELDS[name] for name in _COMMON} | {k: ("", v) for k, v in _OWN.items()}
