@@ -39,7 +39,7 @@ def _borrow(key: Key) -> Array:
 
 def _give_back(key: Key, buffer: Array) -> None:
     if buffer.nbytes <= _SPARE_BYTES:
-        if key not in _spares and len(_spares) >= _SPARE_COUNT:
+        if len(_spares) >= _SPARE_COUNT and key not in _spares:
             _spares.clear()
         _spares.setdefault(key, []).append(buffer)
 

@@ -1,6 +1,7 @@
 """A checked batch of problems, in the form that the kernels take."""
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -99,6 +100,7 @@ VALUES = {
 }
 """Each value of a problem, and its own axis."""
 
+_PLAIN = {float, int, np.float64, type(None)}
 _NOUNS = {"K": "users", "M": "antennas", "G": "groups"}
 
 
@@ -132,35 +134,48 @@ def check_problem(
         )
     K, M = channel.shape[-2:]
     _checks.sizes(K, M)
-    if weights is None:
-        target, sinr = _checks.targets(sinr, sinr_db, rate)
-    else:
-        target, sinr = "weights", _checks.in_range("weights", weights)
-    capacity, noise = _checks.in_range("capacity", capacity), _checks.in_range("noise", noise)
     independent = bool(_checks.choice("compression", compression, COMPRESSIONS))
-    limits = (max_power, max_antenna_power, max_group_power)
     unlimited = max_power is max_antenna_power is max_group_power is groups is None
-
-    if unlimited and type(capacity) is type(noise) is float and isinstance(sinr, float):
-        rows, shape = np.array((sinr, capacity, noise)).reshape(3, 1, 1), channel.shape[:-2]
+    numbers = (sinr, sinr_db, rate, weights, capacity, noise)
+    if unlimited and _PLAIN.issuperset(map(type, numbers)):
+        shape = channel.shape[:-2]
         if shape:
             _require_room(shape, K, M)
         flat = channel.reshape(-1, K, M)
-        problem = Problem(shape, flat, IN_ORDER, rows[0], rows[1], rows[2], independent)
+        problem = Problem(shape, flat, IN_ORDER, *_plain_rows(*numbers), independent)
     else:
-        if getattr(noise, "shape", None) == (1, 1):  # A scalar, as MATLAB files hold one.
-            noise = noise.item()
-        values = {"sinr": sinr, "capacity": capacity, "noise": noise}
-        if not unlimited:
-            for name, limit in zip(list(VALUES)[3:], limits, strict=True):
-                if limit is not None:
-                    values[name] = _checks.in_range(name, limit)
-            groups = _check_groups(groups, max_group_power, M)
+        target, values = _check_values(*numbers)
+        limits = (max_power, max_antenna_power, max_group_power)
+        for name, limit in zip(list(VALUES)[3:], limits, strict=True):
+            if limit is not None:
+                values[name] = _checks.in_range(name, limit)
+        groups = _check_groups(groups, max_group_power, M)
         problem = _broadcast(channel, values, target, groups, independent)
     if not borrow:
         problem = problem._replace(channel=problem.channel.astype(np.complex128, order="C"))
         problem.require_finite()
     return problem
+
+
+def _check_values(
+    sinr: Any, sinr_db: Any, rate: Any, weights: Any, capacity: Any, noise: Any
+) -> tuple[str, dict[str, Any]]:
+    """The name of the target given, and the values that every problem has."""
+    if weights is None:
+        target, sinr = _checks.targets(sinr, sinr_db, rate)
+    else:
+        target, sinr = "weights", _checks.in_range("weights", weights)
+    capacity, noise = _checks.in_range("capacity", capacity), _checks.in_range("noise", noise)
+    if getattr(noise, "shape", None) == (1, 1):  # A scalar, as MATLAB files hold one.
+        noise = noise.item()
+    return target, {"sinr": sinr, "capacity": capacity, "noise": noise}
+
+
+@lru_cache(maxsize=64)
+def _plain_rows(*numbers: float | None) -> tuple[Array, Array, Array]:
+    """The rows for plain numbers, which a simulator repeats call after call. They are shared."""
+    sinr, capacity, noise = (as_rows(value, ()) for value in _check_values(*numbers)[1].values())
+    return sinr, capacity, noise
 
 
 def _require_room(shape: tuple[int, ...], K: int, M: int) -> None:

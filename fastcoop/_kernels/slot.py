@@ -68,6 +68,12 @@ def _array(context: Any, address: Any, shape: Any, dtype: Any) -> Any:
 
 
 @kernel
+def _row(address: int, offset: int, length: int) -> Array:
+    """The 1 x `length` array that starts `offset` doubles after an address."""
+    return _array(address + 8 * offset, (1, length), np.float64)
+
+
+@kernel
 def _within(values: Array, lowest: float, highest: float) -> bool:
     inside = True
     for i in range(values.shape[1]):
@@ -103,29 +109,19 @@ def _resembles_kept(ws: Workspace) -> bool:
 def _attempt(
     ws: Workspace, memory: int, channel: Array, warm: bool, max_iter: int, deadline: float
 ) -> None:
-    """Solve the slot in one workspace, and leave `seed` ready for the next."""
+    """Check the slot's values, load them and the channel, and solve in one workspace."""
     K, M, words = ws.K, ws.M, _array(memory, (WORDS,), np.int64)
     at = memory + 8 * words[VALUES]
-    sinr, noise = _array(at, (1, K), np.float64), _array(at + 8 * K, (1, K), np.float64)
+    sinr, noise = _row(at, 0, K), _row(at, K, K)
     at += 16 * K
-    capacity, total = _array(at, (1, M), np.float64), _array(at + 8 * M, (1, 1), np.float64)
-    at += 8 * M + 8
-    antenna = _array(at, (1, M), np.float64)
-    group = _array(at + 8 * M, (1, ws.limits - M), np.float64)
-    if not (
-        _within(sinr, 0.0, _MOST_SINR)
-        and _within(noise, 5e-324, 1e308)
-        and _within(
-            _array(memory + 8 * words[VALUES] + 16 * K, (1, M + 1 + ws.limits), np.float64),
-            0.0,
-            inf,
-        )
-        and deadline <= inf
-    ):
+    capacity, total = _row(at, 0, M), _row(at, M, 1)
+    antenna, group = _row(at, M + 1, M), _row(at, 2 * M + 1, ws.limits - M)
+    valid = _within(sinr, 0.0, _MOST_SINR) and _within(noise, 5e-324, 1e308)
+    if not (valid and _within(_row(at, 0, M + 1 + ws.limits), 0.0, inf) and deadline <= inf):
         ws.summary[STATUS], ws.summary[STEPS] = float(INVALID), 0.0
         return
     labels = _array(memory + 8 * words[LABELS], (M,), np.int64)
-    usable = _array(memory + 8 * (words[LABELS] + M), (1, M), np.float64)
+    usable = _row(memory, words[LABELS] + M, M)
     for m in range(M):  # An antenna that may use no power is switched off.
         silent = antenna[0, m] == 0.0 or group[0, labels[m]] == 0.0
         usable[0, m] = 0.0 if silent else capacity[0, m]
@@ -172,7 +168,7 @@ def solve_slot(
         ws = attach(_array(memory + 8 * words[SPARE], (1,), np.float64))
     ws.summary[STEPS] = steps
 
-    record = _array(memory + 8 * words[RECORD], (1, HEAD + RUNS * K + M + ws.limits), np.float64)
+    record = _row(memory, words[RECORD], HEAD + RUNS * K + M + ws.limits)
     store_design(ws, 0, 0, record, _array(V, (1, M, K), np.complex128))
     if Q:
         store_covariance(ws, 0, 0, _array(Q, (1, M, M), np.complex128))
