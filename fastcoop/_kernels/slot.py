@@ -1,5 +1,6 @@
 """The entry point of a scheduling loop: one slot, on raw addresses, warm from the last."""
 
+from functools import partial
 from math import inf, nan
 from typing import Any
 
@@ -67,7 +68,7 @@ def _array(context: Any, address: Any, shape: Any, dtype: Any) -> Any:
     return kind(address, types.UniTuple(types.intp, len(shape)), dtype), emit
 
 
-@kernel
+@partial(kernel, inline="always")  # With no reference counts, a kernel cannot return an array.
 def _row(address: int, offset: int, length: int) -> Array:
     """The 1 x `length` array that starts `offset` doubles after an address."""
     return _array(address + 8 * offset, (1, length), np.float64)
