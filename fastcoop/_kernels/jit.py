@@ -23,15 +23,19 @@ class _Deferred(JITCodeLibrary):
 
     _linkable = None
 
+    def add_ir_module(self: Any, ir_module: Any) -> None:
+        # The loops are tiled by hand and short: unrolling them would only cost time.
+        for function in ir_module.functions:
+            if not function.is_declaration:
+                function.attributes.add("optsize")
+        super().add_ir_module(ir_module)
+
     def _optimize_final_module(self: Any) -> None:
         self._linkable = self._final_module.clone()
         for function in self._final_module.functions:
             if not function.is_declaration:
                 function.linkage = "available_externally"
-                kept = self._linkable.get_function(function.name)
-                kept.linkage = "linkonce_odr"
-                # The loops are tiled by hand and short: unrolling them would only cost time.
-                kept.add_function_attribute("optsize")
+                self._linkable.get_function(function.name).linkage = "linkonce_odr"
 
     def _get_module_for_linking(self: Any) -> Any:
         self._ensure_finalized()
