@@ -143,15 +143,20 @@ def sizes(K: int, M: int) -> None:
         )
 
 
+def physical_memory() -> float:
+    """The machine's memory in bytes; inf where the system does not say."""
+    if not hasattr(os, "sysconf"):
+        return math.inf
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+
+
 def fits_in_memory(what: str, size: int) -> None:
     """Refuse `size` bytes if the machine does not have them."""
-    if size > 2**28 and hasattr(os, "sysconf"):
-        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-        if size > memory:
-            raise _TooLarge(
-                f"{what} would take {size / 2**30:,.1f} GiB, and this machine has "
-                f"{memory / 2**30:,.1f} GiB of memory. Work on the batch in parts"
-            )
+    if size > 2**28 and size > (memory := physical_memory()):
+        raise _TooLarge(
+            f"{what} would take {size / 2**30:,.1f} GiB, and this machine has "
+            f"{memory / 2**30:,.1f} GiB of memory. Work on the batch in parts"
+        )
 
 
 def finite_channel(channel: Array) -> None:

@@ -1,22 +1,18 @@
 """Refuse a conic program that would exhaust the memory: the solvers would be killed, not raise."""
 
-import os
-
 import numpy as np
 
-from .._checks import _TooLarge
+from .._checks import _TooLarge, physical_memory
 from .._problem import Problem
 
 
 def require_room(problem: Problem, fixed: bool, solver: str) -> None:
     """Raise if the batch's largest SDR, or program with `fixed` directions, would not fit."""
-    if not hasattr(os, "sysconf"):
-        return
     capacity = problem.full("capacity")
     K, M = (int((values > 0).sum(-1).max(initial=0)) for values in (problem.full("sinr"), capacity))
     shaped = not problem.independent and bool(((capacity > 0) & (capacity < np.inf)).any())
     need = _bytes(K, M, fixed, shaped, solver)
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    memory = physical_memory()
     if need > 0.75 * memory:
         lighter = _bytes(K, M, fixed, shaped, "SCS") <= 0.75 * memory
         raise _TooLarge(
