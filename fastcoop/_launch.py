@@ -105,14 +105,15 @@ def solve_all(
 
     `start` and `first_mu` are a warm start. With a `priority`, users are dropped as needed.
     """
-    shape, source, which, sinr, capacity, noise, independent, total, antenna, group, _ = given
+    shape, source, which, sinr, capacity, noise, independent, total = given[:8]
     task, tol, max_iter, threads, progress = options
     size, (channels, K, M) = given.size, source.shape
     out, channel = _allocate(size, K, M, channels)
     problem = Problem(shape, channel, *given[2:])
     record, V, Q = out[:3]
     seconds = _plan.seconds(K, M) * (max_iter / 100 if task == FIXED_POINT else 1)
-    if antenna is group is None and not len(priority):
+    admitting = len(priority) > 0
+    if not (given.priced or admitting):
         limits, total = 0, NO_LIMIT if total is None else total
 
         def call(buffer: Array, begin: int, end: int) -> int:
@@ -123,12 +124,9 @@ def solve_all(
     else:
         from ._kernels.priced_batch import solve_priced_batch
 
-        limits, rows, seconds = (
-            count_limits(given),
-            limit_rows(given),
-            seconds * (30 + len(priority) * K),
-        )
-        dropped = np.zeros((size if len(priority) else 0, K), np.bool_)
+        limits, rows = count_limits(given), limit_rows(given)
+        seconds *= 30 + K * admitting
+        dropped = np.zeros((size if admitting else 0, K), np.bool_)
         out = Results(record, V, Q, np.empty((size, limits)), dropped)
 
         def call(buffer: Array, begin: int, end: int) -> int:

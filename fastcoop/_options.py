@@ -20,7 +20,7 @@ def check_options(
     problem: Problem, method: Any, tol: Any, max_iter: Any, threads: Any = 1, progress: Any = False
 ) -> Options:
     task = _checks.choice("method", method, METHODS)
-    priced = not problem.max_antenna_power is problem.max_group_power is None
+    priced = problem.priced
     tol = (1e-6 if priced else 1e-9) if tol is None else _checks.tolerance(tol)
     if max_iter is None:
         max_iter = _MAX_ITER[task] * (_PRICED_SOLVES if priced else 1)

@@ -42,6 +42,11 @@ class Problem(NamedTuple):
         return not (self.max_power is self.max_antenna_power is self.max_group_power is None)
 
     @property
+    def priced(self) -> bool:
+        """Whether there are antenna or group limits, which put prices on the antennas."""
+        return not (self.max_antenna_power is self.max_group_power is None)
+
+    @property
     def lengths(self) -> dict[str, int]:
         """The length of each kind of axis: users, antennas and groups."""
         _, K, M = self.channel.shape

@@ -96,7 +96,7 @@ class Solution:
     def _prices(self) -> Array:
         """What each antenna's power costs in the Lagrangian, a row a problem; none if all 1."""
         problem = self._problem
-        if problem.max_antenna_power is problem.max_group_power is None:
+        if not problem.priced:
             return _launch.NOTHING
         price = 1.0 + self.antenna_multiplier
         if problem.groups is not None:

@@ -8,7 +8,7 @@ from .load import Array
 from .pricing import solve_priced
 from .workspace import Workspace
 
-_SWAP_TRIALS = 400  # The most solves spent on exchanging users, for one problem.
+_SWAP_TRIALS = 400  # The most solves spent on exchanging users, in one class.
 _ENOUGH = 0.1  # A trial asks only whether there is a design, so any gap will do.
 
 
