@@ -14,8 +14,8 @@ from fastcoop._kernels.jit import entry
 from fastcoop._kernels.simd import WIDTH, cols, fma, rows
 from fastcoop._kernels.store import store_covariance
 from fastcoop._kernels.workspace import allocate, attach
-from fastcoop._launch import NO_LIMIT, NOTHING
-from fastcoop._problem import check_problem
+from fastcoop._launch.batch import NO_LIMIT, NOTHING
+from fastcoop._problem.problem import check_problem
 
 from .workloads import shaped
 

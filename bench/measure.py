@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from fastcoop import _batch
+from fastcoop._launch import threads as _batch
 
 from .workloads import Job
 

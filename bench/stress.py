@@ -14,7 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fastcoop import Status, _plan, solve, verify
+from fastcoop import Status, solve, verify
+from fastcoop._launch import plan as _plan
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from families import FAMILIES, draw
@@ -80,7 +81,9 @@ def main():
     print(row("all", sum(counts, Counter()), np.concatenate(steps), max(gaps)))
     print(f"\n{time.perf_counter() - began:.0f} s")
     if faults:
-        print(f"{len(faults)} problems failed. Some of them, as tests/families.py draws them:")
+        print(
+            f"{len(faults)} problems failed. Some of them, as tests/support/families.py draws them:"
+        )
         print(*faults[:: -(-len(faults) // 40)], sep="\n")
     return 1 if faults else 0
 

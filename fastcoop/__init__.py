@@ -4,42 +4,43 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from fastcoop._files.channel import as_channel as as_channel
+    from fastcoop._files.channel import load_channel as load_channel
+    from fastcoop._files.result import load_solution as load_solution
+    from fastcoop._files.result import save_solution as save_solution
+    from fastcoop._solution.sensitivity import Sensitivity as Sensitivity
+    from fastcoop._solution.solution import Solution as Solution
+    from fastcoop._solution.status import Status as Status
+    from fastcoop._sweep.result import SweepResult as SweepResult
+    from fastcoop._sweep.run import sweep as sweep
+    from fastcoop._tasks.admission import admit as admit
+    from fastcoop._tasks.least_power import solve as solve
+    from fastcoop._tasks.max_min import maximize_min_sinr as maximize_min_sinr
+    from fastcoop._tasks.solver import Solver as Solver
+    from fastcoop._verify import Report as Report
+    from fastcoop._verify import verify as verify
+
     from . import compiled as compiled
     from . import reference as reference
     from . import scenarios as scenarios
-    from ._admission import admit as admit
-    from ._fairness import maximize_min_sinr as maximize_min_sinr
-    from ._files.channel import as_channel as as_channel
-    from ._files.channel import load_channel as load_channel
-    from ._files.result import load_solution as load_solution
-    from ._files.result import save_solution as save_solution
-    from ._sensitivity import Sensitivity as Sensitivity
-    from ._solution import Solution as Solution
-    from ._solve import solve as solve
-    from ._solver import Solver as Solver
-    from ._status import Status as Status
-    from ._sweep.result import SweepResult as SweepResult
-    from ._sweep.run import sweep as sweep
-    from ._verify import Report as Report
-    from ._verify import verify as verify
 
 __version__ = "0.1.0"
 
 # Each public name and its module, which is imported when the name is first used.
 _EXPORTS = {
     "Report": "_verify",
-    "Sensitivity": "_sensitivity",
-    "Solution": "_solution",
-    "Solver": "_solver",
-    "Status": "_status",
+    "Sensitivity": "_solution.sensitivity",
+    "Solution": "_solution.solution",
+    "Solver": "_tasks.solver",
+    "Status": "_solution.status",
     "SweepResult": "_sweep.result",
-    "admit": "_admission",
+    "admit": "_tasks.admission",
     "as_channel": "_files.channel",
     "load_channel": "_files.channel",
     "load_solution": "_files.result",
-    "maximize_min_sinr": "_fairness",
+    "maximize_min_sinr": "_tasks.max_min",
     "save_solution": "_files.result",
-    "solve": "_solve",
+    "solve": "_tasks.least_power",
     "sweep": "_sweep.run",
     "verify": "_verify",
 }

@@ -8,11 +8,11 @@ import numba
 import numpy as np
 from numba.core import types
 
-from . import _slots
-from ._checks import Array
-from ._kernels import slot
-from ._slots import Workspace
-from ._solver import Solver
+from fastcoop._kernels import slot
+from fastcoop._launch import slots as _slots
+from fastcoop._launch.slots import Workspace
+from fastcoop._problem.checks import Array
+from fastcoop._tasks.solver import Solver
 
 __all__ = ["C_DECLARATION", "Workspace", "function_pointer", "reset", "solve", "workspace"]
 

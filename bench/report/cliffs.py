@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from itertools import count, pairwise, product
 
-from fastcoop import _plan
+from fastcoop._launch import plan as _plan
 
 from ..measure import race
 from ..workloads import designing, mixture, shaped

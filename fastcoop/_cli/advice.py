@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import fastcoop
-from fastcoop._checks import Array
-from fastcoop._status import Status
+from fastcoop._problem.checks import Array
+from fastcoop._solution.status import Status
 
 if TYPE_CHECKING:
-    from fastcoop._solution import Solution
+    from fastcoop._solution.solution import Solution
 
 MAX_NAMED = 5  # users named as conflicting
 

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastcoop._cli.advice import listed, plural, problem_at, unreachable
-from fastcoop._status import Status
+from fastcoop._solution.status import Status
 
 if TYPE_CHECKING:
-    from fastcoop._solution import Solution
+    from fastcoop._solution.solution import Solution
 
 MAX_ROWS = 10
 

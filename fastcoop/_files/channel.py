@@ -6,10 +6,10 @@ import os
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastcoop._checks import MAX_ANTENNAS, MAX_USERS, fits_in_memory, numeric
 from fastcoop._files.formats import open_tree
 from fastcoop._files.tree import Array, Refusal, Shape, join_parts
 from fastcoop._files.variables import find_array
+from fastcoop._problem.checks import MAX_ANTENNAS, MAX_USERS, fits_in_memory, numeric
 
 LETTERS = "a letter for each axis: k for users, m for antennas, b for batch"
 OPTION = "axes= (--axes on the command line)"

@@ -6,14 +6,14 @@ from typing import IO, Any
 
 import numpy as np
 
-from fastcoop._checks import Array, fits_in_memory
 from fastcoop._files import tree
 from fastcoop._files.atomic import atomic_write, check_output
 from fastcoop._files.formats import open_tree
 from fastcoop._files.tree import Refusal, Shape
-from fastcoop._problem import IN_ORDER, VALUES, Problem
-from fastcoop._solution import FIELDS, Solution
-from fastcoop._status import Status
+from fastcoop._problem.checks import Array, fits_in_memory
+from fastcoop._problem.problem import IN_ORDER, VALUES, Problem
+from fastcoop._solution.solution import FIELDS, Solution
+from fastcoop._solution.status import Status
 
 SUFFIXES = (".npz", ".mat")
 VERSION = 1

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastcoop import scenarios
-from fastcoop._checks import MAX_ANTENNAS, MAX_USERS, finite_channel
 from fastcoop._files.channel import as_channel
-from fastcoop._problem import check_problem
+from fastcoop._problem.checks import MAX_ANTENNAS, MAX_USERS, finite_channel
+from fastcoop._problem.problem import check_problem
 from fastcoop.scenarios import _count
 
 SCENARIOS: dict[str, Callable[..., Any]] = {

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastcoop._problem import check_problem
-from fastcoop._progress import Progress
+from fastcoop._problem.problem import check_problem
 from fastcoop._sweep.methods import METHODS
 from fastcoop._sweep.plan import Plan
 from fastcoop._sweep.result import SweepResult
 from fastcoop._sweep.tally import Tally
 from fastcoop._sweep.work import Key, work
 from fastcoop._sweep.workers import on_dask, on_threads
+from fastcoop._system.progress import Progress
 from fastcoop.scenarios import _count
 
 

@@ -5,9 +5,9 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from fastcoop._solve import solve
 from fastcoop._sweep.plan import LIMITS, Task
 from fastcoop._sweep.tally import Tally
+from fastcoop._tasks.least_power import solve
 
 Key = tuple[Any, ...]  # the method, then a value for each of the plan's axes
 

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import tolerance
-from .._problem import check_problem
+from fastcoop._problem.checks import tolerance
+from fastcoop._problem.problem import check_problem
+
 from .checks import check
 from .chunk import Chunk
 from .report import CHECKS, Report

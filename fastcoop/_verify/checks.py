@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._status import Status
+from fastcoop._solution.status import Status
+
 from .chunk import Chunk
 from .design import measure
 from .dual import SLACK, Lagrangian, Point

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._problem import Problem
+from fastcoop._problem.problem import Problem
+
 from .limits import Limits
 
 

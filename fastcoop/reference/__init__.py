@@ -16,13 +16,14 @@ except ImportError as error:
         "fastcoop.reference needs CVXPY: install the extra `reference`, or run `pip install cvxpy`"
     ) from error
 
-from .. import _checks
-from .._problem import Problem, check_problem
-from .._solution import FIELDS, Solution
-from .._solve import solve
-from .._status import Status
-from .._verify.chunk import Chunk
-from .._verify.dual import Point
+from fastcoop._problem import checks as _checks
+from fastcoop._problem.problem import Problem, check_problem
+from fastcoop._solution.solution import FIELDS, Solution
+from fastcoop._solution.status import Status
+from fastcoop._tasks.least_power import solve
+from fastcoop._verify.chunk import Chunk
+from fastcoop._verify.dual import Point
+
 from ._certify import certify
 from ._conic import Answer, solve_conic
 from ._memory import require_room

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._status import Status
-from .._verify.chunk import Chunk
-from .._verify.design import measure
-from .._verify.dual import INFEASIBLE_LEVEL, Lagrangian, Point
+from fastcoop._solution.status import Status
+from fastcoop._verify.chunk import Chunk
+from fastcoop._verify.design import measure
+from fastcoop._verify.dual import INFEASIBLE_LEVEL, Lagrangian, Point
+
 from ._conic import Answer
 
 _RAY_STEPS = 50

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from .._verify.chunk import Chunk
-from .._verify.dual import Point
+from fastcoop._verify.chunk import Chunk
+from fastcoop._verify.dual import Point
+
 from ._model import Model
 
 

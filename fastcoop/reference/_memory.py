@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._checks import _TooLarge, physical_memory
-from .._problem import Problem
+from fastcoop._problem.checks import _TooLarge, physical_memory
+from fastcoop._problem.problem import Problem
 
 
 def require_room(problem: Problem, fixed: bool, solver: str) -> None:

@@ -1,0 +1,1 @@
+"""Getting it done: the choice of form, threads, and the calls into the kernels."""

@@ -1,0 +1,112 @@
+"""Run a kernel over a batch: in chunks, on threads, with progress and Ctrl-C."""
+
+import contextlib
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numba.core import config
+
+from fastcoop._kernels import workspace
+from fastcoop._kernels.simd import WIDTH
+from fastcoop._problem.checks import Array
+from fastcoop._system.progress import Progress
+
+Key = tuple[int, int, bool, bool, bool, int]
+"""The arguments of `workspace.allocate`."""
+
+Work = Callable[[Array, int, int], Any]
+"""Solves the problems from one index up to another, in the workspace it is given."""
+
+_BRIEF = 4e-4  # Seconds of work that do not repay starting a thread.
+_CHUNK = 2e-3  # Seconds of work between looks at Ctrl-C and progress.
+_LONG = 0.05  # Seconds of work that the calling thread must not be caught in.
+_SPARE_COUNT, _SPARE_BYTES = 8, 2**24
+
+# Workspaces between calls. A list's pop and append are atomic, so there is no lock to be
+# caught held by a fork.
+_spares: dict[Key, list[Array]] = {}
+
+
+def _borrow(key: Key) -> Array:
+    try:
+        return _spares[key].pop()
+    except (KeyError, IndexError):
+        return workspace.allocate(*key)
+
+
+def _give_back(key: Key, buffer: Array) -> None:
+    if buffer.nbytes <= _SPARE_BYTES:
+        if len(_spares) >= _SPARE_COUNT and key not in _spares:
+            _spares.clear()
+        _spares.setdefault(key, []).append(buffer)
+
+
+def _take(shares: list[deque[int]], i: int) -> Iterator[int]:
+    """Empty share i from its front, then the others from their backs."""
+    for take in (shares[i].popleft, *(share.pop for share in shares[i + 1 :] + shares[:i])):
+        with contextlib.suppress(IndexError):
+            while True:
+                yield take()
+
+
+def run(
+    work: Work, key: Key, size: int, seconds: float, threads: int | None, progress: bool
+) -> None:
+    """Call `work` on all `size` problems, each of which takes about `seconds`."""
+    if size * seconds < (_CHUNK if threads == 1 else _BRIEF) and not progress:
+        buffer = _borrow(key)
+        work(buffer, 0, size)
+        _give_back(key, buffer)
+        return
+
+    lanes = WIDTH if key[2] else 1
+    threads = threads or getattr(config, "NUMBA_NUM_THREADS", 1)
+    threads = max(1, min(threads, -(-size // lanes), int(2 * size * seconds / _BRIEF)))
+    chunk = min(_CHUNK / seconds, size / (4 * threads) if threads > 1 else size + lanes)
+    chunk = lanes * max(1, int(chunk / lanes))
+    # Each thread has a stretch of its own, so that two seldom fault in the same page.
+    starts = range(0, size, chunk)
+    shares = [
+        deque(starts[i * len(starts) // threads : (i + 1) * len(starts) // threads])
+        for i in range(threads)
+    ]
+    buffers = [_borrow(key) for _ in range(threads)]
+    work(buffers[0], 0, 0)  # Compile here, where Ctrl-C can reach.
+    errors: list[BaseException] = []
+
+    def serve(i: int) -> None:
+        for begin in _take(shares, i):
+            if errors:
+                break
+            work(buffers[i], begin, min(begin + chunk, size))
+            bar.advance(min(chunk, size - begin))
+
+    def guarded(i: int) -> None:
+        try:
+            serve(i)
+        except BaseException as error:
+            errors.append(error)
+
+    # Only the calling thread sees Ctrl-C, so it takes no part in chunks that are long.
+    takes_part = chunk * seconds < _LONG
+    others = [threading.Thread(target=guarded, args=(i,)) for i in range(takes_part, threads)]
+    with Progress(size, progress) as bar:
+        try:
+            for thread in others:
+                thread.start()
+            if takes_part:
+                serve(0)
+            for thread in others:
+                while thread.is_alive():
+                    thread.join(_LONG)
+        except BaseException as error:
+            errors.append(error)
+            for buffer in buffers:
+                buffer.reshape(-1).view(np.int64)[workspace.CANCELLED] = 1
+    if errors:
+        raise errors[0]
+    for buffer in buffers:
+        _give_back(key, buffer)

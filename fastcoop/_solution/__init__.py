@@ -1,0 +1,1 @@
+"""The result: its fields, statuses and sensitivities."""

@@ -1,0 +1,1 @@
+"""What the computer offers: memory, cores and a terminal."""

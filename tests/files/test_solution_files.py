@@ -1,0 +1,169 @@
+"""Solutions survive a file whole, and files of earlier releases still open."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+
+from fastcoop import Status, admit, load_solution, maximize_min_sinr, save_solution, solve, verify
+from fastcoop._solution.solution import FIELDS
+
+DATA = Path(__file__).parents[1] / "data"
+
+# The problem in the version-1 files. They are never written again: users have files like them.
+V1_CHANNEL = np.array([[1, 0.5j, -0.25], [0.5 - 0.5j, 1, 0.75j]])
+V1_PROBLEM = {"rate": [[1.0, 0.5], [6.0, 6.0]], "capacity": [3, 2, 4], "noise": [0.5, 2]}
+
+
+@pytest.fixture(params=[".npz", ".mat"])
+def path(request, tmp_path):
+    return tmp_path / f"result{request.param}"
+
+
+def draw(*shape):
+    return np.random.default_rng(3).normal(size=(*shape, 2)).view(complex)[..., 0]
+
+
+def assert_same(loaded, solution):
+    assert loaded.shape == solution.shape
+    for name in [*FIELDS, "feasible"]:
+        got, expected = getattr(loaded, name), getattr(solution, name)
+        assert type(got) is type(expected), name
+        np.testing.assert_array_equal(got, expected, name, strict=True)
+    got, expected = loaded._problem.arguments(), solution._problem.arguments()
+    assert got.keys() == expected.keys()
+    for name in expected:
+        np.testing.assert_array_equal(got[name], expected[name], name, strict=True)
+
+
+@pytest.mark.parametrize(
+    "shape", [(2, 3), (1, 1), (1, 3), (1, 2, 3), (3, 3, 3), (2, 1, 3, 2, 1), (0, 2, 3)], ids=str
+)
+def test_every_field_comes_back_in_its_shape(path, shape):
+    solution = solve(draw(*shape), rate=0.3, capacity=3)
+    save_solution(path, solution)
+    assert_same(load_solution(path), solution)
+
+
+def test_a_loaded_mixed_batch_verifies_indexes_and_starts_warm(path):
+    channel, rate = draw(4, 2, 3), np.array([[[1.0, 0.0]], [[1.0, 0.5]], [[9.0, 9.0]]])
+    problem = {"rate": rate, "capacity": [3, np.inf, 0], "compression": "independent"}
+    solution = solve(channel, **problem)
+    assert set(solution.status.flat) == {Status.OPTIMAL, Status.INFEASIBLE}
+    save_solution(path, solution)
+    loaded = load_solution(path)
+    assert_same(loaded, solution)
+    assert_same(loaded[1, 2], solution[1, 2])
+    assert np.all(verify(channel, loaded, **problem).ok)
+    warm = solve(channel, **problem, warm_start=loaded)
+    np.testing.assert_allclose(warm.power, solution.power, rtol=1e-8)
+    assert warm.iterations[1].sum() < solution.iterations[1].sum()
+
+
+@pytest.mark.parametrize(
+    ("solver", "values"),
+    [(solve, {"rate": 1}), (admit, {"rate": [1, 9]}), (maximize_min_sinr, {"weights": [1, 2]})],
+)
+def test_solutions_under_limits_survive_files_pickles_and_indexing(path, solver, values):
+    channel = draw(2, 3, 2, 24)  # So many antennas that Q is built only when asked for.
+    channel[0, 0, 1] = 0
+    limits = {"max_power": [[7], [8]], "max_antenna_power": 0.005, "max_group_power": [0.015, 9]}
+    problem = {"capacity": 3, "groups": np.arange(24) % 2} | values | limits
+    solution = solver(channel, **problem)
+    pickled, part = pickle.loads(pickle.dumps(solution)), solution[1, 2]
+    save_solution(path, solution)
+    loaded = load_solution(path)
+    for copy in pickled, loaded:
+        assert_same(copy, solution)
+        assert_same(copy[1, 2], part)
+        assert verify(channel, copy, **problem)
+    assert loaded.dropped.any() or (
+        loaded.antenna_multiplier.any() and loaded.group_multiplier.any()
+    )
+    save_solution(path, part)
+    assert_same(load_solution(path), solver(channel[1, 2], **problem | {"max_power": 8}))
+
+
+def test_a_max_min_file_holds_the_weights_as_its_targets(tmp_path):
+    solution = maximize_min_sinr(V1_CHANNEL, weights=[1, 2], capacity=3, max_power=5)
+    save_solution(tmp_path / "r.npz", solution)
+    with np.load(tmp_path / "r.npz") as file:
+        assert file["target_sinr"].tolist() == [1, 2]
+        assert file["sinr"] == pytest.approx(file["min_sinr"] * file["target_sinr"])
+
+
+def test_sensitivities_are_written_on_request(tmp_path):
+    solution = solve(draw(4, 2, 3), rate=1, capacity=3)
+    save_solution(tmp_path / "r.mat", solution, sensitivity=True)
+    mat = scipy.io.loadmat(tmp_path / "r.mat")
+    for name, value in solution.sensitivity()._asdict().items():
+        assert np.array_equal(mat[f"sensitivity_{name}"][..., 1], value[1])
+    assert_same(load_solution(tmp_path / "r.mat"), solution)
+
+
+def test_the_mat_file_is_natural_in_matlab(tmp_path):
+    channel = draw(4, 2, 3)
+    solution = solve(channel, rate=1, capacity=3)
+    save_solution(tmp_path / "r.mat", solution)
+    mat = scipy.io.loadmat(tmp_path / "r.mat")
+    assert np.array_equal(mat["beamformers"][:, :, 1], solution.beamformers[1])
+    assert np.array_equal(mat["channel"][:, :, 1], channel[1])
+    assert np.array_equal(mat["sinr"][:, 1], solution.sinr[1])
+    assert np.array_equal(mat["power"], [solution.power])
+    assert mat["status_names"][0, int(mat["status"][0, 1])] == "optimal"
+    kinds = {name: kind for name, _, kind in scipy.io.whosmat(tmp_path / "r.mat")}
+    assert (kinds["iterations"], kinds["feasible"]) == ("double", "logical")
+
+
+def test_version_1_files_still_open(path):
+    loaded = load_solution(Path(__file__).with_name(f"solution_v1{path.suffix}"))
+    assert loaded.status.tolist() == [Status.OPTIMAL, Status.INFEASIBLE]
+    assert np.all(verify(V1_CHANNEL, loaded, **V1_PROBLEM).ok)
+    np.testing.assert_allclose(loaded.power, solve(V1_CHANNEL, **V1_PROBLEM).power, rtol=1e-8)
+    save_solution(path, loaded)  # which needs every field of today
+    assert_same(load_solution(path), loaded)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"fastcoop_format": 2}, "format 2.*newer fastcoop"),
+        ({"fastcoop_format": None}, "not a fastcoop solution"),
+        ({"beta": None}, "beta is missing"),
+        ({"dropped": None}, "dropped is missing"),
+        ({"min_sinr": None}, "min_sinr is missing"),
+        ({"upper_bound": None}, "upper_bound is missing"),
+        ({"beamformers": np.ones((2, 2, 3))}, r"beamformers has shape \(2, 2, 3\)"),
+        ({"status": [0, 17]}, "unknown code"),
+        ({"channel_shape": [10**12, 2, 3]}, "too large"),
+    ],
+)
+def test_newer_foreign_and_altered_files_are_refused(tmp_path, change, message):
+    with np.load(Path(__file__).with_name("solution_v1.npz")) as file:
+        arrays = dict(file) | change
+    np.savez(tmp_path / "r.npz", **{k: v for k, v in arrays.items() if v is not None})
+    with pytest.raises(ValueError, match=message):
+        load_solution(tmp_path / "r.npz")
+
+
+def test_a_file_cut_anywhere_is_refused(path):
+    data = Path(__file__).with_name(f"solution_v1{path.suffix}").read_bytes()
+    for size in range(8, len(data), 8 if path.suffix == ".mat" else 400):
+        path.write_bytes(data[:size])
+        with pytest.raises(ValueError, match=r"truncated|not a fastcoop solution"):
+            load_solution(path)
+
+
+def test_an_interrupted_write_leaves_the_old_file(path, monkeypatch):
+    def interrupted(file, *args, **kwargs):
+        file.write(b"half")
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(np, "savez", interrupted)
+    monkeypatch.setattr(scipy.io, "savemat", interrupted)
+    path.write_bytes(b"old")
+    with pytest.raises(KeyboardInterrupt):
+        save_solution(path, solve(V1_CHANNEL, **V1_PROBLEM))
+    assert list(path.parent.iterdir()) == [path] and path.read_bytes() == b"old"
