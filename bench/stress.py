@@ -17,7 +17,7 @@ import numpy as np
 from fastcoop import Status, solve, verify
 from fastcoop._launch import plan as _plan
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "support"))
 from families import FAMILIES, draw
 
 COMPRESSIONS = ("multivariate", "independent")
@@ -81,9 +81,7 @@ def main():
     print(row("all", sum(counts, Counter()), np.concatenate(steps), max(gaps)))
     print(f"\n{time.perf_counter() - began:.0f} s")
     if faults:
-        print(
-            f"{len(faults)} problems failed. Some of them, as tests/support/families.py draws them:"
-        )
+        print(f"{len(faults)} problems failed. Some of them, as families.py draws them:")
         print(*faults[:: -(-len(faults) // 40)], sep="\n")
     return 1 if faults else 0
 

@@ -118,7 +118,7 @@ def test_the_mat_file_is_natural_in_matlab(tmp_path):
 
 
 def test_version_1_files_still_open(path):
-    loaded = load_solution(Path(__file__).with_name(f"solution_v1{path.suffix}"))
+    loaded = load_solution(DATA / f"solution_v1{path.suffix}")
     assert loaded.status.tolist() == [Status.OPTIMAL, Status.INFEASIBLE]
     assert np.all(verify(V1_CHANNEL, loaded, **V1_PROBLEM).ok)
     np.testing.assert_allclose(loaded.power, solve(V1_CHANNEL, **V1_PROBLEM).power, rtol=1e-8)
@@ -149,7 +149,7 @@ def test_newer_foreign_and_altered_files_are_refused(tmp_path, change, message):
 
 
 def test_a_file_cut_anywhere_is_refused(path):
-    data = Path(__file__).with_name(f"solution_v1{path.suffix}").read_bytes()
+    data = (DATA / f"solution_v1{path.suffix}").read_bytes()
     for size in range(8, len(data), 8 if path.suffix == ".mat" else 400):
         path.write_bytes(data[:size])
         with pytest.raises(ValueError, match=r"truncated|not a fastcoop solution"):
