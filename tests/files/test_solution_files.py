@@ -141,7 +141,7 @@ def test_version_1_files_still_open(path):
     ],
 )
 def test_newer_foreign_and_altered_files_are_refused(tmp_path, change, message):
-    with np.load(Path(__file__).with_name("solution_v1.npz")) as file:
+    with np.load(DATA / "solution_v1.npz") as file:
         arrays = dict(file) | change
     np.savez(tmp_path / "r.npz", **{k: v for k, v in arrays.items() if v is not None})
     with pytest.raises(ValueError, match=message):
