@@ -11,7 +11,9 @@ from collections.abc import Sequence
 from importlib import import_module
 from importlib.metadata import version
 
-COMMANDS = ("solve", "sweep")
+from fastcoop._files.notes import printable
+
+COMMANDS = ("solve", "sweep", "inspect")
 BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 
 
@@ -64,4 +66,4 @@ def _describe(error: Exception) -> str:
     text = str(error) or ("out of memory" if isinstance(error, MemoryError) else repr(error))
     if isinstance(error, OSError) and error.filename and error.strerror:
         text = f"{error.filename}: {error.strerror}"
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+    return printable(text, keep="\n")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import fastcoop
+from fastcoop._files.notes import listed
 from fastcoop._problem.checks import Array
 from fastcoop._solution.status import Status
 
@@ -53,15 +54,6 @@ def unreachable(solution: "Solution") -> Array:
 def problem_at(solution: "Solution", n: int) -> "Solution":
     """Problem n in batch order."""
     return solution[np.unravel_index(n, solution.shape)] if solution.shape else solution
-
-
-def plural(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
-
-
-def listed(noun: str, numbers: Any) -> str:
-    *others, last = map(str, numbers)
-    return f"{noun}s {', '.join(others)} and {last}" if others else f"{noun} {last}"
 
 
 def _obstacles(solution: "Solution", refused: Array, args: argparse.Namespace) -> Iterator[str]:
@@ -112,17 +104,6 @@ def _share(marked: Any) -> str:
 
 
 def _input_notes(channel: Array, args: argparse.Namespace) -> Iterator[str]:
-    _, K, M = channel.shape
-    if K > M and args.axes is None:
-        yield (
-            f"The file was read as {K} users and {plural(M, 'antenna')}. "
-            "If it is transposed, give --axes, such as mk or bmk."
-        )
-    if 2 in (K, M) and channel.size > 4 and not channel.imag.any():
-        yield (
-            "The channel is real. If its axis of length 2 holds real and imaginary parts, "
-            "save it as a complex array."
-        )
     if args.noise is args.noise_dbm is None and 0 < np.abs(channel).max(initial=0) < 1e-3:
         yield "The channel looks like raw path loss, but the noise is 1: see --noise-dbm."
 

@@ -2,11 +2,19 @@
 
 import argparse
 import math
+import re
+import sys
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from fastcoop._files.reading import Reading
+    from fastcoop._files.request import Request
+
+FILE_HELP = "a .npy, .npz, .mat, HDF5, NetCDF or CSV file"
 
 
 def numbers(text: str) -> list[float]:
@@ -29,27 +37,77 @@ def count(text: str) -> int:
     return int(text)
 
 
+def lengths(text: str) -> tuple[int, ...]:
+    """An argparse type: a shape, such as 3,4 or 3x4."""
+    try:
+        return tuple(int(part) for part in re.split("[,x]", text.strip("()[]")))
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"expected a comma-separated list of lengths such as 3,4, got {text!r}"
+        ) from None
+
+
 def add_channel_options(parser: argparse.ArgumentParser) -> None:
-    """Add --var, --axes and --conjugate, for `read_channel`."""
-    group = parser.add_argument_group("channel file")
-    group.add_argument(
-        "--var", metavar="NAME", help="the variable to read, such as H, 'H{2}' or data.H"
+    """Add the options that describe a channel file, for `read_channel`."""
+    add = parser.add_argument_group("channel file").add_argument
+    add(
+        "--var",
+        metavar="NAME",
+        help="the variable to read, such as H, data.H or 'H{2}'; 'H{:}' stacks a cell array, "
+        "and H_re,H_im joins two parts",
     )
-    group.add_argument(
-        "--axes", help="a letter for each axis: k users, m antennas, b batch (such as mkb)"
+    add(
+        "--axes",
+        help="a letter for each axis: k users, m antennas, b batch, c real and imaginary parts "
+        "(such as mkb)",
     )
-    group.add_argument(
+    add(
         "--conjugate",
         action="store_true",
         help="the file holds h with y = h^H x (the uplink convention), not y = H x",
     )
+    add("--shape", type=lengths, metavar="N,N", help="reshape the array before --axes applies")
+    add(
+        "--order",
+        type=str.upper,
+        choices=("C", "F"),
+        help="which axis runs fastest in reshaping and merging: C the last (default), "
+        "F the first, as in MATLAB",
+    )
+    add(
+        "--parts",
+        metavar="A,B",
+        help="what a number's two parts hold: re,im or im,re, or mag or db with rad or deg",
+    )
+    add(
+        "--columns",
+        metavar="ROLES",
+        help="the role of each column of a table, such as k,m,re,im or skip,h",
+    )
+    add("--skip-rows", type=int, metavar="N", help="leave out the first N lines of a text file")
+
+
+def channel_request(args: argparse.Namespace) -> "Request":
+    """What the options of `add_channel_options` say."""
+    from fastcoop._files.request import Request
+
+    others = {name: getattr(args, name) for name in Request._fields if name != "variable"}
+    return Request(variable=args.var, **others)
+
+
+def read_with_notes(path: str, args: argparse.Namespace) -> "Reading":
+    """Load `path` as the options of `add_channel_options` say."""
+    from fastcoop._files.reading import read_file
+
+    return read_file(path, channel_request(args))
 
 
 def read_channel(path: str, args: argparse.Namespace) -> NDArray[np.complex128]:
-    """Load `path` as the options of `add_channel_options` say."""
-    from fastcoop._files.channel import load_channel
-
-    return load_channel(path, variable=args.var, axes=args.axes, conjugate=args.conjugate)
+    """As `read_with_notes`, with the notes printed to standard error."""
+    reading = read_with_notes(path, args)
+    for note in reading.notes:
+        print(note, file=sys.stderr)
+    return reading.channel
 
 
 def add_noise_options(parser: argparse.ArgumentParser, default: str = "1") -> None:

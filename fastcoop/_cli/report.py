@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastcoop._cli.advice import listed, plural, problem_at, unreachable
+from fastcoop._cli.advice import problem_at, unreachable
+from fastcoop._files.notes import listed, plural
 from fastcoop._solution.status import Status
 
 if TYPE_CHECKING:

@@ -5,6 +5,9 @@ import os
 import sys
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 import fastcoop
 from fastcoop._cli import advice, options, report
 from fastcoop._files.atomic import check_output
@@ -26,7 +29,7 @@ def add_parser(subparsers: Any) -> None:
     )
     parser.set_defaults(run=run)
     add, numbers = parser.add_argument, options.numbers
-    add("file", metavar="FILE", help="a .npy, .npz, .mat, HDF5 or CSV file")
+    add("file", metavar="FILE", help=options.FILE_HELP)
     target = parser.add_mutually_exclusive_group(required=True).add_argument
     target("--rate", type=numbers, metavar="R", help="target in bit/s/Hz; 0 switches a user off")
     target("--sinr", type=numbers, metavar="S", help="target as a linear SINR")
@@ -77,7 +80,24 @@ def run(args: argparse.Namespace) -> int:
     _check_task(args)
     if args.out is not None:
         _check_out(args)
-    channel = options.read_channel(args.file, args)
+    reading = options.read_with_notes(args.file, args)
+    notes = [str(note) for note in reading.notes]
+    try:
+        solution = _solve(reading.channel, args)
+    except ValueError:  # a misread file may be the cause
+        for note in notes:
+            print(note, file=sys.stderr)
+        raise
+    if args.out is not None:
+        fastcoop.save_solution(args.out, solution, sensitivity=args.sensitivity)
+    notes += advice.notes(solution, args)
+    print(report.as_json(solution, args, notes) if args.json else report.summary(solution, args))
+    for note in notes:
+        print(note, file=sys.stderr if args.json else sys.stdout)
+    return 0
+
+
+def _solve(channel: NDArray[np.complex128], args: argparse.Namespace) -> "fastcoop.Solution":
     _check_lists(args, channel.shape)
     given: dict[str, Any] = {
         name: options.one_or_many(getattr(args, name))
@@ -86,17 +106,9 @@ def run(args: argparse.Namespace) -> int:
     }
     given |= {name: getattr(args, name) for name in PASSED} | {"noise": options.read_noise(args)}
     if args.max_min:
-        solution = fastcoop.maximize_min_sinr(channel, **given)
-    else:
-        solver = fastcoop.admit if args.admit else fastcoop.solve
-        solution = solver(channel, **given, method=args.method)
-    if args.out is not None:
-        fastcoop.save_solution(args.out, solution, sensitivity=args.sensitivity)
-    notes = advice.notes(solution, args)
-    print(report.as_json(solution, args, notes) if args.json else report.summary(solution, args))
-    for note in notes:
-        print(note, file=sys.stderr if args.json else sys.stdout)
-    return 0
+        return fastcoop.maximize_min_sinr(channel, **given)
+    solver = fastcoop.admit if args.admit else fastcoop.solve
+    return solver(channel, **given, method=args.method)
 
 
 def _check_task(args: argparse.Namespace) -> None:

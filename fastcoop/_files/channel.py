@@ -1,36 +1,49 @@
-"""Arrays and files in any layout, turned into a `(..., K, M)` channel."""
+"""The public ways to get a `(..., K, M)` channel, from an array or from a file."""
 
-import math
 import os
+import warnings
+from collections.abc import Sequence
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastcoop._files.formats import open_tree
-from fastcoop._files.tree import Array, Refusal, Shape, join_parts
-from fastcoop._files.variables import find_array
-from fastcoop._problem.checks import MAX_ANTENNAS, MAX_USERS, fits_in_memory, numeric
-
-LETTERS = "a letter for each axis: k for users, m for antennas, b for batch"
-OPTION = "axes= (--axes on the command line)"
+from fastcoop._files.layout import arrange, check_fit, reshaped
+from fastcoop._files.reading import read_file
+from fastcoop._files.request import Request, check_letters, checked
+from fastcoop._files.tree import join_parts
+from fastcoop._problem.checks import numeric
 
 
-def as_channel(array: ArrayLike, axes: str, *, conjugate: bool = False) -> NDArray[np.complex128]:
+def as_channel(
+    array: ArrayLike,
+    axes: str,
+    *,
+    conjugate: bool = False,
+    shape: Sequence[int] | None = None,
+    order: Literal["C", "F"] | None = None,
+    parts: str | None = None,
+) -> NDArray[np.complex128]:
     """Rearrange `array` into a new complex128 channel of shape `(..., K, M)`.
 
-    `axes` has a letter for each axis: `k` users, `m` antennas, `b` batch. Axes with the same `k`
-    or `m` merge in order, the last one running fastest; `b` axes stay. Sionna's OFDM tensor is
-    `"bkkmmbb"`. Set `conjugate` if the array holds `h` with `y = hᴴ x`, the uplink convention.
+    `axes` has a letter for each axis: `k` users, `m` antennas, `b` batch, and `c` for an axis of
+    length 2 that holds real and imaginary parts. Axes with the same `k` or `m` merge in order, and
+    `b` axes stay. Sionna's OFDM tensor is `"bkkmmbb"`. Set `conjugate` if the array holds `h` with
+    `y = hᴴ x`, the uplink convention.
+
+    `shape` reshapes the array first. In reshaping and merging the last axis runs fastest, or the
+    first with `order="F"`, as in MATLAB. `parts` says what else the axis `c` holds, such as
+    `"mag,deg"` or `"db,rad"`.
     """
-    _check_letters(axes)
+    check_letters(axes)
+    lengths: Any = shape
+    request = checked(Request(conjugate=conjugate, shape=lengths, order=order, parts=parts))
+    if parts is not None and "c" not in axes:
+        raise ValueError(f"parts describes the axis marked c, and axes {axes!r} has none")
     values = numeric("array", join_parts(array) if isinstance(array, np.ndarray) else array)
-    if len(axes) != values.ndim:
-        raise ValueError(_mismatch("the array", values.shape, axes))
-    order = sorted(range(len(axes)), key=lambda axis: "bkm".index(axes[axis]))
-    channel = np.array(values.transpose(order), np.complex128, order="C")
-    if conjugate:
-        np.conjugate(channel, out=channel)
-    return channel.reshape(_channel_shape(values.shape, axes))
+    wanted = reshaped("the array", values.shape, request.shape)
+    check_fit("the array", wanted, axes)
+    return arrange(values.reshape(wanted, order=order or "C"), axes, request)
 
 
 def load_channel(
@@ -39,64 +52,36 @@ def load_channel(
     variable: str | None = None,
     axes: str | None = None,
     conjugate: bool = False,
+    shape: Sequence[int] | None = None,
+    order: Literal["C", "F"] | None = None,
+    parts: str | None = None,
+    columns: str | None = None,
+    skip_rows: int | None = None,
 ) -> NDArray[np.complex128]:
-    """Read a `(..., K, M)` channel from a .npy, .npz, .mat, HDF5 or CSV file.
+    """Read a `(..., K, M)` channel from a .npy, .npz, .mat, HDF5, NetCDF or CSV file.
 
-    `variable` names the array where there are several; `"H{2}"` and `"data.H"` reach into cells
-    and structs. `axes` and `conjugate` are as in `as_channel`, with a .mat file's axes in MATLAB's
-    order. By default the last two axes are users and antennas, but a .mat array of more than two
-    needs `axes`. An ambiguous or damaged file raises `ValueError`. NaN entries are kept.
+    `variable` names the array where there are several. `"H{2}"` and `"data.H"` reach into cells
+    and structs, `"H{:}"` and `"users(:).h"` stack them, and `"H_re,H_im"` joins two parts.
+    `axes`, `conjugate`, `shape`, `order` and `parts` are as in `as_channel`, with a .mat file's
+    axes in MATLAB's order. Unless the file names its axes, the last two are users and antennas,
+    but a .mat array of more than two needs `axes`. `columns` gives each column of a table its
+    role, as in `"k,m,re,im"`, and `skip_rows` leaves out the first lines of a text file.
+
+    A damaged file raises `ValueError`. An ambiguous one does too, or is read with a `UserWarning`;
+    both name the argument that settles it. NaN entries are kept.
     """
-    if axes is not None:
-        _check_letters(axes)
-    if not isinstance(variable, str | None):
-        raise TypeError(f"variable must be a name such as 'H' or 'H{{2}}', got {variable!r}")
-    with open_tree(path) as root:
-        name, array = find_array(root, variable)
-        axes = _file_axes(name or "its array", array, axes)
-        *_, K, M = _channel_shape(array.shape, axes)
-        fits_in_memory(f"an array of shape {array.shape}", 32 * math.prod(array.shape))
-        if K > MAX_USERS or M > MAX_ANTENNAS:
-            raise Refusal(
-                f"shape {array.shape} read as {axes!r} gives {K} users and {M} antennas, and the "
-                f"limits are {MAX_USERS} and {MAX_ANTENNAS}: check {OPTION}"
-            )
-        values = array.read()
-    padding = (1,) * (len(axes) - values.ndim)
-    return as_channel(values.reshape(values.shape + padding), axes, conjugate=conjugate)
-
-
-def _file_axes(name: str, array: Array, axes: str | None) -> str:
-    ndim = len(array.shape)
-    if ndim < 2:
-        raise Refusal(f"{name} has shape {array.shape}, and a channel is users by antennas")
-    if axes is None:
-        if array.matlab and ndim > 2:
-            raise Refusal(
-                f"{name} has shape {array.shape}: say which axis is which with {OPTION}, "
-                f"{LETTERS}, such as {'km' + 'b' * (ndim - 2)!r}"
-            )
-        return "b" * (ndim - 2) + "km"
-    # MATLAB drops trailing axes of length 1, so "mkb" also fits a file with a single draw.
-    if len(axes) != ndim and not (array.matlab and len(axes) > ndim and {*axes[:ndim]} >= {*"km"}):
-        raise Refusal(_mismatch(name, array.shape, axes))
-    return axes
-
-
-def _check_letters(axes: str) -> None:
-    if not isinstance(axes, str):
-        raise TypeError(f"axes must be a string with {LETTERS}; got {axes!r}")
-    if not {*"km"} <= {*axes} <= {*"bkm"}:
-        raise ValueError(f"axes needs {LETTERS}, with at least one k and one m; got {axes!r}")
-
-
-def _mismatch(name: str, shape: Shape, axes: str) -> str:
-    return (
-        f"axes {axes!r} has {len(axes)} letters, but {name} has {len(shape)} axes, "
-        f"of shape {shape}: give {LETTERS}"
+    lengths: Any = shape
+    request = Request(
+        variable=variable,
+        axes=axes,
+        conjugate=conjugate,
+        shape=lengths,
+        order=order,
+        parts=parts,
+        columns=columns,
+        skip_rows=skip_rows,
     )
-
-
-def _channel_shape(shape: Shape, axes: str) -> Shape:
-    b, k, m = ([n for n, a in zip(shape, axes, strict=False) if a == letter] for letter in "bkm")
-    return *b, math.prod(k), math.prod(m)
+    reading = read_file(path, request)
+    for note in reading.notes:
+        warnings.warn(str(note._replace(cause=f"{path}: {note.cause}")), stacklevel=2)
+    return reading.channel

@@ -8,12 +8,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from fastcoop._files.npy import open_npy, open_npz
-from fastcoop._files.text import is_text, read_text
-from fastcoop._files.tree import Node, Refusal, in_memory
+from fastcoop._files.npy import PYTORCH, open_npy, open_npz
+from fastcoop._files.tables.encoding import decode, is_text
+from fastcoop._files.tree import Node, Refusal, Text
 
 HDF5 = b"\x89HDF\r\n\x1a\n"
-BINARY_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5")
+BINARY_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".nc")
+PICKLE = "a pickle, which is never loaded: save the array with numpy.save"
 # What people hand in by mistake, by its first bytes.
 FOREIGN = {
     b"version https://git-lfs": "a Git LFS pointer: fetch the data with `git lfs pull`",
@@ -21,9 +22,17 @@ FOREIGN = {
     b"<html": "a web page: download the raw file instead",
     b"# created by octave": "in Octave's text format: save it with `save -v7`",
     b"\x1f\x8b": "compressed with gzip: unpack it first",
-    b"\x80\x04\x95": "a pickle, which is never loaded: save the array with numpy.save",
-    b"\x80\x05\x95": "a pickle, which is never loaded: save the array with numpy.save",
+    b"octave-1-": "in Octave's binary format: save it with `save -v7`",
+    b"cdf\x05": "in NetCDF's CDF-5 format, which is not read: convert it with `nccopy -k nc4`",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet or another Office document: save the sheet as CSV",
+    b"par1\x15": "a Parquet file: save the table as CSV",
+    b"\x80\x02\x8a\x0al\xfc\x9cf\xf9 j\xa8p\x19": PYTORCH,
+    **{bytes([0x80, protocol]): PICKLE for protocol in range(2, 6)},
+    **dict.fromkeys(
+        [b"cnumpy.", b"ccopy_reg\n", b"(dp0\n", b"(lp0\n", b"}q\x00", b"]q\x00"], PICKLE
+    ),
 }
+JSON = re.compile(r'\s*(\[\s*)*\{\s*["}]|\s*\[\s*(\[\s*)*("[^"\n]*"|[-+.\deE]+)\s*,')
 
 
 @contextmanager
@@ -38,7 +47,7 @@ def open_tree(path: str | os.PathLike[str]) -> Iterator[Node]:
         with ExitStack() as stack:
             yield _open(path, start, stack)
     except Refusal as refusal:
-        raise ValueError(f"{path}: {refusal}") from None
+        raise Refusal(f"{path}: {refusal.cause}", *refusal.remedies) from None
     except ImportError:
         raise
     except MemoryError as error:
@@ -61,10 +70,14 @@ def _open(path: Path, start: bytes, stack: ExitStack) -> Node:
 
         return open_mat5(stack.enter_context(path.open("rb")))
     v73 = start.startswith(b"MATLAB 7.3")
-    if v73 or any(start.startswith(HDF5, offset) for offset in (0, 512, 1024, 2048)):
-        from fastcoop._files.hdf5 import h5py, open_hdf5
+    if v73 or _is_hdf5(path):
+        from fastcoop._files.hdf5 import open_hdf5
 
-        return open_hdf5(stack.enter_context(h5py.File(path, "r")), v73 or suffix == ".mat")
+        return open_hdf5(path, stack, matlab=v73 or suffix == ".mat")
+    if start.startswith((b"CDF\x01", b"CDF\x02")):
+        from fastcoop._files.netcdf import open_netcdf3
+
+        return open_netcdf3(path)
     for signature, what in FOREIGN.items():
         if start.lstrip().lower().startswith(signature):
             raise Refusal(f"it is {what}")
@@ -73,9 +86,23 @@ def _open(path: Path, start: bytes, stack: ExitStack) -> Node:
 
         with warnings.catch_warnings(action="error", category=UserWarning):
             return open_mat4(path)
-    ascii_mat = suffix == ".mat" and re.match(rb"\s+-?\d\.\d+e", start)  # from `save -ascii`
+    ascii_mat = suffix == ".mat" and re.match(rb"\s*(-?\d|NaN|-?Inf)", start)  # `save -ascii`
     if suffix in BINARY_SUFFIXES and not ascii_mat:
         raise Refusal(f"it is not a {suffix} file, or its header is truncated or damaged")
     if not is_text(start):
-        raise Refusal("it is not a .npy, .npz, .mat, HDF5 or CSV file")
-    return in_memory(read_text(path.read_bytes()))
+        raise Refusal("it is not a .npy, .npz, .mat, HDF5 or CSV file, nor a NetCDF one")
+    if suffix in (".json", ".jsonl") or JSON.match(decode(start)):
+        raise Refusal("it is JSON, which is not read: load it, and save the array with numpy.save")
+    return Text(decode(path.read_bytes()))
+
+
+def _is_hdf5(path: Path) -> bool:
+    """The signature is at the start, or after a user block of 512 bytes times a power of 2."""
+    offset, size = 0, path.stat().st_size
+    with path.open("rb") as file:
+        while offset < size:
+            file.seek(offset)
+            if file.read(len(HDF5)) == HDF5:
+                return True
+            offset = max(512, 2 * offset)
+    return False

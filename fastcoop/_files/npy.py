@@ -1,8 +1,10 @@
 """NumPy's .npy and .npz files. Nothing is ever unpickled."""
 
 import math
+import warnings
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -12,6 +14,12 @@ from numpy.typing import NDArray
 
 from fastcoop._files.tree import Array, Group, Node, Refusal
 
+SPARSE_MEMBERS = {"format.npy", "shape.npy", "data.npy"}  # from scipy.sparse.save_npz
+PYTORCH = (
+    "a PyTorch file, which is a pickle and is never loaded: "
+    "save tensor.numpy(force=True) with numpy.save"
+)
+
 
 def open_npy(path: Path) -> Node:
     return _array(lambda: path.open("rb"), path.stat().st_size)
@@ -20,18 +28,35 @@ def open_npy(path: Path) -> Node:
 def open_npz(archive: zipfile.ZipFile) -> Group:
     members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
     if not members:
-        raise Refusal(
-            "it is a zip archive with no NumPy arrays in it; save a spreadsheet as CSV, "
-            "and a PyTorch tensor with numpy.save"
-        )
-    return {
+        raise Refusal(_foreign_archive(archive.namelist()))
+    arrays: Group = {
         m.filename.removesuffix(".npy"): partial(_array, partial(archive.open, m), m.file_size)
         for m in members
     }
+    names = {member.filename for member in members}
+    if names > SPARSE_MEMBERS and names & {"indptr.npy", "row.npy", "coords.npy", "offsets.npy"}:
+        raise Refusal("it is a SciPy sparse matrix: save matrix.toarray() with numpy.save")
+    return arrays
+
+
+def _foreign_archive(names: list[str]) -> str:
+    if any(name.endswith("data.pkl") for name in names):
+        return f"it is {PYTORCH}"
+    if "xl/workbook.xml" in names or "content.xml" in names:
+        return "it is a spreadsheet: save the sheet as CSV"
+    return "it is a zip archive with no NumPy arrays in it: unpack it first"
+
+
+@contextmanager
+def _quietly(reopen: Callable[[], IO[bytes]]) -> Iterator[IO[bytes]]:
+    """Open an array without NumPy's warning that a header from Python 2 is slow to parse."""
+    with reopen() as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*created on Python 2", UserWarning)
+        yield file
 
 
 def _array(reopen: Callable[[], IO[bytes]], size: int) -> Node:
-    with reopen() as file:
+    with _quietly(reopen) as file:
         if npy_format.read_magic(file) == (1, 0):
             shape, _, dtype = npy_format.read_array_header_1_0(file)
         else:
@@ -47,7 +72,7 @@ def _array(reopen: Callable[[], IO[bytes]], size: int) -> Node:
         )
 
     def read() -> NDArray[Any]:
-        with reopen() as file:
+        with _quietly(reopen) as file:
             return npy_format.read_array(file, allow_pickle=False)
 
     return Array(shape, dtype, read)

@@ -6,20 +6,43 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from fastcoop._files.notes import Note, Remedy
+
 Shape: TypeAlias = tuple[int, ...]
 
 
 class Refusal(ValueError):
     """A fault in a file that has a message of its own; the file's name is added later."""
 
+    def __init__(self, cause: str, *remedies: Remedy) -> None:
+        super().__init__(cause, *remedies)
+        self.cause, self.remedies = cause, remedies
+
+    def __str__(self) -> str:
+        stop = "." * (bool(self.remedies) and "\n" not in self.cause)
+        return str(Note(self.cause + stop, self.remedies))
+
 
 class Array(NamedTuple):
-    """An array in the axis order of its author, which is MATLAB's if `matlab` is set."""
+    """An array in the axis order of its author, which is MATLAB's if `matlab` is set.
+
+    `axes` is there if the file names its axes. If `form` is there, the file keeps two parts of each
+    number apart: `read` then returns them on a last axis, which `shape` leaves out.
+    """
 
     shape: Shape
     dtype: np.dtype[Any]
     read: Callable[[], NDArray[Any]]
     matlab: bool = False
+    axes: str | None = None
+    form: tuple[str, str] | None = None
+    notes: tuple[Note, ...] = ()
+
+
+class Text(NamedTuple):
+    """A text file, whose table is made out once the caller's options are known."""
+
+    content: str
 
 
 class Items(NamedTuple):
@@ -32,7 +55,7 @@ class Items(NamedTuple):
 
 # A dict is a struct, a group or the whole file. A str describes something that cannot be read.
 Group: TypeAlias = dict[str, Callable[[], "Node"]]
-Node: TypeAlias = Array | Items | Group | str
+Node: TypeAlias = Array | Text | Items | Group | str
 
 
 def in_memory(array: NDArray[Any], matlab: bool = False) -> Array:

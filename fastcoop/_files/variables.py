@@ -3,145 +3,195 @@
 import math
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import combinations, islice, product
 
 import numpy as np
 
-from fastcoop._files.tree import (
-    Array,
-    Items,
-    Node,
-    Refusal,
-    Shape,
-    complex_parts,
-    to_complex,
+from fastcoop._files.names import Pair, find_pairs
+from fastcoop._files.notes import Remedy, option, printable
+from fastcoop._files.parts import CARTESIAN
+from fastcoop._files.survey import (
+    COMPLEX_ARRAY,
+    MORE,
+    REAL_MATRIX,
+    REAL_VECTOR,
+    Found,
+    as_group,
+    joined,
+    kind,
+    listing,
+    rank,
+    stack_names,
+    survey,
 )
+from fastcoop._files.tree import Array, Items, Node, Refusal, Shape, join_parts
 
-OPTION = "variable= (--var on the command line)"
-MAX_DEPTH, MAX_VISITED, MAX_LISTED = 16, 2000, 40
+INDEX = re.compile(r"[{(]\s*((?:\d+|:)(?:\s*,\s*(?:\d+|:))*)\s*[})]")
+MAX_REMEDIES = 4
 
 
 def find_array(root: Node, variable: str | None) -> tuple[str, Array]:
     """The name and the array that `variable` means, or that is the only candidate."""
     if variable is None:
         return _only_candidate(root, "")
+    root = as_group(root)
     if not isinstance(root, dict):
-        raise Refusal(f"it holds one array, with no name: leave out {OPTION}")
-    return _only_candidate(_descend(root, variable.strip()), variable)
+        raise Refusal(f"it holds one array, with no name: leave out {option('variable')}")
+    variable = variable if variable in root else variable.strip()
+    halves = re.split(r",(?![\s\d:,]*[})])", variable)
+    if len(halves) == 1 or variable in root:
+        return _select(root, "", variable)
+    if len(halves) > 2:
+        raise Refusal(f"{variable!r} names {len(halves)} arrays: give one, or its two parts")
+    return variable, _join(root, *(half.strip() for half in halves))
 
 
-def _descend(node: Node, variable: str) -> Node:
-    """Follow `a.b`, `a/b`, `a{2}`, `a{2,3}` and `a(2).b`, counting from 1 as MATLAB does."""
-    rest = variable
+def with_partner(root: Node, name: str) -> Iterator[Remedy]:
+    """Advice to join the array `name` with its other part, if the file has that."""
+    found = survey(root, "")
+    for pair in [*found, *stack_names(found)]:
+        if "," in pair and name.lstrip("/").replace("/", ".") in pair.split(","):
+            yield Remedy(f"{printable(name)} is one of two parts", {"variable": pair})
+
+
+def _join(root: Node, first: str, second: str) -> Array:
+    """The array whose parts the two names select. Names that say which part they are prevail."""
+    arrays = {name: _select(root, "", name)[1] for name in (first, second)}
+    as_given = Pair(first, second, CARTESIAN)
+    pair = next(iter(find_pairs({name: name for name in arrays})), as_given)
+    array = joined(arrays[pair.first], arrays[pair.second], pair.form)
+    if array is None:
+        held = " and ".join(f"{printable(n)} is {a.shape} {kind(a)}" for n, a in arrays.items())
+        raise Refusal(f"two parts must be real arrays of the same shape, but {held}")
+    return array
+
+
+def _select(node: Node, name: str, rest: str) -> tuple[str, Array]:
+    """Follow `a.b`, `a/b`, `a{2}`, `a{2,3}`, `a(2).b` and `a{:}` from the node called `name`."""
+    variable = name + rest
     while rest:
-        name = variable.removesuffix(rest)
-        index = re.match(r"[{(]\s*(\d+(?:\s*,\s*\d+)*)\s*[})]", rest)
+        name, node = variable.removesuffix(rest), as_group(node)
+        index = INDEX.match(rest)
+        if index and isinstance(node, dict) and name and index[0] in ("(1)", "(:)"):
+            node = _single(node)  # a struct array of one entry is stored as a struct
         if index and isinstance(node, Items):
-            node, rest = node.get(_position(index[1], node.shape, name)), rest[index.end() :]
-            continue
-        if index and isinstance(node, dict) and name and index[0] == "(1)":
             rest = rest[index.end() :]
-            continue
-        if isinstance(node, dict):
-            rest = rest if rest in node else re.sub(r"^[./]", "", rest)
-            keys = [key for key in node if re.match(re.escape(key) + r"($|[./{(])", rest) and key]
-            if keys:
-                key = max(keys, key=len)
-                node, rest = node[key](), rest.removeprefix(key)
-                continue
-        raise Refusal(f"it has no variable {variable!r}. {_listing(_survey(node, name))}")
-    return node
+            if ":" in index[1]:
+                return variable, _stack(node, index[1], name, rest)
+            node = node.get(_position(index[1], node.shape, name))
+        elif step := _member(node, rest):
+            node, rest = step
+        else:
+            raise Refusal(f"it has no variable {variable!r}. {listing(survey(node, name))}")
+    return _only_candidate(node, variable)
+
+
+def _single(node: Node) -> Items:
+    return Items((1, 1), "()", lambda _: node)
+
+
+def _member(node: Node, rest: str) -> tuple[Node, str] | None:
+    """The member of `node` that `rest` starts with, and what is left of `rest`."""
+    if isinstance(node, dict):
+        path = rest if rest in node else re.sub(r"^[./]", "", rest)
+        ends = [match.start() for match in re.finditer(r"[./{(]|\Z", path)]
+        for end in reversed(ends):
+            if end and path[:end] in node:
+                return node[path[:end]](), path[end:]
+    # Octave's HDF5 variables can also be named by their paths in the file, as in C/value/_0/value.
+    step = re.match(r"[./](?:value|_(\d+))(?![^./{(])", rest)
+    if step and step[1] is None:
+        return node, rest[step.end() :]
+    if step and isinstance(node, Items):
+        return node.get(_position(str(int(step[1]) + 1), node.shape, "it")), rest[step.end() :]
+    return None
 
 
 def _position(text: str, shape: Shape, name: str) -> Shape:
+    """The index from 0 that MATLAB's `text` means: one number from 1, or one for each axis."""
     index = [int(part) - 1 for part in text.split(",")]
     bounds = (math.prod(shape),) if len(index) == 1 else shape
     if len(index) != len(bounds) or not all(0 <= i < n for i, n in zip(index, bounds, strict=True)):
-        raise Refusal(f"{name} has shape {shape} and no entry {text}; entries count from 1")
+        raise Refusal(
+            f"{printable(name)} has shape {shape} and no entry {text}; entries count from 1"
+        )
     return tuple(map(int, np.unravel_index(index[0], shape, "F") if len(index) == 1 else index))
 
 
-def _walk(node: Node, name: str, depth: int = 0) -> Iterator[tuple[str, Node]]:
-    """Every node from `node` down, with the name that selects it."""
-    node = _joined(node) if depth < MAX_DEPTH else "nested too deeply"
-    yield name, node
-    if isinstance(node, dict):
-        for key, get in node.items():
-            yield from _walk(get(), f"{name}.{key}" if name else key, depth + 1)
-    elif isinstance(node, Items):
-        for i in range(1, math.prod(node.shape) + 1):
-            entry = node.get(_position(str(i), node.shape, name))
-            yield from _walk(entry, f"{name}{node.brackets[0]}{i}{node.brackets[1]}", depth + 1)
-
-
-def _joined(node: Node) -> Node:
-    """Treat a struct or group of just a real and an imaginary part as one complex array."""
-    if isinstance(node, dict) and (parts := complex_parts(node)):
-        real, imag = (node[part]() for part in parts)
-        if (
-            isinstance(real, Array)
-            and isinstance(imag, Array)
-            and real.shape == imag.shape
-            and _kind(real) == _kind(imag) == "real"
-        ):
-            return real._replace(
-                dtype=np.dtype(complex), read=lambda: to_complex(real.read(), imag.read())
+def _stack(items: Items, text: str, name: str, rest: str) -> Array:
+    """The entries that `text` selects, with a new leading axis for each colon in it."""
+    parts = [part.strip() for part in text.split(",")]
+    bounds = (math.prod(items.shape),) if len(parts) == 1 else items.shape
+    if len(parts) != len(bounds) or 0 in bounds:
+        raise Refusal(f"{printable(name)} has shape {items.shape} and no entries {text}")
+    spans = list(zip(parts, bounds, strict=True))
+    lengths = tuple(n for part, n in spans if part == ":")
+    opening, closing = tuple(items.brackets)
+    entries = []
+    for numbers in product(*(range(1, n + 1) if p == ":" else [int(p)] for p, n in spans)):
+        index = ",".join(map(str, numbers))
+        entry = items.get(_position(index, items.shape, name))
+        entries.append(_select(entry, f"{name}{opening}{index}{closing}", rest))
+    first_name, first = entries[0]
+    for other_name, other in entries:
+        if (other.shape, other.form) != (first.shape, first.form):
+            raise Refusal(
+                f"entries that differ cannot be stacked: {printable(first_name)} is {first.shape} "
+                f"{kind(first)} and {printable(other_name)} is {other.shape} {kind(other)}",
+                Remedy("one entry is enough", {"variable": first_name}),
             )
-    return node
+    arrays = [array for _, array in entries]
 
+    def read() -> np.ndarray:
+        stacked = np.stack([join_parts(array.read()) for array in arrays])
+        return stacked.reshape(lengths + stacked.shape[1:])
 
-def _survey(node: Node, name: str) -> dict[str, Array | str]:
-    """The arrays under `node`, and a description of whatever else is there."""
-    visited = list(islice(_walk(node, name), MAX_VISITED))
-    found = {path: n for path, n in visited if isinstance(n, Array | str)}
-    for path, leaf in found.items():
-        if isinstance(leaf, Array) and _kind(leaf) not in ("real", "complex"):
-            found[path] = _kind(leaf)
-    return found | ({"...": "more than can be listed"} if len(visited) == MAX_VISITED else {})
-
-
-def _kind(array: Array) -> str:
-    if 0 in array.shape:
-        return f"empty, of shape {array.shape}"
-    if array.dtype.kind == "c" or complex_parts(array.dtype.names):
-        return "complex"
-    if array.dtype.names:
-        return f"records of {', '.join(array.dtype.names)}, not of real and imag"
-    return "real" if array.dtype.kind in "biuf" else "text, or not numbers"
-
-
-def _rank(leaf: Array | str) -> int:
-    """0 for no array, 1 a number, 2 a real vector, 3 a real matrix, 4 a complex array."""
-    if isinstance(leaf, str):
-        return 0
-    long_axes = sum(n > 1 for n in leaf.shape)
-    return 4 if long_axes and _kind(leaf) == "complex" else 1 + min(long_axes, 2)
+    dtype = complex if any(kind(array) == "complex" for array in arrays) else float
+    notes = tuple({note.cause: note for array in arrays for note in array.notes}.values())
+    return Array(lengths + first.shape, np.dtype(dtype), read, True, None, first.form, notes)
 
 
 def _only_candidate(node: Node, name: str) -> tuple[str, Array]:
     """Scalars and text are passed over, and so are real vectors beside a complex array."""
-    found = _survey(node, name)
-    best = max(map(_rank, found.values()), default=0)
-    lowest = {4: 3, 3: 2}.get(best, best)
-    candidates = [(n, a) for n, a in found.items() if isinstance(a, Array) and _rank(a) >= lowest]
-    if len(candidates) == 1 and "..." not in found:
-        return candidates[0]
+    found = survey(node, name)
+    best = max(map(rank, found.values()), default=0)
+    lowest = {COMPLEX_ARRAY: REAL_MATRIX, REAL_MATRIX: REAL_VECTOR}.get(best, best)
+    candidates = {n: a for n, a in found.items() if isinstance(a, Array) and rank(a) >= lowest}
+    if any(rank(a) == COMPLEX_ARRAY and not a.form for a in candidates.values()):
+        # Two real vectors may pair by chance, as the powers Pr and Pi do.
+        candidates = {n: a for n, a in candidates.items() if not a.form or _is_matrix(a)}
+    if len(candidates) == 1 and MORE not in found:
+        return next(iter(candidates.items()))
     if isinstance(leaf := found.get(name), str):
-        raise Refusal(f"{name or 'its array'} is {leaf}")
+        raise Refusal(f"{printable(name) or 'its array'} is {leaf}")
     if not candidates:
-        raise Refusal(f"there is no array of numbers in {name or 'it'}. {_listing(found)}")
-    raise Refusal(f"several arrays could be the channel: name one with {OPTION}. {_listing(found)}")
+        raise Refusal(
+            f"there is no array of numbers in {printable(name) or 'it'}. {listing(found)}"
+        )
+    raise Refusal(
+        f"several arrays could be the channel: name one with {option('variable')}. "
+        + listing(found),
+        *islice(_choices(candidates), MAX_REMEDIES),
+    )
 
 
-def _listing(found: dict[str, Array | str]) -> str:
-    if not found:
-        return "It is empty."
-    ranked = sorted(found.items(), key=lambda entry: -_rank(entry[1]))
-    shown = [(n if n.isprintable() else repr(n), leaf) for n, leaf in ranked[:MAX_LISTED]]
-    width = max(len(name) for name, _ in shown)
-    lines = [
-        f"  {name:{width}}  {leaf if isinstance(leaf, str) else f'{leaf.shape} {_kind(leaf)}'}"
-        for name, leaf in shown
-    ]
-    more = ["  and more"] if len(ranked) > len(shown) else []
-    return "\n".join(["It holds:", *lines, *more])
+def _is_matrix(array: Array) -> bool:
+    return sum(n > 1 for n in array.shape) > 1
+
+
+def _choices(candidates: dict[str, Array]) -> Iterator[Remedy]:
+    """The ways to name the channel, the likelier ones first."""
+    best = max(map(rank, candidates.values()))
+    likely = {name: array for name, array in candidates.items() if rank(array) == best}
+    found: Found = {**likely}
+    stacks = stack_names(found)
+    for name in stacks:
+        yield Remedy("each entry holds one user or one draw", {"variable": name})
+    if best != COMPLEX_ARRAY:
+        for first, second in combinations(islice(likely, MAX_REMEDIES), 2):
+            if likely[first].shape == likely[second].shape and (len(likely) == 2 or not stacks):
+                condition = f"{printable(first)} and {printable(second)} are real and imaginary"
+                yield Remedy(f"{condition} parts", {"variable": f"{first},{second}"})
+    # A channel is usually called H or the like.
+    for name in sorted(likely, key=lambda n: not re.search(r"(?i)(^|\.)(h|chan|csi|cfr)", n)):
+        yield Remedy(f"the channel is {printable(name)}", {"variable": name})

@@ -1,0 +1,65 @@
+"""An array in any layout, rearranged into a `(..., K, M)` channel."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastcoop._files.notes import option, plural
+from fastcoop._files.parts import CARTESIAN, combine
+from fastcoop._files.request import LETTERS, Request
+from fastcoop._files.tree import Refusal, Shape
+
+
+def arrange(values: NDArray[Any], axes: str, request: Request) -> NDArray[np.complex128]:
+    """A new channel from `values`, which has an axis for each letter of `axes`."""
+    shape = channel_shape(values.shape, axes)
+    if "c" in axes:
+        first, second = np.moveaxis(values, axes.index("c"), 0)
+        values, axes = combine(first, second, request.form or CARTESIAN), axes.replace("c", "")
+    step = -1 if request.order == "F" else 1
+    b, k, m = ([i for i, a in enumerate(axes) if a == letter] for letter in "bkm")
+    channel = np.array(values.transpose(b + k[::step] + m[::step]), np.complex128, order="C")
+    if request.conjugate:
+        np.conjugate(channel, out=channel)
+    return channel.reshape(shape)
+
+
+def reshaped(name: str, held: Shape, wanted: Shape | None) -> Shape:
+    """The shape `wanted` for an array of shape `held`, with any -1 worked out."""
+    if wanted is None:
+        return held
+    size, known = math.prod(held), math.prod(n for n in wanted if n != -1)
+    shape = tuple(size // known if n == -1 else n for n in wanted)
+    if math.prod(shape) != size:
+        raise Refusal(
+            f"{name} has {size} entries, in shape {held}, and they do not fill {wanted}: "
+            f"check {option('shape')}"
+        )
+    return shape
+
+
+def check_fit(name: str, shape: Shape, axes: str) -> None:
+    if len(axes) != len(shape):
+        raise Refusal(
+            f"axes {axes!r} has {len(axes)} letters, but {name} has {len(shape)} axes, "
+            f"of shape {shape}: give {LETTERS}"
+        )
+    if "c" in axes and shape[axes.index("c")] != 2:
+        raise Refusal(
+            f"the axis marked c in {axes!r} must have length 2, but {name} has shape {shape}: "
+            f"split a longer axis with {option('shape')}"
+        )
+
+
+def channel_shape(shape: Shape, axes: str) -> Shape:
+    b, k, m = ([n for n, a in zip(shape, axes, strict=True) if a == letter] for letter in "bkm")
+    return *b, math.prod(k), math.prod(m)
+
+
+def in_words(shape: Shape) -> str:
+    """Such as "5 problems of 3 users and 4 antennas"."""
+    *batch, K, M = shape
+    problems = f"{plural(math.prod(batch), 'problem')} of " if batch else ""
+    return f"{problems}{plural(K, 'user')} and {plural(M, 'antenna')}"

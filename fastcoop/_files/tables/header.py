@@ -1,0 +1,131 @@
+"""The names of a table's columns, from the lines above its numbers."""
+
+import re
+from collections.abc import Iterator
+
+from fastcoop._files import names
+from fastcoop._files.notes import Note, Remedy
+from fastcoop._files.tables.cells import counts, is_garbled, is_word, is_written_complex, number
+from fastcoop._files.tables.rows import SEPARATORS, Row, split
+from fastcoop._files.tree import Refusal
+
+MAX_LINES = 20  # above the numbers, that may hold the header
+PROSE = {"and", "of", "the", "then", "with", "by", "per", "in", "for", "is", "are", "each", "as"}
+OTHER_UNITS = {"m", "km", "s", "ms", "hz", "mhz", "ghz", "v", "a", "u", "dbm", "unit", "units"}
+
+
+def column_names(above: list[Row], body: list[Row], separator: str) -> list[str] | None:
+    """A name for each column of `body`, with its unit, or None if there is no header."""
+    needed = max(_last_number(row) for row in body[:MAX_LINES])
+    widest = max(len(row.cells) for row in body)
+    candidates = [
+        cells
+        for row in above[-MAX_LINES:]
+        for cells in _readings(row, separator, needed, widest, body)
+    ]
+    headers = [cells for cells in candidates if not _is_units(cells)] or candidates
+    if not headers:
+        return None
+    chosen = max(reversed(headers), key=_meaning)
+    header = [*chosen, *[""] * widest][:widest]
+    for cells in candidates:
+        units = cells is not chosen and _is_units(cells)
+        for n, cell in enumerate(cells[:widest]):
+            if units and any(word in names.UNITS for word in names.words(cell)):
+                header[n] += f" {cell}"
+            elif not units and not header[n] and names.axis_of(cell):
+                header[n] = cell  # pandas puts the index's name on a line of its own
+    return header
+
+
+def is_numbered_header(top: Row, below: list[Row]) -> bool:
+    """Whether `top`, which holds numbers, is surely a header, such as pandas' `,0,1,2`."""
+    numbered = [n for n, cell in enumerate(top.cells) if number(cell) is not None]
+    labels = [top.cells[n] for n in numbered]
+    under = [row.cells[n] for row in below[:MAX_LINES] for n in numbered if n < len(row.cells)]
+    if not labels or not any(under) or any(map(is_written_complex, labels)):
+        return False
+    whole = all(map(str.isdecimal, labels)) and len({*labels}) == len(labels)
+    all_complex = all(is_written_complex(cell) for cell in under if cell)
+    for corner, first in zip(top.cells[: numbered[0]], below[0].cells, strict=False):
+        if not first or corner == first or is_garbled(corner):
+            continue
+        named = names.is_row_number(corner) or names.axis_of(corner) is not None
+        if named and (counts(labels) or (whole and _no_integers(under)) or all_complex):
+            return True
+        if is_word(corner) and not is_word(first) and whole and _no_integers(under):
+            return True
+    from_python = all(cell.endswith(("j", "j)")) for cell in under if cell)
+    return counts(labels) and numbered[0] == 0 and labels[0] == "0" and from_python
+
+
+def doubt_first_row(top: Row, below: list[Row]) -> list[Note]:
+    """Refuse a first row that may number the columns. A short one only gets a note."""
+    cells = [cell for cell in top.cells if number(cell) is not None]
+    under = [cell for row in below for cell in row.cells if cell]
+    if not under or not _no_integers(under):
+        return []
+    remedies = (
+        Remedy("it is a header", {"skip_rows": top.line}),
+        Remedy("it is data", {"skip_rows": top.line - 1}),
+    )
+    distinct = list(dict.fromkeys(cells))
+    repeated = len(distinct) > 1 and len(cells) == 2 * len(distinct)  # as in 1,1,2,2 above pairs
+    if len(cells) > 2 and counts(distinct) and (repeated or distinct == cells):
+        raise Refusal(f"line {top.line} may be a header or data", *remedies)
+    if len(cells) == 2 and counts(cells):
+        return [Note(f"Line {top.line} may be a header, and was read as data.", remedies, True)]
+    return []
+
+
+def _no_integers(cells: list[str]) -> bool:
+    return not any(cell.lstrip("+-").isdecimal() and cell != "0" for cell in cells)
+
+
+def _last_number(row: Row) -> int:
+    return max((n for n, cell in enumerate(row.cells, 1) if number(cell) is not None), default=0)
+
+
+def _readings(
+    row: Row, separator: str, needed: int, widest: int, body: list[Row]
+) -> Iterator[list[str]]:
+    """The cells of `row`, if it can be a header of at least `needed` columns."""
+    commented = not row.cells
+    # numpy.savetxt writes its header as it is given, whatever the separator of the numbers.
+    text = re.sub(r"^\w+ ?: ", "", row.text.strip()) if commented else row.text
+    for mark in dict.fromkeys(separator + SEPARATORS * commented):
+        cells = split(text, mark) if commented else row.cells
+        if mark == " " and len(cells) > widest:
+            cells = re.findall(r"\S+(?:\s+(?:\d+|[(\[]\S*[)\]])(?!\S))*", text)  # real 1, mag (dB)
+        if mark == " " and PROSE & {cell.lower() for cell in cells}:
+            continue
+        if (commented or mark == " ") and any(cells[widest:]):
+            continue
+        if len(cells) == needed - 1 > 1 and not commented and _has_row_names(body):
+            cells = ["", *cells]  # R leaves out the corner
+        named = sum(map(bool, cells))
+        titled = named < 2 and not any(cells[needed - 1 :])
+        if len(cells) >= needed and not titled and (_meaning(cells) or not commented):
+            yield cells
+            return
+
+
+def _has_row_names(body: list[Row]) -> bool:
+    first = [row.cells[0] for row in body]
+    return counts(first) or all(map(is_word, first))
+
+
+def _is_units(cells: list[str]) -> bool:
+    found = [word for cell in cells for word in names.words(cell)]
+    return all(word in names.UNITS or word in OTHER_UNITS for word in found)
+
+
+def _meaning(cells: list[str]) -> int:
+    """How many of `cells` are names that say something about their column."""
+    known = sum(
+        bool(names.axis_of(cell) or names.is_description(cell) or names.part_of(cell))
+        or (bool(cell) and names.is_row_number(cell))
+        for cell in cells
+    )
+    series = names.axis_of_series(cells) is not None
+    return known + series + 2 * len(names.find_pairs(dict(enumerate(cells))))

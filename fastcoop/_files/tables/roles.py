@@ -1,0 +1,209 @@
+"""The role of each column of a table: an index, part of the channel, or something to skip."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastcoop._files import names
+from fastcoop._files.notes import Note, Remedy, listed, option
+from fastcoop._files.parts import CARTESIAN, Form
+from fastcoop._files.tables import cells
+from fastcoop._files.tables.indices import index_remedies, is_whole
+from fastcoop._files.tables.role_lists import (
+    FIRST_PARTS,
+    INDEXES,
+    SECOND_PARTS,
+    parse_roles,
+    roles_remedy,
+)
+from fastcoop._files.tables.table import Column, Table
+from fastcoop._files.tree import Refusal
+
+
+class Roles(NamedTuple):
+    """A role for each column, and the columns of each entry: one, or two that hold `form`."""
+
+    roles: list[str]
+    entries: list[tuple[Column, ...]]
+    form: Form | None
+    notes: list[Note]
+
+
+def given_roles(table: Table, text: str) -> Roles:
+    """The roles that the option `columns` lists. The nth first part goes with the nth second."""
+    roles = parse_roles(text, len(table.columns))
+    whole, firsts, seconds = (
+        [column for column, role in zip(table.columns, roles, strict=True) if role in wanted]
+        for wanted in (("h",), FIRST_PARTS, SECOND_PARTS)
+    )
+    used = {*roles} - {*INDEXES, "skip"}
+    if used == {"h"}:
+        return Roles(roles, [(column,) for column in whole], None, [])
+    forms = [CARTESIAN, *((size, angle) for size in ("mag", "db") for angle in ("rad", "deg"))]
+    form = next((form for form in forms if used == {*form}), None)
+    if form is None or len(firsts) != len(seconds):
+        raise Refusal(
+            f"{option('columns')} must mark the channel either with h, or with pairs of one kind "
+            f"such as re and im, or mag and deg; {text!r} does not"
+        )
+    return Roles(roles, list(zip(firsts, seconds, strict=True)), form, [])
+
+
+def inferred_roles(table: Table) -> Roles:
+    """The roles that the columns' names and contents suggest."""
+    columns = table.columns
+    numeric = {n: c for n, c in enumerate(columns) if not _is_text(c)}
+    with_phase = {n for n, c in numeric.items() if c.values.imag.any()}
+    pairs = names.find_pairs({n: c.name or "" for n, c in numeric.items() if n not in with_phase})
+    pairs = [pair for pair in pairs if pair.form == CARTESIAN] or pairs
+    if with_phase:
+        pairs = []
+    parts = {pair.first: pair.form[0] for pair in pairs}
+    parts |= {pair.second: pair.form[1].replace("angle", "rad") for pair in pairs}
+    channel = {n: "h" for n in with_phase} | parts
+    stems = {names.stem(columns[n].name or "") for n in channel or numeric}
+    # Pairs, or names such as h1 and h2, set the channel apart from whatever else is there.
+    marked = bool(pairs) or (len(with_phase) > 1 and len(stems) == 1 and stems != {""})
+    roles = [
+        channel.get(n) or _role_of_other(table, n, stems, marked, bool(channel))
+        for n in range(len(columns))
+    ]
+    if marked or (with_phase and {"k", "m"} <= {*roles}):
+        roles = [role or "extra" for role in roles]
+    elif not any(role in ("", "h") for role in roles):  # the names left nothing for the channel
+        roles = ["" if n in numeric else role for n, role in enumerate(roles)]
+    unknown = [n for n, role in enumerate(roles) if role in ("", "extra")]
+    roles = [{"": "h", "extra": "skip"}.get(role, role) for role in roles]
+    _check_lone_parts(table, roles, unknown if with_phase or pairs else list(numeric), stems)
+    notes = _doubts(table, roles, unknown, bool(channel))
+    if not pairs:
+        whole = [(c,) for c, role in zip(columns, roles, strict=True) if role == "h"]
+        return Roles(roles, list(whole), None, notes)
+    if len({pair.form for pair in pairs}) > 1:
+        raise Refusal("its pairs of columns are in different units: save them all in one")
+    entries = [(columns[pair.first], columns[pair.second]) for pair in pairs]
+    return Roles(roles, list(entries), pairs[0].form, notes)
+
+
+def title(column: Column) -> str:
+    return f"{column.number} ({column.name[:40]!r})" if column.name else str(column.number)
+
+
+def _is_text(column: Column) -> bool:
+    """Whether `column` is empty, or holds words and no number."""
+    if np.any(column.is_number & ~np.isnan(column.values)):
+        return False
+    texts = {*column.cells} - {""}
+    return not texts or any(map(cells.is_word, texts))
+
+
+def _role_of_other(table: Table, n: int, stems: set[str], marked: bool, has_channel: bool) -> str:
+    """The role of a column that is neither complex nor paired, or "" if nothing shows it."""
+    column = table.columns[n]
+    name, text = column.name or "", _is_text(column)
+    if text and _holds_part_names(column):
+        return "c"
+    letter = names.axis_of(name) if any(column.cells) else None
+    if len(name) == 1 and not has_channel and name not in "kmKM":  # as in the header a,b,c
+        letter = None
+    known = column.values[column.is_number]
+    if letter and letter != "c" and (text or letter == "b" or is_whole(known)):
+        return letter
+    if letter == "c" and len({*column.cells}) == 2:
+        return letter
+    if name and (names.is_description(name) or names.is_remark(name)):
+        return "skip"
+    if text:
+        return _role_of_text(table, n, stems, marked)
+    if name and names.is_row_number(name):
+        return "skip"
+    if column.name == "" and n == 0:
+        return "skip"  # the index, as pandas and R write it
+    return "h" if name and stems == {names.stem(name)} else ""
+
+
+def _role_of_text(table: Table, n: int, stems: set[str], marked: bool) -> str:
+    """Words are labels or remarks, unless they stand where the channel's numbers should."""
+    column = table.columns[n]
+    name = column.name or ""
+    if name and names.stem(name) in stems:
+        return "h"
+    if not any(column.cells):
+        return "skip" if marked else ""
+    labels = {names.stem(cell) for cell in {*column.cells}}
+    if len(labels) == 1 and (letter := names.axis_of(*labels)) in ("k", "m", "b"):
+        return letter
+    neighbours = table.columns[max(n - 1, 0) : n + 2 : 2] if n else []
+    between = len(neighbours) == 2 and not any(map(_is_text, neighbours))
+    return "h" if between and not name and not is_whole(neighbours[0].values) else "skip"
+
+
+def _holds_part_names(column: Column) -> bool:
+    labels = {cell: cell for cell in column.cells}
+    return len(labels) == 2 and [pair.form for pair in names.find_pairs(labels)] == [CARTESIAN]
+
+
+def _check_lone_parts(table: Table, roles: list[str], others: list[int], stems: set[str]) -> None:
+    """Refuse a column that is named as one part of a number whose other part is not there."""
+    paired = any(role in FIRST_PARTS for role in roles)
+    if any(column.values.imag.any() for column in table.columns):
+        return
+    for n in others:
+        name = table.columns[n].name or ""
+        part = names.part_of(name)
+        alike = paired and name and names.stem(name) in stems
+        if alike or part == "im" or part == ("re" if paired else "angle"):
+            kept = [r if r in (*INDEXES, "skip") and i != n else "h" for i, r in enumerate(roles)]
+            alternating = iter(CARTESIAN * len(roles))
+            in_turn = [next(alternating) if role == "h" else role for role in kept]
+            remedy = roles_remedy("real and imaginary parts alternate", in_turn)
+            raise Refusal(
+                f"column {title(table.columns[n])} is named as one part of a complex number, and "
+                f"no column is named as the other: give each its role with {option('columns')}",
+                *[remedy] * (kept.count("h") % 2 == 0 and part != "angle"),
+            )
+
+
+def _doubts(table: Table, roles: list[str], unknown: list[int], has_channel: bool) -> list[Note]:
+    """Notes on the columns whose names and contents left their role open."""
+    columns = table.columns
+    left_out = [n for n in unknown if roles[n] == "skip" and columns[n].is_number.any()]
+    if left_out:
+        which = listed("column", (title(columns[n]) for n in left_out), 5)
+        cause = f"The channel was read without {which}; {option('columns')} gives other roles."
+        return [Note(cause)]
+    if not unknown or not all(c.is_number.all() for c in _with_role(table, roles, "h")):
+        return []
+    as_read = roles_remedy("all the numbers belong to the channel", roles)
+    if remedies := _unnamed_indices(table, roles, unknown):
+        first = columns[roles.index("h")]
+        if len(first.cells) > 2 or all(map(cells.is_written_complex, columns[-1].cells)):
+            raise Refusal(f"column {title(first)} may be row numbers or data", *remedies, as_read)
+        cause = f"Column {title(first)} may be row numbers, and was read as part of the channel."
+        return [Note(cause, (*remedies, as_read), likely_wrong=True)]
+    real = [n for n in unknown if np.nan_to_num(columns[n].values).any()]
+    if not has_channel or not real:
+        return []
+    which = listed("column", (title(columns[n]) for n in real), 5)
+    skipped = {*real}
+    without = ["skip" if n in skipped else role for n, role in enumerate(roles)]
+    remedy = roles_remedy("they are indices, coordinates or the like", without)
+    cause = f"The real numbers in {which} were read as part of a channel that is otherwise complex."
+    return [Note(cause, (remedy, as_read), likely_wrong=True)]
+
+
+def _with_role(table: Table, roles: list[str], wanted: str) -> list[Column]:
+    return [column for column, role in zip(table.columns, roles, strict=True) if role == wanted]
+
+
+def _unnamed_indices(table: Table, roles: list[str], unknown: list[int]) -> list[Remedy]:
+    """Advice for a table whose first numbers may be indices that no name marks as such."""
+    values = _with_role(table, roles, "h")
+    if not values or roles.index("h") not in unknown or {"k", "m"} <= {*roles}:
+        return []
+    places = [
+        role == "h" or (role in INDEXES and bool(column.is_number.all()))
+        for column, role in zip(table.columns, roles, strict=True)
+    ]
+    matrix = np.stack([c.values for c, used in zip(table.columns, places, strict=True) if used], 1)
+    return index_remedies(matrix, places) if is_whole(values[0].values) else []
