@@ -20,6 +20,7 @@ PART_SPELLINGS = (
     (MAGNITUDE, ANGLE + "|phi|theta|ph", ("mag", "angle")),
     (r"r\b", r"i\b", ("re", "im")),
     (r"i\b", r"q\b", ("re", "im")),
+    ("SIZE$", "TURN$", ("mag", "angle")),  # only the units differ, as in h_dB and h_deg
 )
 USER = "user|usr|ue|terminal|client|mobile|station"
 ANTENNA = "antenna|ant|accesspoint|ap|basestation|bs|gnb|rrh|rru|ru|element|elem|port|site"
@@ -51,7 +52,8 @@ class Pair(NamedTuple, Generic[Key]):
 
 def words(name: str) -> list[str]:
     """The lower-case words and numbers of `name`: hReal_1 is h, real and 1."""
-    spaced = name[:MAX_NAME].replace("dB", " db")
+    spaced = name[:MAX_NAME].replace("dB", " db").replace("∠", "angle ")
+    spaced = re.sub(r"\|([^|]+)\|", r"abs \1", spaced)
     found = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|°|[^\W\d_]+", spaced)
     return [word.lower() for word in found]
 
@@ -99,6 +101,11 @@ def names_a_link_end(name: str) -> bool:
     return bool(re.match("rx|tx|receive|transmit", _plain(name)))
 
 
+def names_an_element(name: str) -> bool:
+    """Whether `name` counts the antennas inside a user or an access point."""
+    return bool(re.search("ant|elem|port", _plain(name)))
+
+
 def is_row_number(name: str) -> bool:
     return bool(ROW_NUMBER.fullmatch(_plain(name)))
 
@@ -124,6 +131,8 @@ def find_pairs(names: Mapping[Key, str]) -> list[Pair[Key]]:
     free = {key: " ".join(w for w in words(name) if w not in UNITS) for key, name in names.items()}
     pairs = {}
     for first_spellings, second_spellings, form in PART_SPELLINGS:
+        if first_spellings == "SIZE$":
+            free = {key: plain + _unit_mark(names[key]) for key, plain in free.items()}
         seconds = _by_template(free, second_spellings)
         for template, firsts in _by_template(free, first_spellings).items():
             # Names may repeat, as in re,im,re,im. Of i,j,I,Q it is the later i that is a part.
@@ -137,6 +146,11 @@ def find_pairs(names: Mapping[Key, str]) -> list[Pair[Key]]:
 
 def _plain(name: str) -> str:
     return "".join(word for word in words(name) if word not in UNITS)
+
+
+def _unit_mark(name: str) -> str:
+    units = {UNITS[word] for word in words(name) if word in UNITS}
+    return " TURN" if units & {"deg", "rad"} else " SIZE" * bool(units)
 
 
 def _by_template(names: Mapping[Key, str], spellings: str) -> dict[tuple[str, str], list[Key]]:

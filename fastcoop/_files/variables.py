@@ -48,9 +48,13 @@ def find_array(root: Node, variable: str | None) -> tuple[str, Array]:
 
 def with_partner(root: Node, name: str) -> Iterator[Remedy]:
     """Advice to join the array `name` with its other part, if the file has that."""
-    found = survey(root, "")
+    try:
+        found = survey(root, "")
+    except (ValueError, OSError):  # some other variable is damaged
+        return
+    path = name.lstrip("/").replace("/", ".")
     for pair in [*found, *stack_names(found)]:
-        if "," in pair and name.lstrip("/").replace("/", ".") in pair.split(","):
+        if pair == path.rpartition(".")[0] or ("," in pair and path in pair.split(",")):
             yield Remedy(f"{printable(name)} is one of two parts", {"variable": pair})
 
 
@@ -186,7 +190,7 @@ def _choices(candidates: dict[str, Array]) -> Iterator[Remedy]:
     found: Found = {**likely}
     stacks = stack_names(found)
     for name in stacks:
-        yield Remedy("each entry holds one user or one draw", {"variable": name})
+        yield Remedy("the entries together are the channel", {"variable": name})
     if best != COMPLEX_ARRAY:
         for first, second in combinations(islice(likely, MAX_REMEDIES), 2):
             if likely[first].shape == likely[second].shape and (len(likely) == 2 or not stacks):

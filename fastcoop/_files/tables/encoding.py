@@ -4,6 +4,7 @@ import codecs
 import re
 import unicodedata
 
+COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")  # in output copied from a terminal
 # What word processors and spreadsheets put in place of plain characters, or between them.
 TYPOGRAPHY = str.maketrans(
     dict.fromkeys("\N{MINUS SIGN}\N{EN DASH}\N{HYPHEN}", "-")
@@ -31,8 +32,11 @@ def decode(data: bytes) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError:
         text = data.decode("cp1252" if encoding == "utf-8" else encoding, "replace")
+    text = COLOUR_CODE.sub("", text)
     return unicodedata.normalize("NFKC", text).translate(TYPOGRAPHY).rstrip("\x1a")
 
 
 def is_text(start: bytes) -> bool:
-    return not re.search(r"[\x00-\x08\x0e-\x1f]", decode(start))
+    """Text may hold a stray control character, and binary numbers hold many."""
+    text = decode(start)
+    return len(re.findall(r"[\x00-\x08\x0e-\x1f]", text)) <= len(text) // 50

@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from fastcoop._files.notes import Remedy
+from fastcoop._files.tables.cells import is_garbled, is_word
 from fastcoop._files.tables.role_lists import roles_remedy
 from fastcoop._files.tables.roles import Roles
 from fastcoop._files.tables.table import Column, Table, ragged
@@ -26,10 +28,13 @@ def entry_values(table: Table, roles: Roles) -> NDArray[np.complex128]:
 def _bad_cell(table: Table, roles: Roles, n: int, column: Column) -> Refusal:
     row, cell = table.rows[n], column.cells[n]
     if column.number > len(row.cells) and column.is_number.any():
-        return ragged(row, table.rows[int(column.is_number.argmax())])
+        heading = n == 0 and all(cell.isdecimal() or is_word(cell) for cell in row.cells)
+        skip = Remedy(f"line {row.line} only describes the table", {"skip_rows": row.line})
+        return ragged(row, table.rows[int(column.is_number.argmax())], *[skip] * heading)
     found = f"{cell[:40]!r} is not a number" if cell else "it is empty"
     cause = f"line {row.line}, column {column.number}: {found}; expected the like of 1+2i"
-    if 2 * column.is_number.sum() > len(column.cells) or roles.form or len(roles.entries) == 1:
+    mostly_numbers = is_garbled(cell) or 2 * column.is_number.sum() > len(column.cells)
+    if mostly_numbers or roles.form or len(roles.entries) == 1:
         return Refusal(cause)
     named = zip(table.columns, roles.roles, strict=True)
     without = ["skip" if other is column else role for other, role in named]

@@ -28,14 +28,22 @@ def column_names(above: list[Row], body: list[Row], separator: str) -> list[str]
         return None
     chosen = max(reversed(headers), key=_meaning)
     header = [*chosen, *[""] * widest][:widest]
-    for cells in candidates:
+    for cells in reversed(candidates):
         units = cells is not chosen and _is_units(cells)
         for n, cell in enumerate(cells[:widest]):
             if units and any(word in names.UNITS for word in names.words(cell)):
                 header[n] += f" {cell}"
             elif not units and not header[n] and names.axis_of(cell):
-                header[n] = cell  # pandas puts the index's name on a line of its own
+                header[n] = cell
+    if above[-1].cells is not chosen and names_the_index(above[-1]):
+        for n, cell in enumerate(above[-1].cells[:widest]):
+            header[n] = cell or header[n]
     return header
+
+
+def names_the_index(row: Row) -> bool:
+    """Whether `row` is empty, or only names the index columns, as pandas does below a header."""
+    return all(names.axis_of(cell) for cell in row.cells if cell)
 
 
 def is_numbered_header(top: Row, below: list[Row]) -> bool:
@@ -45,7 +53,7 @@ def is_numbered_header(top: Row, below: list[Row]) -> bool:
     under = [row.cells[n] for row in below[:MAX_LINES] for n in numbered if n < len(row.cells)]
     if not labels or not any(under) or any(map(is_written_complex, labels)):
         return False
-    whole = all(map(str.isdecimal, labels)) and len({*labels}) == len(labels)
+    whole = all(map(str.isdecimal, labels)) and len({*labels}) >= len(labels) / 2
     all_complex = all(is_written_complex(cell) for cell in under if cell)
     for corner, first in zip(top.cells[: numbered[0]], below[0].cells, strict=False):
         if not first or corner == first or is_garbled(corner):
@@ -63,12 +71,15 @@ def doubt_first_row(top: Row, below: list[Row]) -> list[Note]:
     """Refuse a first row that may number the columns. A short one only gets a note."""
     cells = [cell for cell in top.cells if number(cell) is not None]
     under = [cell for row in below for cell in row.cells if cell]
-    if not under or not _no_integers(under):
-        return []
     remedies = (
         Remedy("it is a header", {"skip_rows": top.line}),
         Remedy("it is data", {"skip_rows": top.line - 1}),
     )
+    numbered = len(below) > 1 and all(row.cells[0].isdecimal() for row in below)
+    if numbered and is_word(top.cells[0]) and not any(map(is_written_complex, cells)):
+        raise Refusal(f"line {top.line} may be a header or data", *remedies)
+    if not under or not _no_integers(under):
+        return []
     distinct = list(dict.fromkeys(cells))
     repeated = len(distinct) > 1 and len(cells) == 2 * len(distinct)  # as in 1,1,2,2 above pairs
     if len(cells) > 2 and counts(distinct) and (repeated or distinct == cells):

@@ -11,7 +11,7 @@ from fastcoop._files.tables.role_lists import roles_remedy
 
 NOUNS = {"k": "user", "m": "antenna", "b": "draw"}
 # The orders of a long table's index columns, the usual ones first.
-LONG_ORDERS = {2: ("km", "mk"), 3: ("bkm", "kmb", "bmk"), 4: ("bbkm", "kmbb")}
+LONG_ORDERS = {2: ("km", "mk"), 3: ("bkm", "kmb", "bmk", "mkb", "kbm", "mbk"), 4: ("bbkm", "kmbb")}
 
 
 def is_whole(values: NDArray[Any]) -> bool:
@@ -40,22 +40,25 @@ def index_remedies(matrix: NDArray[Any], places: list[bool] | None = None) -> li
         return [roles_remedy(c, _placed(indices + roles, places)) for c, roles in options.items()]
 
     for n in range(len(leading), 1, -1):
-        if _is_grid(leading[:n]):
+        if is_grid(leading[:n]):
             one_entry = width - n <= 1 + real
-            orders = LONG_ORDERS[n] if one_entry else ["b" * (n - 1) + "k"]
-            return [remedy for order in orders for remedy in remedies(_names(order), list(order))]
+            orders = LONG_ORDERS[n][:3] if one_entry else ["b" * (n - 1) + "k"]
+            return [
+                remedy for order in orders for remedy in remedies(in_each_row(order), list(order))
+            ]
     if not leading or n_rows < 2 or is_whole(matrix[:, 1:]):
         return []
     steps = np.diff(leading[0])
     counting = np.all(steps == 1) and leading[0][0] <= 1
-    if np.all(steps > 0) and (not real or (n_rows > 2 and counting) or width % 2):
+    before_pairs = real and width % 2 and len(np.unique(leading[0])) == n_rows
+    if before_pairs or (np.all(steps > 0) and (not real or (n_rows > 2 and counting))):
         skipped = int(matrix.imag.any(axis=0).argmax()) or 1
         which = listed("column", range(1, skipped + 1), 5)
         return remedies(f"the rows start with labels, in {which}", ["skip"] * skipped)
     return []
 
 
-def _is_grid(columns: list[NDArray[Any]]) -> bool:
+def is_grid(columns: list[NDArray[Any]]) -> bool:
     """Whether the rows hold each combination of the columns' values once."""
     sizes = [len(np.unique(column)) for column in columns]
     if sum(size > 1 for size in sizes) < 2 or math.prod(sizes) != len(columns[0]):
@@ -63,7 +66,7 @@ def _is_grid(columns: list[NDArray[Any]]) -> bool:
     return len(np.unique(np.stack(columns, axis=1), axis=0)) == len(columns[0])
 
 
-def _names(order: str) -> str:
+def in_each_row(order: str) -> str:
     *others, last = (NOUNS[letter] for letter in order)
     return f"each row has its {', '.join(others)} and {last}"
 

@@ -1,14 +1,16 @@
 """The role of each column of a table: an index, part of the channel, or something to skip."""
 
+from collections.abc import Container
 from typing import NamedTuple
 
 import numpy as np
 
 from fastcoop._files import names
-from fastcoop._files.notes import Note, Remedy, listed, option
+from fastcoop._files.notes import Note, option
 from fastcoop._files.parts import CARTESIAN, Form
 from fastcoop._files.tables import cells
-from fastcoop._files.tables.indices import index_remedies, is_whole
+from fastcoop._files.tables.doubts import check_lone_parts, role_notes
+from fastcoop._files.tables.indices import is_whole
 from fastcoop._files.tables.role_lists import (
     FIRST_PARTS,
     INDEXES,
@@ -54,10 +56,7 @@ def inferred_roles(table: Table) -> Roles:
     columns = table.columns
     numeric = {n: c for n, c in enumerate(columns) if not _is_text(c)}
     with_phase = {n for n, c in numeric.items() if c.values.imag.any()}
-    pairs = names.find_pairs({n: c.name or "" for n, c in numeric.items() if n not in with_phase})
-    pairs = [pair for pair in pairs if pair.form == CARTESIAN] or pairs
-    if with_phase:
-        pairs = []
+    pairs = [] if with_phase else _pairs(columns, numeric)
     parts = {pair.first: pair.form[0] for pair in pairs}
     parts |= {pair.second: pair.form[1].replace("angle", "rad") for pair in pairs}
     channel = {n: "h" for n in with_phase} | parts
@@ -74,19 +73,37 @@ def inferred_roles(table: Table) -> Roles:
         roles = ["" if n in numeric else role for n, role in enumerate(roles)]
     unknown = [n for n, role in enumerate(roles) if role in ("", "extra")]
     roles = [{"": "h", "extra": "skip"}.get(role, role) for role in roles]
-    _check_lone_parts(table, roles, unknown if with_phase or pairs else list(numeric), stems)
-    notes = _doubts(table, roles, unknown, bool(channel))
+    check_lone_parts(table, roles, unknown if with_phase or pairs else list(numeric), stems)
+    notes = role_notes(table, roles, unknown, bool(channel))
     if not pairs:
         whole = [(c,) for c, role in zip(columns, roles, strict=True) if role == "h"]
-        return Roles(roles, list(whole), None, notes)
+        return _in_named_order(Roles(roles, list(whole), None, notes))
     if len({pair.form for pair in pairs}) > 1:
         raise Refusal("its pairs of columns are in different units: save them all in one")
     entries = [(columns[pair.first], columns[pair.second]) for pair in pairs]
-    return Roles(roles, list(entries), pairs[0].form, notes)
+    return _in_named_order(Roles(roles, list(entries), pairs[0].form, notes))
 
 
-def title(column: Column) -> str:
-    return f"{column.number} ({column.name[:40]!r})" if column.name else str(column.number)
+def _pairs(columns: list[Column], numeric: Container[int]) -> list[names.Pair[int]]:
+    """Real and imaginary parts are preferred where a table also has magnitudes and angles."""
+    named = names.find_pairs({n: column.name or "" for n, column in enumerate(columns)})
+    pairs = [pair for pair in named if pair.first in numeric or pair.second in numeric]
+    return [pair for pair in pairs if pair.form == CARTESIAN] or pairs
+
+
+def _in_named_order(found: Roles) -> Roles:
+    """Put columns such as h1, h10, h2, which some program has sorted, back in their order."""
+    titles = [entry[0].name or "" for entry in found.entries]
+    digits = [[word for word in names.words(name) if word.isdecimal()] for name in titles]
+    if len({*map(names.stem, titles)}) > 1 or any(len(words) != 1 for words in digits):
+        return found
+    numbers = [int(words[0]) for words in digits]
+    if numbers == sorted(numbers) or not cells.counts([str(n) for n in sorted(numbers)]):
+        return found
+    remedy = roles_remedy("the file's order is meant", found.roles)
+    note = Note("The columns were put in the order of the numbers in their names.", (remedy,))
+    entries = [found.entries[n] for n in np.argsort(numbers)]
+    return found._replace(entries=entries, notes=[*found.notes, note])
 
 
 def _is_text(column: Column) -> bool:
@@ -141,69 +158,3 @@ def _role_of_text(table: Table, n: int, stems: set[str], marked: bool) -> str:
 def _holds_part_names(column: Column) -> bool:
     labels = {cell: cell for cell in column.cells}
     return len(labels) == 2 and [pair.form for pair in names.find_pairs(labels)] == [CARTESIAN]
-
-
-def _check_lone_parts(table: Table, roles: list[str], others: list[int], stems: set[str]) -> None:
-    """Refuse a column that is named as one part of a number whose other part is not there."""
-    paired = any(role in FIRST_PARTS for role in roles)
-    if any(column.values.imag.any() for column in table.columns):
-        return
-    for n in others:
-        name = table.columns[n].name or ""
-        part = names.part_of(name)
-        alike = paired and name and names.stem(name) in stems
-        if alike or part == "im" or part == ("re" if paired else "angle"):
-            kept = [r if r in (*INDEXES, "skip") and i != n else "h" for i, r in enumerate(roles)]
-            alternating = iter(CARTESIAN * len(roles))
-            in_turn = [next(alternating) if role == "h" else role for role in kept]
-            remedy = roles_remedy("real and imaginary parts alternate", in_turn)
-            raise Refusal(
-                f"column {title(table.columns[n])} is named as one part of a complex number, and "
-                f"no column is named as the other: give each its role with {option('columns')}",
-                *[remedy] * (kept.count("h") % 2 == 0 and part != "angle"),
-            )
-
-
-def _doubts(table: Table, roles: list[str], unknown: list[int], has_channel: bool) -> list[Note]:
-    """Notes on the columns whose names and contents left their role open."""
-    columns = table.columns
-    left_out = [n for n in unknown if roles[n] == "skip" and columns[n].is_number.any()]
-    if left_out:
-        which = listed("column", (title(columns[n]) for n in left_out), 5)
-        cause = f"The channel was read without {which}; {option('columns')} gives other roles."
-        return [Note(cause)]
-    if not unknown or not all(c.is_number.all() for c in _with_role(table, roles, "h")):
-        return []
-    as_read = roles_remedy("all the numbers belong to the channel", roles)
-    if remedies := _unnamed_indices(table, roles, unknown):
-        first = columns[roles.index("h")]
-        if len(first.cells) > 2 or all(map(cells.is_written_complex, columns[-1].cells)):
-            raise Refusal(f"column {title(first)} may be row numbers or data", *remedies, as_read)
-        cause = f"Column {title(first)} may be row numbers, and was read as part of the channel."
-        return [Note(cause, (*remedies, as_read), likely_wrong=True)]
-    real = [n for n in unknown if np.nan_to_num(columns[n].values).any()]
-    if not has_channel or not real:
-        return []
-    which = listed("column", (title(columns[n]) for n in real), 5)
-    skipped = {*real}
-    without = ["skip" if n in skipped else role for n, role in enumerate(roles)]
-    remedy = roles_remedy("they are indices, coordinates or the like", without)
-    cause = f"The real numbers in {which} were read as part of a channel that is otherwise complex."
-    return [Note(cause, (remedy, as_read), likely_wrong=True)]
-
-
-def _with_role(table: Table, roles: list[str], wanted: str) -> list[Column]:
-    return [column for column, role in zip(table.columns, roles, strict=True) if role == wanted]
-
-
-def _unnamed_indices(table: Table, roles: list[str], unknown: list[int]) -> list[Remedy]:
-    """Advice for a table whose first numbers may be indices that no name marks as such."""
-    values = _with_role(table, roles, "h")
-    if not values or roles.index("h") not in unknown or {"k", "m"} <= {*roles}:
-        return []
-    places = [
-        role == "h" or (role in INDEXES and bool(column.is_number.all()))
-        for column, role in zip(table.columns, roles, strict=True)
-    ]
-    matrix = np.stack([c.values for c, used in zip(table.columns, places, strict=True) if used], 1)
-    return index_remedies(matrix, places) if is_whole(values[0].values) else []

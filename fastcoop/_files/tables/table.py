@@ -8,9 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastcoop._files import names
-from fastcoop._files.notes import Note, listed
+from fastcoop._files.notes import Note, Remedy, listed
 from fastcoop._files.tables import cells
-from fastcoop._files.tables.header import column_names, doubt_first_row, is_numbered_header
+from fastcoop._files.tables.header import (
+    column_names,
+    doubt_first_row,
+    is_numbered_header,
+    names_the_index,
+)
 from fastcoop._files.tables.rows import Row, split_rows
 from fastcoop._files.tree import Array, Refusal, join_parts
 
@@ -59,7 +64,7 @@ def table_of_text(text: str, skip_rows: int | None) -> Table:
     filled = [row for row in rows[start:] if row.width]
     if is_numbered_header(filled[0], filled[1:]):
         start += 1
-        while not rows[start].width or _is_index_name(rows[start]):
+        while start < len(rows) and names_the_index(rows[start]):
             start += 1
     above = [row for row in rows[:start] if row.text.strip()]
     body, blocks = _body(rows[start:], above, pattern)
@@ -115,25 +120,25 @@ def _first(row: Row) -> str:
 
 def _is_preamble(row: Row, pattern: Pattern, separator: str) -> bool:
     """Whether `row`, with no data above it, is a title, a header or a setting such as `fc,3e9`."""
-    numbers, first = _count_numbers(row), _first(row)
-    if not numbers:
+    if not _count_numbers(row):
         broken = all(cells.is_garbled(cell) for cell in row.cells if cell)
         return not (broken and row.width == pattern.width)
-    if row is pattern.example or not cells.is_word(first):
+    sentence = separator == " " and sum(map(cells.is_word, row.cells)) > 1
+    return _is_text(row, pattern) and (sentence or row.width != pattern.width)
+
+
+def _is_text(row: Row, pattern: Pattern) -> bool:
+    """Whether `row` is mostly words, and unlike a row of data with a damaged cell."""
+    first, label = _first(row), _first(pattern.example)
+    if not cells.is_word(first) or row is pattern.example:
         return False
-    label = _first(pattern.example)
     if cells.is_word(label) and names.stem(label) == names.stem(first):
         return False
-    if any(cells.is_written_complex(cell) for cell in row.cells):
+    numbers = [cell for cell in row.cells if cells.number(cell) is not None]
+    if any(map(cells.is_written_complex, numbers)):
         return False
-    words = sum(map(cells.is_word, row.cells))
-    if separator == " " and words > 1 and not cells.is_word(label):
-        return True
-    return row.width != pattern.width and numbers < pattern.numbers
-
-
-def _is_index_name(row: Row) -> bool:
-    return row.width == 1 and names.axis_of(row.cells[0]) is not None
+    few = 2 * len(numbers) <= pattern.numbers or all(map(str.isdecimal, numbers))
+    return few and len(numbers) <= sum(map(cells.is_word, row.cells))
 
 
 def _body(rows: list[Row], above: list[Row], pattern: Pattern) -> tuple[list[Row], list[Block]]:
@@ -158,22 +163,14 @@ def _body(rows: list[Row], above: list[Row], pattern: Pattern) -> tuple[list[Row
 
 def _is_title(row: Row, pattern: Pattern) -> bool:
     """Whether `row`, among or below the data, is a line of text and not a damaged row."""
-    first, label = _first(row), _first(pattern.example)
-    if not cells.is_word(first) or row is pattern.example:
+    if not _is_text(row, pattern):
         return False
-    if cells.is_word(label) and names.stem(label) == names.stem(first):
-        return False
-    numbers = _count_numbers(row)
-    if numbers >= pattern.numbers or any(map(cells.is_written_complex, row.cells)):
-        return False
-    if names.names_a_draw(first) or names.part_of(first):
+    if names.names_a_draw(_first(row)) or names.part_of(_first(row)):
         return True
-    if cells.is_word(label) and len(row.cells) >= pattern.width and " " not in row.text.strip():
-        return False  # a named user whose numbers are missing
-    words = sum(map(cells.is_word, row.cells))
-    return (row.width < pattern.width and numbers <= words) or (
-        words > 1 and " " in row.text.strip()
-    )
+    sentence = len(row.text.split()) > 2 or ":" in row.text
+    if cells.is_word(_first(pattern.example)) and len(row.cells) >= pattern.width:
+        return sentence and not _count_numbers(row)  # or else a user whose numbers are missing
+    return sentence or row.width < pattern.width
 
 
 def _drop_summaries(body: list[Row]) -> list[Note]:
@@ -204,10 +201,15 @@ def _columns(body: list[Row], header: list[str] | None) -> list[Column]:
     return columns
 
 
-def ragged(one: Row, other: Row) -> Refusal:
+def title(column: Column) -> str:
+    return f"{column.number} ({column.name[:40]!r})" if column.name else str(column.number)
+
+
+def ragged(one: Row, other: Row, *remedies: Remedy) -> Refusal:
     first, second = sorted((one, other))
     return Refusal(
-        f"line {second.line} has {second.width} values, and line {first.line} has {first.width}"
+        f"line {second.line} has {second.width} values, and line {first.line} has {first.width}",
+        *remedies,
     )
 
 
