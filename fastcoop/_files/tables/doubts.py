@@ -33,7 +33,9 @@ def check_lone_parts(table: Table, roles: list[str], others: list[int], stems: s
         part = names.part_of(name)
         alike = paired and name and names.stem(name) in stems
         if alike or part == "im" or part == ("re" if paired else "angle"):
-            kept = [r if r in (*INDEXES, "skip") and i != n else "h" for i, r in enumerate(roles)]
+            numbers = {i for i in others if table.columns[i].is_number.all()}
+            aside = {i for i, role in enumerate(roles) if role not in VALUES} - numbers
+            kept = [role if i in aside else "h" for i, role in enumerate(roles)]
             alternating = iter(CARTESIAN * len(roles))
             in_turn = [next(alternating) if role == "h" else role for role in kept]
             remedy = roles_remedy("real and imaginary parts alternate", in_turn)

@@ -73,7 +73,8 @@ def inferred_roles(table: Table) -> Roles:
         roles = ["" if n in numeric else role for n, role in enumerate(roles)]
     unknown = [n for n, role in enumerate(roles) if role in ("", "extra")]
     roles = [{"": "h", "extra": "skip"}.get(role, role) for role in roles]
-    check_lone_parts(table, roles, unknown if with_phase or pairs else list(numeric), stems)
+    plain = [n for n, role in enumerate(roles) if role == "h"]
+    check_lone_parts(table, roles, unknown if pairs else plain, stems)
     notes = role_notes(table, roles, unknown, bool(channel))
     if not pairs:
         whole = [(c,) for c, role in zip(columns, roles, strict=True) if role == "h"]
