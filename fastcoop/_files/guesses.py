@@ -14,6 +14,11 @@ NOUNS = {"k": "users", "m": "antennas", "b": "draws", "c": "real and imaginary p
 PLAUSIBLE_RATIO = 4  # of a guess's K x M to the smallest one's
 # DeepMIMO keeps receive antennas x transmit antennas x subcarriers for each user of each site.
 USER_STACKS = {(1, 4): "kkmb", (2, 4): "mkkm", (2, 5): "mkkmb"}
+# By their number of axes.
+SIMULATOR_TENSORS = {
+    6: Remedy("it is Paths.cfr from Sionna RT", {"axes": "kkmmbb"}),
+    7: Remedy("it is an OFDM channel from Sionna", {"axes": "bkkmmbb"}),
+}
 
 
 def within_limits(shape: Shape) -> bool:

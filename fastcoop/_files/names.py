@@ -3,9 +3,10 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
 Key = TypeVar("Key")
+Templates: TypeAlias = dict[tuple[str, str], list[Key]]
 
 MAX_NAME = 80  # characters that are looked at
 UNITS = {"db": "db", "lin": "mag", "linear": "mag", "°": "deg"}
@@ -20,7 +21,6 @@ PART_SPELLINGS = (
     (MAGNITUDE, ANGLE + "|phi|theta|ph", ("mag", "angle")),
     (r"r\b", r"i\b", ("re", "im")),
     (r"i\b", r"q\b", ("re", "im")),
-    ("SIZE$", "TURN$", ("mag", "angle")),  # only the units differ, as in h_dB and h_deg
 )
 USER = "user|usr|ue|terminal|client|mobile|station"
 ANTENNA = "antenna|ant|accesspoint|ap|basestation|bs|gnb|rrh|rru|ru|element|elem|port|site"
@@ -130,17 +130,21 @@ def find_pairs(names: Mapping[Key, str]) -> list[Pair[Key]]:
     """The names that differ only in the part they name, in the order of their first parts."""
     free = {key: " ".join(w for w in words(name) if w not in UNITS) for key, name in names.items()}
     pairs = {}
-    for first_spellings, second_spellings, form in PART_SPELLINGS:
-        if first_spellings == "SIZE$":
-            free = {key: plain + _unit_mark(names[key]) for key, plain in free.items()}
-        seconds = _by_template(free, second_spellings)
-        for template, firsts in _by_template(free, first_spellings).items():
+
+    def match(firsts: Templates[Key], seconds: Templates[Key], form: tuple[str, str]) -> None:
+        for template, keys in firsts.items():
             # Names may repeat, as in re,im,re,im. Of i,j,I,Q it is the later i that is a part.
-            partners = zip(reversed(firsts), reversed(seconds.get(template, [])), strict=False)
+            partners = zip(reversed(keys), reversed(seconds.get(template, [])), strict=False)
             for first, second in partners:
                 if first in free and second in free and first != second:
                     del free[first], free[second]
                     pairs[first] = Pair(first, second, _in_units(form, names[first], names[second]))
+
+    for first_spellings, second_spellings, form in PART_SPELLINGS:
+        match(_by_template(free, first_spellings), _by_template(free, second_spellings), form)
+    # Perhaps only the units differ, as in h_dB and h_deg.
+    sizes, angles = (_by_unit(free, names, units) for units in (("db", "mag"), ("deg", "rad")))
+    match(sizes, angles, ("mag", "angle"))
     return [pairs[key] for key in names if key in pairs]
 
 
@@ -148,12 +152,18 @@ def _plain(name: str) -> str:
     return "".join(word for word in words(name) if word not in UNITS)
 
 
-def _unit_mark(name: str) -> str:
-    units = {UNITS[word] for word in words(name) if word in UNITS}
-    return " TURN" if units & {"deg", "rad"} else " SIZE" * bool(units)
+def _by_unit(
+    plain: Mapping[Key, str], names: Mapping[Key, str], units: tuple[str, ...]
+) -> Templates[Key]:
+    """The keys whose names have one of `units`, by their names without it."""
+    found = defaultdict(list)
+    for key, text in plain.items():
+        if any(UNITS.get(word) in units for word in words(names[key])):
+            found[text, ""].append(key)
+    return found
 
 
-def _by_template(names: Mapping[Key, str], spellings: str) -> dict[tuple[str, str], list[Key]]:
+def _by_template(names: Mapping[Key, str], spellings: str) -> Templates[Key]:
     """The keys of `names`, by the text before and after a spelling of a part."""
     found = defaultdict(list)
     for key, name in names.items():

@@ -177,7 +177,15 @@ def _layout_notes(source: Source, request: Request, channel: NDArray[Any]) -> It
             f"The names in the file make its axes {array.axes!r}, not {request.axes!r}.",
             (Remedy("the names are right", {"axes": array.axes}),),
         )
-    if K <= M or request.axes or array.axes:
+    if request.axes or array.axes:
+        return
+    if simulated := guesses.SIMULATOR_TENSORS.get(len(source.shape)):
+        cause = (
+            f"The last two of the file's {len(source.shape)} axes were read as users and antennas."
+        )
+        yield Note(cause, (simulated,), likely_wrong=True)
+        return
+    if K <= M:
         return
     transposed = source.axes.translate(str.maketrans("km", "mk"))
     remedies = [Remedy("it is transposed", {"axes": transposed})]

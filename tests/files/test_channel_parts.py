@@ -127,6 +127,12 @@ def test_a_complex_axis_of_two_is_left_alone(save):
         load_channel(path, axes="kmc")
 
 
+def test_sionnas_tensors_are_recognised(save):
+    cfr = DRAWS.transpose(1, 2, 0).reshape(3, 1, 2, 2, 1, 5)
+    assert_same(follow(save(cfr), "Sionna"), DRAWS[None])
+    assert_same(follow(save(cfr[None]), "Sionna"), DRAWS[None, None])
+
+
 def test_merging_and_reshaping_in_either_order(save):
     sites = H.T.reshape(2, 2, 3, order="F").transpose(0, 2, 1)  # antenna x user x site
     assert_reads(save(sites, ".mat"), H, axes="mkm", order="F")

@@ -15,7 +15,7 @@ LONG_ORDERS = {2: ("km", "mk"), 3: ("bkm", "kmb", "bmk", "mkb", "kbm", "mbk"), 4
 
 
 def is_whole(values: NDArray[Any]) -> bool:
-    return bool(np.all((values.imag == 0) & (values.real == np.round(values.real))))
+    return bool(np.isfinite(values).all() and np.all(values == np.round(values.real)))
 
 
 def index_remedies(matrix: NDArray[Any], places: list[bool] | None = None) -> list[Remedy]:

@@ -62,7 +62,8 @@ def table_of_text(text: str, skip_rows: int | None) -> Table:
     pattern = _pattern(rows)
     start = next(n for n, row in enumerate(rows) if not _is_preamble(row, pattern, separator))
     filled = [row for row in rows[start:] if row.width]
-    if is_numbered_header(filled[0], filled[1:]):
+    below = [row for row in filled[1:SAMPLED_ROWS] if _count_numbers(row)]
+    if is_numbered_header(filled[0], below):
         start += 1
         while start < len(rows) and names_the_index(rows[start]):
             start += 1
