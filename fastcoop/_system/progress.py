@@ -1,36 +1,50 @@
 """A progress bar on standard error."""
 
 import sys
-import time
-from typing import Self
+import threading
+from functools import cache
+from typing import Any, Self
 
 
 class Progress:
-    """Counts `total` problems as `advance` reports them. Silent unless `shown`."""
+    """Counts `total` problems as `advance` reports them, from any thread. Silent unless `shown`.
 
-    def __init__(self, total: int, shown: bool = True) -> None:
-        self._total, self._shown, self._done = total, shown and sys.stderr is not None, 0
-        self._started = self._drawn = time.monotonic()
+    `done` of them were solved earlier, and do not count towards the speed.
+    """
+
+    def __init__(self, total: int, shown: bool = True, done: int = 0) -> None:
+        self._total, self._shown, self._done = total, shown, done
+        self._bar: Any = None
 
     def __enter__(self) -> Self:
-        self._draw()
+        if self._shown and sys.stderr is not None:
+            self._bar = _bar_class()(
+                total=self._total,
+                initial=self._done,
+                unit=" problems",
+                file=sys.stderr,
+                miniters=1,
+                mininterval=0.1 if sys.stderr.isatty() else 2.0,  # A log file keeps every line.
+            )
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._draw("\n")
+        if self._bar is not None:
+            self._bar.close()
 
     def advance(self, count: int) -> None:
-        self._done += count
-        if self._shown and time.monotonic() - self._drawn > (0.1 if sys.stderr.isatty() else 2.0):
-            self._draw()
+        if self._bar is not None:
+            with self._bar.get_lock():
+                self._bar.update(count)
 
-    def _draw(self, end: str = "") -> None:
-        if not self._shown:
-            return
-        self._drawn = time.monotonic()
-        share = self._done / self._total if self._total else 1.0
-        elapsed = self._drawn - self._started
-        left = f", {elapsed / share - elapsed:.0f} s left" if 0.0 < share < 1.0 else ""
-        bar = ("#" * int(30 * share)).ljust(30, "-")
-        line = f"{share:4.0%} [{bar}] {self._done}/{self._total}, {elapsed:.1f} s{left}"
-        print(f"\r{line:<79}", end=end, file=sys.stderr, flush=True)
+
+@cache
+def _bar_class() -> Any:
+    """tqdm without its monitor thread and its lock between processes, which outlive a bar."""
+    from tqdm import tqdm
+
+    class Bar(tqdm):
+        monitor_interval = 0
+
+    Bar.set_lock(threading.RLock())
+    return Bar
