@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from numba.core import config
 
 from fastcoop._kernels import workspace
 from fastcoop._kernels.simd import WIDTH
 from fastcoop._problem.checks import Array
+from fastcoop._system.cores import default_threads
 from fastcoop._system.progress import Progress
 
 Key = tuple[int, int, bool, bool, bool, int]
@@ -63,7 +63,7 @@ def run(
         return
 
     lanes = WIDTH if key[2] else 1
-    threads = threads or getattr(config, "NUMBA_NUM_THREADS", 1)
+    threads = threads or default_threads()
     threads = max(1, min(threads, -(-size // lanes), int(2 * size * seconds / _BRIEF)))
     chunk = min(_CHUNK / seconds, size / (4 * threads) if threads > 1 else size + lanes)
     chunk = lanes * max(1, int(chunk / lanes))

@@ -2,11 +2,12 @@
 
 import math
 import operator
-import os
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from fastcoop._system.memory import fits_in_memory as fits_in_memory
 
 Array: TypeAlias = NDArray[Any]
 
@@ -33,10 +34,6 @@ _RANGES = {
     "max_antenna_power": _LIMIT,
     "max_group_power": _LIMIT,
 }
-
-
-class _TooLarge(ValueError, MemoryError):
-    """A request whose results cannot fit in memory."""
 
 
 def numeric(name: str, value: Any) -> Array:
@@ -140,22 +137,6 @@ def sizes(K: int, M: int) -> None:
             f"channel has {K} users and {M} antennas, but fastcoop takes 1 to {MAX_USERS} users "
             f"and 1 to {MAX_ANTENNAS} antennas. Its last two axes are users by antennas: "
             "is it transposed, or is a batch axis last?"
-        )
-
-
-def physical_memory() -> float:
-    """The machine's memory in bytes; inf where the system does not say."""
-    if not hasattr(os, "sysconf"):
-        return math.inf
-    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-
-
-def fits_in_memory(what: str, size: int) -> None:
-    """Refuse `size` bytes if the machine does not have them."""
-    if size > 2**28 and size > (memory := physical_memory()):
-        raise _TooLarge(
-            f"{what} would take {size / 2**30:,.1f} GiB, and this machine has "
-            f"{memory / 2**30:,.1f} GiB of memory. Work on the batch in parts"
         )
 
 
