@@ -1,8 +1,11 @@
 """`fastcoop sweep`: the paper's experiment, and others like it."""
 
 import argparse
+import logging
 import sys
-from contextlib import AbstractContextManager, nullcontext
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,18 +19,32 @@ from fastcoop._cli.options import (
     read_noise,
 )
 from fastcoop._files.atomic import check_output
+from fastcoop._sweep.axes import AXES, of_kind
 
 # Options that go to `sweep` as they are. It holds the defaults.
-PASSED = ("rate", "sinr", "sinr_db", "capacity", "n_users", "n_antennas", "compression")
-PASSED_TOO = ("max_power", "max_antenna_power", "draws", "seed", "compare_draws", "threads")
-X_AXES = {"users": "n_users", "antennas": "n_antennas", "capacity": "capacity", "target": "rate"}
-X_AXES |= {"max-power": "max_power", "max-antenna-power": "max_antenna_power"}
+PASSED = (
+    *AXES,
+    "objective",
+    "noise_dbm",
+    "draws",
+    "seed",
+    "compare_draws",
+    "checkpoint",
+    "threads",
+)
+# The choices of --plot-x, other than "target", and the axis that each stands for.
+X_AXES = {
+    name.removeprefix("n_").replace("_", "-"): name
+    for name, axis in AXES.items()
+    if axis.kind != "target"
+}
+ALWAYS_AXES = ("n_users", "n_antennas", "compression", "capacity")
 
 
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "sweep",
-        help="average power over many channels; with no options, the paper's experiment",
+        help="average power or rates over many channels; with no options, the paper's experiment",
         description="Solve many channels at every point of a grid, and print a summary of each "
         "point. With no options this is the paper's experiment.",
     )
@@ -45,27 +62,38 @@ def add_parser(subparsers: Any) -> None:
     add("--rate", type=numbers, metavar="R", help="bit/s/Hz (default: 0.2,0.4,0.6,0.8,1,1.2)")
     add("--sinr", type=numbers, metavar="S", help="the target as a linear SINR")
     add("--sinr-db", type=numbers, metavar="D", help="the target as an SINR in dB")
+    add(
+        "--max-min",
+        dest="objective",
+        action="store_const",
+        const="max-min",
+        help="in place of a target, maximise the least rate under the power limits",
+    )
     add = grid.add_argument
     add("--capacity", type=numbers, metavar="C", help="bits a link, or inf (default: 3)")
     add("--users", dest="n_users", type=counts, metavar="K", help="default: 10, or all of FILE")
     add(
         "--antennas", dest="n_antennas", type=counts, metavar="M", help="default: 8, or all of FILE"
     )
+    add("--antennas-per-ap", type=counts, metavar="N", help="in each access point (default: 1)")
     add("--compression", type=words, metavar="KIND", help="multivariate (default) or independent")
-    add_limit_options(parser, "power limits (linear, in the noise's unit; a list is swept)")
+    add = add_limit_options(parser, "power limits (linear, in the noise's unit; a list is swept)")
+    add("--max-ap-power", type=numbers, metavar="P", help="on each access point")
     add_channel_options(parser)
 
     add = parser.add_argument_group("output").add_argument
     add("--compare", action="store_true", help="add Algorithm 1 and the paper's two benchmarks")
     add("--compare-draws", type=count, metavar="N", help="compare on the first N (default: 10)")
     add("--out", metavar="TABLE.csv", help="write the table in full precision")
-    add("--plot", metavar="FIGURE.png", help="draw power and time (.png, .pdf or .svg)")
-    add("--plot-x", choices=X_AXES, help="the plot's x axis (default: the longest list)")
-    add(
-        "--progress",
-        action=argparse.BooleanOptionalAction,
-        help="show a progress bar (default: on a terminal)",
-    )
+    add("--cdf", action="store_true", help="keep the CDF of the users' rates, and plot that")
+    add("--cdf-out", metavar="CDF.csv", help="write the points of the CDF (implies --cdf)")
+    add("--plot", metavar="FIGURE.png", help="draw the result (.png, .pdf or .svg)")
+    add("--plot-x", choices=[*X_AXES, "target"], help="the x axis (default: the longest list)")
+    switch = argparse.BooleanOptionalAction
+    add("--plot-time", action=switch, help="add a panel with the times (default: with --compare)")
+    add("--plot-title", action=switch, help="state the fixed settings above the plot (default)")
+    add("--checkpoint", metavar="FILE.json", help="save progress there, and resume if it exists")
+    add("--progress", action=switch, help="show a progress bar (default: on a terminal)")
     add = parser.add_argument_group("where it runs").add_mutually_exclusive_group().add_argument
     add("--threads", type=count, metavar="N", help="local threads (default: one a core)")
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, such as tcp://127.0.0.1:8786")
@@ -82,14 +110,17 @@ def words(text: str) -> list[str]:
 def run(args: argparse.Namespace) -> int:
     from fastcoop._sweep.run import sweep
 
-    _check(args)
-    given = {name: getattr(args, name) for name in PASSED + PASSED_TOO}
+    _check_combinations(args)
+    _check_outputs(args)
+    given = {name: getattr(args, name) for name in PASSED}
     source = (args.scenario or "rayleigh") if args.file is None else read_channel(args.file, args)
-    with _connect(args.scheduler) as client:
+    with _connect(args.scheduler) as client, warnings.catch_warnings():
+        warnings.showwarning = _show_warning
         result = sweep(
             source,
             **{name: value for name, value in given.items() if value is not None},
-            noise=read_noise(args, None),
+            noise=read_noise(args, None) if args.noise_dbm is None else None,
+            cdf=args.cdf or args.cdf_out is not None,
             compare=args.compare or args.compare_draws is not None,
             client=client,
             progress=sys.stderr.isatty() if args.progress is None else args.progress,
@@ -97,37 +128,68 @@ def run(args: argparse.Namespace) -> int:
     try:
         if args.out is not None:
             result.to_csv(args.out)
+        if args.cdf_out is not None:
+            result.cdf_to_csv(args.cdf_out)
         if args.plot is not None:
-            *_, target = result.axes
-            result.plot(args.plot, x=target if args.plot_x == "target" else X_AXES.get(args.plot_x))
+            x = X_AXES.get(args.plot_x)
+            if args.plot_x == "target":
+                (x,) = of_kind("target", result.axes)
+            result.plot(args.plot, x=x, time=args.plot_time, title=args.plot_title is not False)
     finally:  # a full disk must not cost the numbers
         print(result)
     return 0
 
 
-def _check(args: argparse.Namespace) -> None:
+def _show_warning(message: Any, *place: Any, **more: Any) -> None:
+    print(f"fastcoop: warning: {message}", file=sys.stderr)
+
+
+def _check_combinations(args: argparse.Namespace) -> None:
     """Refuse now what would otherwise be ignored, or fail only after a long sweep."""
     if args.file is None and (args.var or args.axes or args.conjugate):
         raise ValueError("--var, --axes and --conjugate describe a channel FILE, and none is given")
     if args.file is not None and args.seed is not None:
         raise ValueError("--seed is for a scenario: the channels of a FILE are not drawn")
-    if args.plot_x and args.plot is None:
-        raise ValueError("--plot-x needs --plot FIGURE.png")
-    if (args.plot_x or "").startswith("max-") and getattr(args, X_AXES[args.plot_x]) is None:
+    for option in ("x", "time", "title"):
+        if getattr(args, f"plot_{option}") is not None and args.plot is None:
+            raise ValueError(f"--plot-{option} needs --plot FIGURE.png")
+    x = X_AXES.get(args.plot_x)
+    if x is not None and x not in ALWAYS_AXES and getattr(args, x) is None:
         raise ValueError(f"--plot-x {args.plot_x} needs --{args.plot_x}")
-    if args.out is not None:
-        out = check_output(args.out, [".csv"])
-        if args.file is not None and out.resolve() == Path(args.file).expanduser().resolve():
-            raise ValueError(f"--out would overwrite the channel file {args.file}")
+    if args.objective is None:
+        if args.cdf or args.cdf_out is not None:
+            raise ValueError(
+                "--cdf needs --max-min: at the least power every user gets exactly the target"
+            )
+    elif args.plot_x == "target":
+        raise ValueError(f"--{args.objective} has no target, so --plot-x cannot be target")
+    elif all(getattr(args, name) is None for name in of_kind("limit", AXES)):
+        raise ValueError(
+            f"--{args.objective} needs --max-power, --max-antenna-power or --max-ap-power"
+        )
+
+
+def _check_outputs(args: argparse.Namespace) -> None:
+    taken = {}
+    if args.file is not None:
+        taken[Path(args.file).expanduser().resolve()] = f"the channel file {args.file}"
+    for flag, name in (("--out", args.out), ("--cdf-out", args.cdf_out)):
+        if name is not None:
+            path = check_output(name, [".csv"]).resolve()
+            if path in taken:
+                raise ValueError(f"{flag} would overwrite {taken[path]}")
+            taken[path] = f"the file of {flag}"
     if args.plot is not None:
         from fastcoop._sweep.plot import SUFFIXES
 
         check_output(args.plot, SUFFIXES)
 
 
-def _connect(address: str | None) -> AbstractContextManager[Any]:
+@contextmanager
+def _connect(address: str | None) -> Iterator[Any]:
     if address is None:
-        return nullcontext()
+        yield None
+        return
     if not address.strip():
         raise ValueError("--scheduler needs an address, such as tcp://127.0.0.1:8786")
     try:
@@ -141,6 +203,14 @@ def _connect(address: str | None) -> AbstractContextManager[Any]:
         client = Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
         raise OSError(f"no Dask scheduler answers at {address}: {error}") from error
-    if not client.nthreads():
-        print("fastcoop: the scheduler has no workers yet; waiting for one", file=sys.stderr)
-    return client
+    # Dask logs a lost scheduler with tracebacks, which would bury the sweep's own message.
+    logger = logging.getLogger("distributed.client")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL + 1)
+    try:
+        with client:
+            if not client.nthreads():
+                print("fastcoop: the scheduler has no workers; waiting for one", file=sys.stderr)
+            yield client
+    finally:
+        logger.setLevel(level)

@@ -1,1 +1,1 @@
-"""Monte Carlo sweeps: plan → tasks → tallies → result → table or plot."""
+"""Monte Carlo sweeps: plan → tasks → tallies → summary → table or plot."""

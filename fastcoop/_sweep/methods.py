@@ -9,12 +9,11 @@ class Method(NamedTuple):
 
 
 METHODS = {
-    "batch": Method("Newton, batched", "solve() on a batch, divided by its size"),
-    "newton": Method("Newton", "solve() on one problem"),
+    "batch": Method("fastcoop, batch", "one call on a batch, divided by its size"),
+    "newton": Method("fastcoop", "solve() on one problem"),
     "fixed-point": Method("Algorithm 1", "solve() on one problem"),
-    "sdr": Method("Benchmark 1: SDR", "Clarabel alone, without CVXPY's modelling"),
+    "sdr": Method("SDR", "Clarabel alone, without CVXPY's modelling"),
     "fixed-directions": Method(
-        "Benchmark 2: fixed directions",
-        "Clarabel alone, without the dual fixed point or CVXPY's modelling",
+        "Fixed directions", "Clarabel alone, without the dual fixed point or CVXPY's modelling"
     ),
 }

@@ -2,65 +2,43 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastcoop import scenarios
-from fastcoop._files.channel import as_channel
-from fastcoop._problem.checks import MAX_ANTENNAS, MAX_USERS, finite_channel
-from fastcoop._problem.problem import check_problem
+from fastcoop._problem import checks
+from fastcoop._problem.problem import Problem, check_problem
+from fastcoop._sweep.axes import AXES, check_axis, of_kind
+from fastcoop._sweep.channels import Chunk, Size, Source, check_source, chunks, describe
+from fastcoop._sweep.noise import check_noise
+from fastcoop._sweep.objectives import OBJECTIVES
 from fastcoop.scenarios import _count
 
-SCENARIOS: dict[str, Callable[..., Any]] = {
-    "rayleigh": scenarios.rayleigh,
-    "cell-free": scenarios.cell_free,
-}
 PAPER_RATES = (0.2, 0.4, 0.6, 0.8, 1.0, 1.2)
 PAPER_USERS, PAPER_ANTENNAS, PAPER_DRAWS = 10, 8, 200
 POINTS_PER_TASK = 8
-LIMITS = ("max_power", "max_antenna_power")
 
-Point = dict[str, Any]  # the swept arguments of `solve`: compression, capacity, limits, the target
-
-
-@dataclass(frozen=True)
-class Chunk:
-    """Consecutive draws of one size: a slice of given channels, or the seed to draw them from."""
-
-    source: Callable[..., Any] | NDArray[np.complex128]
-    shape: tuple[int, int, int]
-    seed: int
-
-    def channels(self) -> NDArray[np.complex128]:
-        if not callable(self.source):
-            return np.ascontiguousarray(self.source)
-        draws, K, M = self.shape
-        drawn = self.source(K, M, draws=draws, seed=self.seed)
-        if np.shape(drawn) != self.shape:
-            raise ValueError(
-                f"the scenario must return (draws, n_users, n_antennas) = {self.shape}, "
-                f"got {np.shape(drawn)}"
-            )
-        return as_channel(drawn, "bkm")
+Arguments = dict[str, Any]
+"""The keyword arguments that state one point's problem to the solver."""
 
 
 @dataclass(frozen=True)
 class Task:
-    """Solve a chunk at each of `points`; or, if `draw` is set, compare methods on that draw."""
+    """Solve a chunk at each of `points`, or compare the methods on a chunk of one draw."""
 
     chunk: Chunk
-    points: list[Point]
-    noise: Any
+    points: dict[int, Arguments]  # by their index in the grid
+    objective: str
+    cdf: bool
     whole_design: bool  # whether the timed work includes Q, as the benchmarks' does
-    draw: int | None = None
+    compare: bool = False
 
     @property
     def problems(self) -> int:
-        return len(self.points) * (self.chunk.shape[0] if self.draw is None else 1)
+        return len(self.points) * (1 if self.compare else self.chunk.draws)
 
 
 class Plan:
@@ -70,132 +48,146 @@ class Plan:
         self,
         source: Any,
         swept: dict[str, Any],
+        *,
+        objective: str,
         noise: Any,
+        noise_dbm: Any,
         draws: int | None,
         seed: int,
         compare_draws: int,
+        cdf: bool,
     ) -> None:
-        self.source, self.label = _source(source)
+        checks.choice("objective", objective, tuple(OBJECTIVES))
+        self.objective, self.cdf = objective, bool(cdf)
+        self.source = check_source(source)
         given = None if callable(self.source) else self.source.shape
         n, K, M = given or (PAPER_DRAWS, PAPER_USERS, PAPER_ANTENNAS)
         self.draws = n if draws is None else _count("draws", draws)
         self.compare_draws = min(compare_draws, self.draws)
         self.seed = _count("seed", seed, least=0)
-        self.axes = _axes(swept, K, M)
+
+        needed = ("compression", "capacity")
+        swept = {name: each for name, each in swept.items() if each is not None or name in needed}
+        swept = {"n_users": K, "n_antennas": M} | _scenario_axes(self.source, swept) | swept
+        swept |= self._check_objective(swept)
+        self.axes = {name: check_axis(name, swept[name]) for name in AXES if name in swept}
+        self.sizes = [Size(**point) for point in _grid(self.axes, of_kind("size", self.axes))]
+        self.settings = _grid(self.axes, [name for name in self.axes if name not in Size._fields])
+        self._check_sizes(given)
+        self.noise = check_noise(noise, noise_dbm, self.source, max(self.axes["n_users"]))
+        self._check_settings()
+        self.label = f"{describe(self.source, self.draws, self.seed)}, {self.noise}"
+
+    @property
+    def points(self) -> list[dict[str, Any]]:
+        """The grid, with the last axis changing fastest."""
+        return _grid(self.axes, list(self.axes))
+
+    def problem(self, size: Size, setting: dict[str, Any]) -> Problem:
+        """One point's problem on a channel of ones, which shows its size and checks its values."""
+        channel = np.broadcast_to(1.0, (size.n_users, size.n_antennas))
+        weights = None if OBJECTIVES[self.objective].has_targets else 1.0
+        arguments = self._arguments(size, setting)
+        return check_problem(channel, **arguments, weights=weights, borrow=True)
+
+    def batches(self) -> Iterator[Task]:
+        for size, points in self._points_by_size():
+            for chunk in chunks(self.source, size, self.draws, self.seed):
+                for first in range(0, len(points), POINTS_PER_TASK):
+                    some = dict(points[first : first + POINTS_PER_TASK])
+                    yield Task(chunk, some, self.objective, self.cdf, self.compare_draws > 0)
+
+    def comparisons(self) -> Iterator[Task]:
+        task = partial(Task, objective=self.objective, cdf=False, whole_design=True, compare=True)
+        for size, points in self._points_by_size():
+            whole = chunks(self.source, size, self.draws, self.seed)
+            singles = (chunk.only(draw) for chunk in whole for draw in range(chunk.draws))
+            for single in itertools.islice(singles, self.compare_draws):
+                for index, arguments in points:
+                    yield task(single, {index: arguments})
+
+    def _points_by_size(self) -> Iterator[tuple[Size, list[tuple[int, Arguments]]]]:
+        index = itertools.count()
+        for size in self.sizes:
+            yield size, [(next(index), self._arguments(size, each)) for each in self.settings]
+
+    def _arguments(self, size: Size, setting: dict[str, Any]) -> Arguments:
+        """The solver knows no access points, only labels on the antennas."""
+        arguments = setting | {"noise": self.noise.of(size.n_users)}
+        if "max_ap_power" in arguments:
+            arguments["max_group_power"] = arguments.pop("max_ap_power")
+            arguments["groups"] = size.access_points
+        return arguments
+
+    def _check_objective(self, swept: dict[str, Any]) -> dict[str, Any]:
+        """Refuse what does not go with the objective, and return the default target if needed."""
+        targets = of_kind("target", swept)
+        if OBJECTIVES[self.objective].has_targets:
+            if len(targets) > 1:
+                raise TypeError(f"give one of rate, sinr and sinr_db, not {' and '.join(targets)}")
+            if self.cdf:
+                raise ValueError(
+                    "cdf needs an objective that chooses the rates, such as 'max-min': "
+                    "at the least power every user gets exactly the target"
+                )
+            return {} if targets else {"rate": PAPER_RATES}
+        if targets:
+            raise TypeError(f"{self.objective} has no targets, so {targets[0]} cannot be given")
+        if self.compare_draws:
+            raise ValueError(
+                f"compare does not go with {self.objective}: the benchmarks only minimise the power"
+            )
+        return {}
+
+    def _check_sizes(self, given: tuple[int, ...] | None) -> None:
         K, M = max(self.axes["n_users"]), max(self.axes["n_antennas"])
-        limits = given or (math.inf, MAX_USERS, MAX_ANTENNAS)
+        limits = given or (math.inf, checks.MAX_USERS, checks.MAX_ANTENNAS)
         for name, asked, limit in zip(
             ("draws", "n_users", "n_antennas"), (self.draws, K, M), limits, strict=True
         ):
             if asked > limit:
                 reason = "the channel has only" if given else "the limit is"
                 raise ValueError(f"{name} is {asked}, but {reason} {limit}")
+        for size in self.sizes:
+            if size.n_antennas % (size.antennas_per_ap or 1):
+                raise ValueError(
+                    f"{size.n_antennas} antennas cannot be divided into access points of "
+                    f"{size.antennas_per_ap}: n_antennas must be a multiple of antennas_per_ap"
+                )
         if not callable(self.source):
-            # Here, because a worker would report an index within its own chunk.
-            finite_channel(self.source[: self.draws, :K, :M])
-            self.label = f"{self.draws} given channel{'s' * (self.draws > 1)}"
-        else:
-            self.label += f", {self.draws} draw{'s' * (self.draws > 1)}, seed {self.seed}"
-        if noise is None:
-            is_cell_free = getattr(self.source, "func", self.source) is scenarios.cell_free
-            noise = scenarios.CELL_FREE_NOISE if is_cell_free else 1.0
-        self.noise = _noise(noise, K)
-        names = list(self.axes)[2:]
-        values = itertools.product(*(self.axes[name] for name in names))
-        self.points = [dict(zip(names, point, strict=True)) for point in values]
-        for point in self.points:  # refuse a bad value now, not when its turn comes
-            check_problem(np.ones((K, 1)), **point, noise=self.noise)
-        self.label += ", noise " + (f"{self.noise:.3g}" if self.noise.ndim == 0 else "per user")
+            self.source = self.source[: self.draws, :K, :M]
+            checks.finite_channel(self.source)  # A worker would give an index within its chunk.
 
-    @property
-    def n_points(self) -> int:
-        return math.prod(map(len, self.axes.values()))
-
-    def batches(self) -> Iterator[Task]:
-        for _, task in self._tasks(self.draws):
-            yield task
-
-    def comparisons(self) -> Iterator[Task]:
-        for start, task in self._tasks(self.compare_draws):
-            for draw in range(min(task.chunk.shape[0], self.compare_draws - start)):
-                for point in task.points:
-                    yield Task(task.chunk, [point], task.noise, True, draw)
-
-    def _tasks(self, stop: int) -> Iterator[tuple[int, Task]]:
-        """The tasks whose chunks hold the first `stop` draws, each with its first draw's index."""
-        for K, M in itertools.product(self.axes["n_users"], self.axes["n_antennas"]):
-            noise = self.noise[:K] if self.noise.ndim else float(self.noise)
-            # At most 2 MiB of channels. Changing this rule changes which channels a seed gives.
-            size = 2 ** min(10, max(0, 17 - (K * M - 1).bit_length()))
-            for start in range(0, stop, size):
-                n = min(size, self.draws - start)
-                source = self.source
-                if not callable(source):
-                    source = source[start : start + n, :K, :M]
-                chunk = Chunk(source, (n, K, M), _chunk_seed(self.seed, start // size))
-                for first in range(0, len(self.points), POINTS_PER_TASK):
-                    some = self.points[first : first + POINTS_PER_TASK]
-                    yield start, Task(chunk, some, noise, self.compare_draws > 0)
+    def _check_settings(self) -> None:
+        """Refuse a bad value now, not when its turn comes."""
+        for limit in self.axes.get("max_ap_power", ()):
+            if not limit >= 0:
+                raise ValueError(
+                    f"max_ap_power is {limit:g}, but must be 0 or more (inf for no limit). "
+                    "It is linear, in the noise's unit, not dBm"
+                )
+        for setting in self.settings:
+            self.problem(max(self.sizes, key=lambda size: size.n_users), setting)
+            tightest = min((setting[name] for name in of_kind("limit", setting)), default=math.inf)
+            if not (OBJECTIVES[self.objective].has_targets or 0 < tightest < math.inf):
+                raise ValueError(
+                    f"{self.objective} needs a finite power limit above 0 at every point: "
+                    "give max_power, max_antenna_power or max_ap_power"
+                )
 
 
-def _chunk_seed(seed: int, index: int) -> int:
-    """The first chunk has the caller's own seed, so that a short sweep can be redrawn by hand."""
-    if index == 0:
-        return seed
-    return int(np.random.SeedSequence(seed, spawn_key=(index,)).generate_state(1, np.uint64)[0])
+def _grid(axes: dict[str, list[Any]], names: list[str]) -> list[dict[str, Any]]:
+    points = itertools.product(*(axes[name] for name in names))
+    return [dict(zip(names, point, strict=True)) for point in points]
 
 
-def _source(source: Any) -> tuple[Any, str]:
-    """A scenario function or a `(draws, K, M)` array, and a name for it."""
-    if callable(source):
-        return source, next((n for n, f in SCENARIOS.items() if f is source), "custom scenario")
-    if isinstance(source, str) and source.replace("_", "-") in SCENARIOS:
-        return _source(SCENARIOS[source.replace("_", "-")])
-    if (ndim := np.ndim(source)) < 2 or 0 in np.shape(source):
-        got = repr(source) if ndim == 0 else f"shape {np.shape(source)}"
+def _scenario_axes(source: Source, swept: dict[str, Any]) -> dict[str, Any]:
+    """Limits on access points follow those of a `partial(cell_free, antennas_per_ap=...)`."""
+    fixed = source.keywords.get("antennas_per_ap") if isinstance(source, partial) else None
+    if fixed is None:
+        return {}
+    if np.ravel(swept.get("antennas_per_ap", fixed)).tolist() != [fixed]:
         raise ValueError(
-            f"source must be {' or '.join(map(repr, SCENARIOS))}, a scenario function, or channels "
-            f"of shape (..., K, M), such as load_channel returns; got {got}"
+            f"antennas_per_ap is {swept['antennas_per_ap']}, but the scenario fixes it at {fixed}"
         )
-    channels = as_channel(source, "b" * (ndim - 2) + "km")
-    return channels.reshape(-1, *channels.shape[-2:]), ""
-
-
-def _axes(swept: dict[str, Any], n_users: int, n_antennas: int) -> dict[str, list[Any]]:
-    """Each axis's values, with the sizes first and the one target last."""
-    swept = {name: values for name, values in swept.items() if values is not None}
-    targets = [name for name in ("rate", "sinr", "sinr_db") if name in swept]
-    if len(targets) > 1:
-        raise TypeError(f"give one of rate, sinr and sinr_db, not {' and '.join(targets)}")
-    swept = {"n_users": n_users, "n_antennas": n_antennas, "rate": PAPER_RATES} | swept
-    limits = [name for name in LIMITS if name in swept]
-    names = ("n_users", "n_antennas", "compression", "capacity", *limits, *(targets or ["rate"]))
-    return {name: _axis(name, swept.get(name)) for name in names}
-
-
-def _axis(name: str, values: Any) -> list[Any]:
-    if np.ndim(values) > 1 or np.size(values) == 0:
-        raise ValueError(f"{name} must be one value or a list to sweep, got {np.shape(values)}")
-    values = np.ravel(values).tolist()
-    if name.startswith("n_"):
-        values = [_count(name, value) for value in values]
-    elif name != "compression":
-        if not all(isinstance(value, int | float) for value in values):
-            raise TypeError(f"{name} must be real numbers, got {values}")
-        values = [float(value) for value in values]
-    if len(set(values)) < len(values):
-        raise ValueError(
-            f"{name} repeats a value: in a sweep, a list gives the points to visit, "
-            "not a value for each user or antenna"
-        )
-    return values
-
-
-def _noise(noise: Any, n_users: int) -> NDArray[np.float64]:
-    values = np.squeeze(np.array(noise, float))
-    if values.shape not in ((), (n_users,)):
-        raise ValueError(
-            f"noise is not swept: give one value, or one for each of the {n_users} users; "
-            f"got shape {np.shape(noise)}"
-        )
-    return values
+    return {"antennas_per_ap": fixed} if "max_ap_power" in swept else {}

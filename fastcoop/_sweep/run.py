@@ -1,20 +1,24 @@
 """The public `sweep`."""
 
-import itertools
-from collections.abc import Callable, Sequence
+import os
+import warnings
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
+from itertools import islice
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from fastcoop._problem.problem import check_problem
+from fastcoop._sweep.channels import chunks, fingerprint
+from fastcoop._sweep.checkpoint import Checkpoint
+from fastcoop._sweep.cluster import ClusterLost, check_cluster, on_dask
 from fastcoop._sweep.methods import METHODS
+from fastcoop._sweep.noise import PATH_LOSS_GAIN, PATH_LOSS_WARNING
 from fastcoop._sweep.plan import Plan
 from fastcoop._sweep.result import SweepResult
-from fastcoop._sweep.tally import Tally
-from fastcoop._sweep.work import Key, work
-from fastcoop._sweep.workers import on_dask, on_threads
+from fastcoop._sweep.tally import Totals
+from fastcoop._sweep.work import work
+from fastcoop._sweep.workers import Results, on_threads
 from fastcoop._system.progress import Progress
 from fastcoop.scenarios import _count
 
@@ -22,20 +26,26 @@ from fastcoop.scenarios import _count
 def sweep(
     source: str | Callable[..., ArrayLike] | ArrayLike = "rayleigh",
     *,
+    objective: str = "power",
     rate: ArrayLike | None = None,
     sinr: ArrayLike | None = None,
     sinr_db: ArrayLike | None = None,
     capacity: ArrayLike = 3.0,
     n_users: ArrayLike | None = None,
     n_antennas: ArrayLike | None = None,
+    antennas_per_ap: ArrayLike | None = None,
     compression: str | Sequence[str] = "multivariate",
     max_power: ArrayLike | None = None,
     max_antenna_power: ArrayLike | None = None,
+    max_ap_power: ArrayLike | None = None,
     noise: ArrayLike | None = None,
+    noise_dbm: ArrayLike | None = None,
     draws: int | None = None,
     seed: int = 0,
+    cdf: bool = False,
     compare: bool = False,
     compare_draws: int = 10,
+    checkpoint: str | os.PathLike[str] | None = None,
     client: Any = None,
     threads: int | None = None,
     progress: bool = False,
@@ -43,24 +53,49 @@ def sweep(
     """Solve many channels at every point of a grid, and summarise each point.
 
     `source` is "rayleigh", "cell-free", a function called as those of `fastcoop.scenarios` are, or
-    channels of shape `(..., K, M)`. The target, `capacity`, `n_users`, `n_antennas`, `compression`
-    and the two power limits each take one value or a list to sweep. The defaults are the paper's
-    experiment: 10 users, 8 antennas, 3 bits, rates 0.2 to 1.2 and 200 draws. Given channels are
-    used whole, unless `draws`, `n_users` or `n_antennas` asks for the first so many. `noise` is
-    one value or one for each user; it defaults to 1, and to -94 dBm in watts for the cell-free
-    scenario.
+    channels of shape `(..., K, M)`. The target, `capacity`, the sizes, `compression` and the power
+    limits each take one value or a list to sweep. The defaults are the paper's experiment: 10
+    users, 8 antennas, 3 bits, rates 0.2 to 1.2 and 200 draws. Given channels are used whole,
+    unless `draws`, `n_users` or `n_antennas` asks for the first so many.
 
-    `compare` also runs Newton, the paper's Algorithm 1 and its two benchmarks (extra `reference`)
-    on each of the first `compare_draws` draws. Under power limits it leaves out benchmark 2.
+    Apart from the times, the result is the same to the last bit on any number of threads or like
+    workers, and whether or not the sweep was resumed.
 
-    The work runs on `threads` local threads, or on `client`, a `distributed.Client`. Apart from
-    the times, the result is the same to the last bit on any number of threads or like workers.
+    Args:
+        objective: "power" for the least power that meets the target, or "max-min" for the largest
+            common rate within the power limits.
+        antennas_per_ap: How many consecutive antennas form an access point. It is also passed to
+            a scenario that takes it.
+        max_ap_power: A limit on the power of each access point.
+        noise, noise_dbm: One value or one for each user. The default is 1, or -94 dBm for the
+            cell-free scenario. With `noise_dbm`, powers and their limits are in watts.
+        cdf: Whether to keep the distribution of the users' rates. It needs an objective that
+            chooses them.
+        compare: Whether to run Newton, the paper's Algorithm 1 and its two benchmarks (extra
+            `reference`) on each of the first `compare_draws` draws. Under power limits benchmark 2
+            is left out.
+        checkpoint: A .json file that keeps the totals so far. If it exists, the sweep resumes.
+        client: A `distributed.Client` to run on, in place of `threads` local threads.
+
+    Raises:
+        ConnectionError: If the cluster is restarted or its scheduler is lost.
+        ImportError: If the scheduler or a worker lacks this version of fastcoop.
     """
     swept = {"rate": rate, "sinr": sinr, "sinr_db": sinr_db, "capacity": capacity}
-    swept |= {"n_users": n_users, "n_antennas": n_antennas, "compression": compression}
-    swept |= {"max_power": max_power, "max_antenna_power": max_antenna_power}
-    compared = _count("compare_draws", compare_draws) if compare else 0
-    plan = Plan(source, swept, noise, draws, seed, compared)
+    swept |= {"n_users": n_users, "n_antennas": n_antennas, "antennas_per_ap": antennas_per_ap}
+    swept |= {"compression": compression, "max_power": max_power}
+    swept |= {"max_antenna_power": max_antenna_power, "max_ap_power": max_ap_power}
+    plan = Plan(
+        source,
+        swept,
+        objective=objective,
+        noise=noise,
+        noise_dbm=noise_dbm,
+        draws=draws,
+        seed=seed,
+        compare_draws=_count("compare_draws", compare_draws) if compare else 0,
+        cdf=cdf,
+    )
     if threads is not None:
         threads = _count("threads", threads)
     if client is not None:
@@ -68,35 +103,91 @@ def sweep(
             raise TypeError(f"client must be a distributed.Client, got {type(client).__name__}")
         if threads is not None:
             raise TypeError("give client or threads, not both: Dask's workers have their own")
+        check_cluster(client, compare)
     elif compare:
         _require_benchmarks(plan)
 
-    totals: dict[Key, Tally] = {}
-    # Comparisons come after the batches, and on one local thread, so that none slows another.
-    for tasks, n, width in (
-        (plan.batches(), plan.draws, threads),
-        (plan.comparisons(), plan.compare_draws, 1),
-    ):
-        results = on_threads(work, tasks, width) if client is None else on_dask(work, tasks, client)
-        with closing(results), Progress(n * plan.n_points, progress and n > 0) as bar:
-            for task, tallies in results:
-                for key, tally in tallies.items():
-                    totals[key] = totals[key] + tally if key in totals else tally
-                bar.advance(task.problems)
+    store = (
+        None if checkpoint is None else Checkpoint(checkpoint, plan, _fingerprints(plan, client))
+    )
+    try:
+        totals = _run_tasks(plan, client, threads, store, progress)
+    except ClusterLost as error:
+        advice = (
+            f"Run the same sweep again to resume from {store.path}"
+            if store
+            else "To make a sweep resumable, give it a checkpoint (--checkpoint FILE.json)"
+        )
+        raise ConnectionError(f"{error} {advice}") from error.__cause__
+    return _result(plan, totals)
 
-    points = list(itertools.product(*plan.axes.values()))
-    methods = [method for method in METHODS if (method, *points[0]) in totals]
+
+def _run_tasks(
+    plan: Plan, client: Any, threads: int | None, store: Checkpoint | None, progress: bool
+) -> Totals:
+    """Run the tasks that the checkpoint lacks, and keep it up to date however the run ends."""
+    totals = store.load() if store else Totals(0, 0, {})
+    problems = (plan.draws + plan.compare_draws) * len(plan.points)
+    in_batches = plan.draws * len(plan.points)
+    done = totals.tasks
+    check_noise = plan.noise.assumed
+    try:
+        # Comparisons come after the batches, and on one local thread, so that none slows another.
+        for tasks, start, stop, width in (
+            (plan.batches(), 0, in_batches, threads),
+            (plan.comparisons(), in_batches, problems, 1),
+        ):
+            done -= sum(1 for _ in islice(tasks, done))
+            results = _map(work, tasks, client, width)
+            shown = progress and totals.problems < stop
+            with closing(results), Progress(stop - start, shown, totals.problems - start) as bar:
+                for task, outcome in results:
+                    if check_noise and 0 < outcome.mean_gain < PATH_LOSS_GAIN:
+                        warnings.warn(PATH_LOSS_WARNING, stacklevel=3)
+                        check_noise = False
+                    totals = totals.after(task.problems, outcome.tallies)
+                    bar.advance(task.problems)
+                    if store:
+                        store.save_if_due(totals)
+    finally:
+        if store:
+            store.save(totals)
+    return totals
+
+
+def _map(
+    function: Callable[[Any], Any], tasks: Iterable[Any], client: Any, threads: int | None
+) -> Results:
+    if client is None:
+        return on_threads(function, tasks, threads)
+    return on_dask(function, tasks, client)
+
+
+def _fingerprints(plan: Plan, client: Any) -> list[list[float]]:
+    """They are made where the tasks run, as a scenario may need files that only workers have."""
+    if not callable(plan.source):
+        return []
+    first = (next(chunks(plan.source, size, plan.draws, plan.seed)) for size in plan.sizes)
+    return [found for _, found in _map(fingerprint, first, client, 1)]
+
+
+def _result(plan: Plan, totals: Totals) -> SweepResult:
+    tallies, points = totals.tallies, plan.points
     rows = [
-        dict(zip(plan.axes, point, strict=True), method=method, **totals[method, *point].columns())
-        for method, point in itertools.product(methods, points)
+        point | {"method": method} | tallies[method, index].columns()
+        for method in METHODS
+        for index, point in enumerate(points)
+        if (method, index) in tallies
     ]
-    return SweepResult(plan.label, plan.axes, rows)
+    rates = (tallies["batch", index].rates for index in range(len(points)))
+    cdfs = [each.cdf() for each in rates if each and plan.cdf]
+    return SweepResult(plan.label, plan.axes, rows, plan.objective, plan.noise.unit, cdfs)
 
 
 def _require_benchmarks(plan: Plan) -> None:
     """Report a missing extra, or an SDR too large for this machine, before any work."""
     from fastcoop.reference._memory import require_room
 
-    largest = np.ones((max(plan.axes["n_users"]), max(plan.axes["n_antennas"])))
-    for point in plan.points:
-        require_room(check_problem(largest, **point, borrow=True), False, "CLARABEL")
+    largest = max(plan.sizes, key=lambda size: (size.n_users, size.n_antennas))
+    for setting in plan.settings:
+        require_room(plan.problem(largest, setting), False, "CLARABEL")

@@ -1,41 +1,40 @@
 """A sweep as plain ASCII text."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from fastcoop._sweep.axes import AXES
 from fastcoop._sweep.methods import METHODS
-
-if TYPE_CHECKING:
-    from fastcoop._sweep.result import SweepResult
+from fastcoop._sweep.summary import Summary
 
 COUNTS = ["feasible", "infeasible", "undecided"]
-SUMMARY = [*COUNTS, "mean_power", "power_stderr", "geomean_power", "max_gap", "seconds"]
+POWERS = ["mean_power", "power_stderr", "geomean_power"]
+RATES = ["mean_min_rate", "min_rate_stderr", "mean_sum_rate", "rate_p5", "rate_median"]
 COMPARISON = ["method", *COUNTS, "disagree", "mean_power", "max_error", "seconds"]
 HEADINGS = {"power_stderr": "std error", "geomean_power": "geometric", "seconds": "time (us)"}
-FORMATS = {"mean_power": "#.6g", "power_stderr": ".2g", "geomean_power": "#.4g"}
+HEADINGS |= {"mean_min_rate": "min rate", "min_rate_stderr": "std error"}
+HEADINGS |= {"mean_sum_rate": "sum rate", "rate_p5": "5% rate", "rate_median": "median"}
+FORMATS = dict.fromkeys(RATES, "#.4g") | {"min_rate_stderr": ".2g"}
+FORMATS |= {"mean_power": "#.6g", "power_stderr": ".2g", "geomean_power": "#.4g"}
 FORMATS |= {"max_gap": ".0e", "max_error": ".0e"}
-SETTINGS = {
-    "n_users": "K = {}",
-    "n_antennas": "M = {}",
-    "compression": "{} compression",
-    "capacity": "C = {} bits",
-    "max_power": "total limit {}",
-    "max_antenna_power": "antenna limit {}",
-    "rate": "rate {}",
-    "sinr": "SINR {}",
-    "sinr_db": "SINR {} dB",
-}
 
 
-def settings(values: dict[str, Any]) -> str:
+def settings(values: dict[str, Any], power_unit: str) -> str:
     """Values of axes in words, such as "K = 10, C = 3 bits"."""
-    return ", ".join(SETTINGS[name].format(cell(name, value)) for name, value in values.items())
+    text = ", ".join(
+        AXES[name].setting.format(cell(name, value))
+        + " W" * (power_unit == "W" and AXES[name].kind == "limit")
+        for name, value in values.items()
+    )
+    return text.replace("= 1 bits", "= 1 bit")
 
 
-def title(result: "SweepResult") -> str:
+def title(result: Summary) -> str:
     """The source of the channels, and the settings that were not swept."""
     fixed = {name: values[0] for name, values in result.axes.items() if len(values) == 1}
-    return "; ".join(filter(None, [result.description, settings(fixed)]))
+    objective = "" if result.objective == "power" else result.objective
+    parts = [result.description, objective, settings(fixed, result.power_unit)]
+    return "; ".join(filter(None, parts))
 
 
 def cell(column: str, value: Any) -> str:
@@ -48,15 +47,21 @@ def cell(column: str, value: Any) -> str:
     return format(value, FORMATS.get(column, "g"))
 
 
-def format_table(result: "SweepResult") -> str:
+def format_table(result: Summary) -> str:
     n = len(result.rows) // len(result.methods)
     batch, compared = result.rows[:n], result.rows[n:]
-    lines = [title(result), "", *_aligned(batch, result.swept + SUMMARY)]
+    rates = [column for column in RATES if column in batch[0]]
+    means = [*rates, "mean_power"] if rates else POWERS
+    columns = [*result.swept, *COUNTS, *means, "max_gap", "seconds"]
+    lines = [title(result), "", *_aligned(batch, columns)]
     if compared:
         by_point = [row for point in range(n) for row in compared[point::n]]
         lines += ["", f"Every method on the same draws, the first {compared[0]['draws']}:", ""]
         lines += _aligned(by_point, result.swept + COMPARISON)
-    lines += ["", "Powers are in the noise's unit, and averaged over the feasible draws only."]
+    unit = "watts" if result.power_unit == "W" else "the noise's unit"
+    lines += ["", f"Powers are in {unit}, and averaged over the feasible draws only."]
+    if rates:
+        lines.append("Rates are in bit/s/Hz, over all draws. A draw with no design counts as 0.")
     if compared:
         lines.append("max error: relative to newton's power, on the worst draw.")
         lines.append("disagree: draws that this method and newton differ in calling feasible.")

@@ -6,6 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from fastcoop._sweep.rates import RateTally, standard_error
+
+Key = tuple[str, int]
+"""A method, and a point's index in the grid."""
+
 
 @dataclass(frozen=True)
 class Tally:
@@ -21,6 +26,7 @@ class Tally:
     disagree: int
     max_gap: float
     max_error: float
+    rates: RateTally | None = None
 
     @classmethod
     def of(cls, power: Any, gap: Any, seconds: float, optimum: Any = math.nan) -> Self:
@@ -48,23 +54,39 @@ class Tally:
         merged: dict[str, Any] = {}
         for name in (field.name for field in fields(self)):
             a, b = getattr(self, name), getattr(other, name)
-            merged[name] = float(np.fmax(a, b)) if name.startswith("max_") else a + b
+            if a is not None:
+                merged[name] = float(np.fmax(a, b)) if name.startswith("max_") else a + b
         return type(self)(**merged)
 
     def columns(self) -> dict[str, Any]:
         n = self.feasible or math.nan
-        mean = self.power / n
-        spread = max(self.squared_power / n - mean * mean, 0.0)
         return {
             "draws": self.draws,
             "feasible": self.feasible,
             "infeasible": self.infeasible,
             "undecided": self.draws - self.feasible - self.infeasible,
-            "mean_power": mean,
-            "power_stderr": math.sqrt(spread / (n - 1)) if n > 1 else math.nan,
+            "mean_power": self.power / n,
+            "power_stderr": standard_error(self.power, self.squared_power, n),
             "geomean_power": math.exp(self.log_power / n),
             "max_gap": self.max_gap,
             "max_error": self.max_error,
             "disagree": self.disagree,
             "seconds": self.seconds / self.draws,
+            **(self.rates.columns(self.draws) if self.rates else {}),
         }
+
+
+@dataclass(frozen=True)
+class Totals:
+    """The tallies of a sweep's first `tasks` tasks. Being immutable, it is never half updated."""
+
+    tasks: int
+    problems: int
+    tallies: dict[Key, Tally]
+
+    def after(self, problems: int, found: dict[Key, Tally]) -> Self:
+        """The totals with the next task added."""
+        tallies = dict(self.tallies)
+        for key, tally in found.items():
+            tallies[key] = tallies[key] + tally if key in tallies else tally
+        return type(self)(self.tasks + 1, self.problems + problems, tallies)

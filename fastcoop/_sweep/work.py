@@ -1,63 +1,100 @@
 """What a thread or a Dask worker does with one task."""
 
+import importlib
+import statistics
 import threading
 import time
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-from fastcoop._sweep.plan import LIMITS, Task
-from fastcoop._sweep.tally import Tally
-from fastcoop._tasks.least_power import solve
+import numpy as np
 
-Key = tuple[Any, ...]  # the method, then a value for each of the plan's axes
+from fastcoop._sweep.objectives import OBJECTIVES
+from fastcoop._sweep.plan import Arguments, Task
+from fastcoop._sweep.rates import RateTally
+from fastcoop._sweep.tally import Key, Tally
+
+# After CVXPY the processor's caches are cold, and one short call would mostly time that.
+# A single problem is solved up to this many times, for up to this many seconds.
+_REPEATS, _REPEAT_SECONDS = 21, 0.01
 
 _compiled: set[tuple[Any, ...]] = set()
 # CVXPY holds the GIL for long stretches, which would be timed by any comparison beside it.
 _comparing = threading.Lock()
 
 
-def work(task: Task) -> dict[Key, Tally]:
+class Outcome(NamedTuple):
+    tallies: dict[Key, Tally]
+    mean_gain: float  # the mean |h|² of the task's channels
+
+
+def work(task: Task) -> Outcome:
     """Draw the task's channels and tally them at each of its points."""
     channels = task.chunk.channels()
-    tallies = {}
-    for point in task.points:
-        problem = point | {"noise": task.noise}
-        if task.draw is None:
-            solution, seconds = _timed(channels, problem, "newton", task.whole_design)
-            found = {"batch": Tally.of(solution.power, solution.gap, seconds)}
+    tallies: dict[Key, Tally] = {}
+    for index, arguments in task.points.items():
+        if task.compare:
+            found = dict(_compare(task, channels[0], arguments))
         else:
-            with _comparing:
-                found = dict(_compare(channels[task.draw], problem))
-        for method, tally in found.items():
-            tallies[method, *channels.shape[1:], *point.values()] = tally
-    return tallies
+            found = {"batch": _batch(task, channels, arguments)}
+        tallies |= {(method, index): tally for method, tally in found.items()}
+    parts = channels.ravel().view(np.float64)
+    return Outcome(tallies, float(np.einsum("i,i", parts, parts)) / channels.size)
 
 
-def _compare(channel: Any, problem: dict[str, Any]) -> Iterator[tuple[str, Tally]]:
+def _batch(task: Task, channels: Any, arguments: Arguments) -> Tally:
+    kind = (channels.shape, task.objective, task.whole_design, arguments["compression"], *arguments)
+    if kind not in _compiled:  # The first call of each kind may compile, so it is not timed.
+        _timed(task, channels, arguments)
+        _compiled.add(kind)
+    solution, seconds = _timed(task, channels, arguments)
+    tally = Tally.of(solution.power, solution.gap, seconds)
+    if OBJECTIVES[task.objective].has_targets:
+        return tally
+    return replace(tally, rates=RateTally.of(solution.sinr, task.cdf))
+
+
+def _compare(task: Task, channel: Any, arguments: Arguments) -> Iterator[tuple[str, Tally]]:
+    from threadpoolctl import threadpool_limits
+
     from fastcoop.reference import solve_fixed_directions, solve_sdr
 
-    runs = {name: _timed(channel, problem, name, True) for name in ("newton", "fixed-point")}
     benchmarks: dict[str, Any] = {"sdr": solve_sdr}
-    if problem.keys().isdisjoint(LIMITS):
+    if not any(name.startswith("max_") for name in arguments):  # It takes no power limits.
         benchmarks["fixed-directions"] = solve_fixed_directions
-    for name, benchmark in benchmarks.items():
-        solution = benchmark(
-            channel, **problem, solver="CLARABEL", solver_options={"max_threads": 1}
-        )
-        runs[name] = solution, solution.solver_time
+    # Clarabel calls SciPy's BLAS, which must be loaded before its threads can be limited.
+    importlib.import_module("scipy.linalg")
+    with _comparing, threadpool_limits(1):
+        runs = {
+            method: _timed_warm(task, channel, arguments | {"method": method})
+            for method in ("newton", "fixed-point")
+        }
+        for name, benchmark in benchmarks.items():
+            solution = benchmark(
+                channel, **arguments, solver="CLARABEL", solver_options={"max_threads": 1}
+            )
+            runs[name] = solution, solution.solver_time
+    optimum, _ = runs["newton"]
     for name, (solution, seconds) in runs.items():
-        yield name, Tally.of(solution.power, solution.gap, seconds, runs["newton"][0].power)
+        yield name, Tally.of(solution.power, solution.gap, seconds, optimum.power)
 
 
-def _timed(channel: Any, problem: dict[str, Any], method: str, whole: bool) -> tuple[Any, float]:
-    """Solve on this thread and time it. The first call of each kind, which compiles, is redone."""
-    kind = (channel.shape, problem["compression"], *problem, method, whole)
-    # After CVXPY the processor's caches are cold, so a single problem is always run twice.
-    for _ in range(1 if kind in _compiled and channel.ndim > 2 else 2):
-        start = time.perf_counter()
-        solution = solve(channel, **problem, method=method, threads=1)
-        if whole:
-            _ = solution.beamformers, solution.quantization_cov
-        seconds = time.perf_counter() - start
-    _compiled.add(kind)
-    return solution, seconds
+def _timed_warm(task: Task, channel: Any, arguments: Arguments) -> tuple[Any, float]:
+    """Solve one problem repeatedly, and give the median time of the calls after the first."""
+    solution, _ = _timed(task, channel, arguments)
+    times: list[float] = []
+    while len(times) < _REPEATS and sum(times) < _REPEAT_SECONDS:
+        _, seconds = _timed(task, channel, arguments)
+        times.append(seconds)
+    return solution, statistics.median(times)
+
+
+def _timed(task: Task, channel: Any, arguments: Arguments) -> tuple[Any, float]:
+    """Solve on this thread, and give the seconds that it took."""
+    solve = OBJECTIVES[task.objective].solve
+    start = time.perf_counter()
+    solution = solve(channel, **arguments, threads=1)
+    if task.whole_design:
+        _ = solution.beamformers, solution.quantization_cov
+    return solution, time.perf_counter() - start

@@ -1,43 +1,50 @@
-"""Running tasks on local threads or on Dask, with results in the order of the tasks."""
+"""Running tasks on local threads, with results in the order of the tasks."""
 
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import islice
 from typing import Any
 
-from numba.core import config
+from fastcoop._system.cores import default_threads
+
+Results = Generator[tuple[Any, Any], None, None]
+"""Each task with its result."""
 
 
 def on_threads(
     function: Callable[[Any], Any], tasks: Iterable[Any], threads: int | None
-) -> Generator[tuple[Any, Any], None, None]:
-    """Yield each task with its result. `threads` defaults to one for each core, as in `solve`."""
-    threads = threads or getattr(config, "NUMBA_NUM_THREADS", 1)
+) -> Results:
+    """`threads` defaults to one for each core, as in `solve`."""
+    threads = threads or default_threads()
     tasks = iter(tasks)
     # The first task compiles, so it runs on the calling thread, where Ctrl-C can reach it.
     for task in islice(tasks, 1 if threads > 1 else None):
         yield task, function(task)
     pool = ThreadPoolExecutor(threads, "fastcoop-sweep")
     try:
-        yield from _in_order(lambda task: pool.submit(function, task), tasks, 4 * threads)
+        yield from in_order(
+            tasks,
+            4 * threads,
+            lambda task: pool.submit(function, task),
+            Future.result,
+            Future.cancel,
+        )
     finally:
         pool.shutdown(wait=False)
 
 
-def on_dask(
-    function: Callable[[Any], Any], tasks: Iterable[Any], client: Any
-) -> Generator[tuple[Any, Any], None, None]:
-    """Yield each task with its result. Dask itself reruns the tasks of a worker that is lost."""
-    ahead = max(256, 4 * sum(client.nthreads().values()))  # leaves room for workers yet to join
-    yield from _in_order(partial(client.submit, function, pure=False), tasks, ahead)
+def in_order(
+    tasks: Iterable[Any],
+    ahead: int,
+    submit: Callable[[Any], Any],
+    wait: Callable[[Any], Any],
+    abandon: Callable[[Any], Any],
+) -> Results:
+    """At most `ahead` tasks are pending, so memory stays flat; their order fixes the rounding.
 
-
-def _in_order(
-    submit: Callable[[Any], Any], tasks: Iterable[Any], ahead: int
-) -> Generator[tuple[Any, Any], None, None]:
-    """At most `ahead` tasks are pending, so memory stays flat; their order fixes the rounding."""
+    `submit` turns a task into a future, and `wait` and `abandon` take that future.
+    """
     pending: deque[tuple[Any, Any]] = deque()
     remaining = iter(tasks)
     try:
@@ -47,8 +54,8 @@ def _in_order(
             if not pending:
                 return
             task, future = pending[0]
-            yield task, future.result()
+            yield task, wait(future)
             pending.popleft()
     finally:
         for _, future in pending:
-            future.cancel()
+            abandon(future)

@@ -8,7 +8,7 @@ import pytest
 
 import fastcoop
 from fastcoop._cli import main
-from fastcoop.scenarios import rayleigh
+from fastcoop.scenarios import CELL_FREE_NOISE, cell_free, rayleigh
 
 
 @pytest.fixture(autouse=True)
@@ -67,6 +67,38 @@ def test_power_limits_are_swept():
     assert rows["mean_power"] == pytest.approx(solution.power.mean(1, where=solution.feasible))
 
 
+def test_the_cdf_of_a_cell_free_network(tmp_path, capsys):
+    pytest.importorskip("matplotlib")
+    network = "--scenario cell-free --users 3 --antennas 8 --antennas-per-ap 4 --capacity 2,4"
+    options = "--max-ap-power 1 --max-min --draws 20 --cdf --checkpoint c.json"
+    outputs = "--plot cdf.png --out table.csv --cdf-out cdf.csv"
+    assert main(["sweep", *f"{network} {options} {outputs}".split()]) == 0
+    best = fastcoop.maximize_min_sinr(
+        cell_free(3, 8, draws=20, seed=0, antennas_per_ap=4),
+        capacity=np.array([2, 4])[:, None, None],
+        noise=CELL_FREE_NOISE,
+        max_group_power=1,
+        groups=np.arange(8) // 4,
+    )
+    rates = np.log2(1 + best.min_sinr)
+    table, cdf = (np.genfromtxt(n, delimiter=",", names=True) for n in ("table.csv", "cdf.csv"))
+    assert table["mean_min_rate"] == pytest.approx(rates.mean(axis=1), rel=1e-5)
+    assert cdf["user_rate"][cdf["probability"] == 1] == pytest.approx(rates.max(axis=1), rel=2e-3)
+    assert (tmp_path / "cdf.png").read_bytes().startswith(b"\x89PNG")
+    first = capsys.readouterr().out
+    assert main(["sweep", *f"{network} {options}".split()]) == 0
+    assert capsys.readouterr().out == first  # even the times, as nothing is solved again
+    assert main(["sweep", *f"{network} {options} --seed 1".split()]) == 2
+    assert "seed was 0 and is 1" in capsys.readouterr().err
+
+
+def test_a_file_of_path_loss_gets_one_plain_warning(capsys):
+    np.save("h.npy", cell_free(2, 4, draws=3, seed=0))
+    assert main(["sweep", "h.npy"]) == 0
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith("fastcoop: warning: ") and "--noise-dbm" in line
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -79,6 +111,17 @@ def test_power_limits_are_swept():
         ("--plot-x users", "needs --plot"),
         ("--plot a.png --plot-x max-power", "needs --max-power"),
         ("--max-antenna-power -1", "max_antenna_power is -1"),
+        ("--max-min", "needs --max-power, --max-antenna-power or --max-ap-power"),
+        ("--max-min --max-power 1 --rate 1", "not allowed with"),
+        ("--max-min --max-power 1 --plot a.png --plot-x target", "has no target"),
+        (
+            "--max-min --max-power 1 --out t.csv --cdf-out t.csv",
+            "would overwrite the file of --out",
+        ),
+        ("--cdf", "--cdf needs --max-min"),
+        ("--plot-time", "needs --plot"),
+        ("--plot a.png --plot-x antennas-per-ap", "needs --antennas-per-ap"),
+        ("--checkpoint h.csv", "must end in .json"),
         ("--users 2,0", "whole number"),
         ("--capacity -1", "capacity"),
         ("--scheduler=", "needs an address"),

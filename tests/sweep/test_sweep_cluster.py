@@ -1,16 +1,22 @@
 """On a real Dask cluster of processes, a sweep gives the numbers that it gives on one thread."""
 
 import os
+import pickle
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from test_sweeps import without_times
+from sweep_results import without_times
 
 import fastcoop
 from fastcoop._cli import main
 from fastcoop.scenarios import rayleigh
 
 distributed = pytest.importorskip("distributed")
+LONG = {"rate": 1.0, "draws": 5 * 1024}
 
 
 @pytest.fixture(scope="module")
@@ -69,3 +75,139 @@ def test_a_worker_that_dies_in_mid_sweep_changes_nothing(client, tmp_path):
     pids, seeds = zip(*map(str.split, log.read_text().splitlines()), strict=True)
     assert int(next(tombstone.iterdir()).name) in workers and str(os.getpid()) not in pids
     assert len(set(seeds)) == 16 < len(seeds)  # the lost work was done again
+
+
+def test_a_cdf_crosses_the_cluster(client):
+    options = {"objective": "max-min", "max_power": [5, 50], "cdf": True, "draws": 2500}
+    assert without_times(fastcoop.sweep(**options, client=client)) == without_times(
+        fastcoop.sweep(**options)
+    )
+
+
+def test_a_comparison_task_carries_only_its_own_draw(client, monkeypatch):
+    pytest.importorskip("cvxpy")
+    sizes, submit = [], client.submit
+
+    def weighed(*call, **options):
+        sizes.append(len(pickle.dumps(call)))
+        return submit(*call, **options)
+
+    monkeypatch.setattr(client, "submit", weighed)
+    channels = rayleigh(2, 2, draws=1000, seed=0)
+    result = fastcoop.sweep(channels, rate=0.5, compare=True, compare_draws=2, client=client)
+    batch, *comparisons = sizes
+    assert batch > channels.nbytes and len(comparisons) == 2 and max(comparisons) < 2000
+    power = fastcoop.solve(channels[:2], rate=0.5, capacity=3).power
+    assert result.grid(method="sdr") == pytest.approx(power.mean(), rel=1e-4)
+
+
+def test_a_worker_with_another_version_is_named_before_any_work(client):
+    def install(version):
+        sys.modules["fastcoop"].__version__ = version
+
+    fastcoop.sweep(draws=1, client=client)
+    odd = min(client.nthreads())
+    client.run(install, "0.0.1", workers=[odd])
+    try:
+        with pytest.raises(ImportError, match=f"but the worker {odd} has 0.0.1. Install"):
+            fastcoop.sweep(pytest.fail, client=client)
+    finally:
+        client.run(install, fastcoop.__version__)
+
+
+def test_a_worker_that_was_not_checked_refuses_another_version(client, monkeypatch):
+    monkeypatch.setattr(fastcoop, "__version__", "99")
+    monkeypatch.setattr(client, "run", lambda *question, **options: {})
+    with pytest.raises(ImportError, match=r"needs fastcoop 99 .* joined later"):
+        fastcoop.sweep(draws=1, client=client)
+
+
+def gated(folder):
+    """A scenario whose chunks, after those of the first two seeds, wait for the file `open`."""
+    seeds = []
+    fastcoop.sweep(
+        lambda *size, draws, seed: seeds.append(seed) or rayleigh(*size, draws=draws, seed=seed),
+        **LONG,
+        threads=1,
+    )
+    early = list(dict.fromkeys(seeds))[:2]
+
+    def scenario(n_users, n_antennas, *, draws, seed):
+        for _ in range(0 if seed in early else 1200):
+            if (folder / "open").exists():
+                break
+            time.sleep(0.05)
+        return rayleigh(n_users, n_antennas, draws=draws, seed=seed)
+
+    return scenario
+
+
+def wait_for(path, running):
+    for _ in range(2400):
+        if path.exists() or running.done():
+            break
+        time.sleep(0.05)
+    assert path.exists(), running.result(0)
+
+
+def test_a_restart_gives_a_message_and_the_sweep_resumes(client, tmp_path, monkeypatch):
+    monkeypatch.setattr("fastcoop._sweep.checkpoint.INTERVAL", 0)
+    scenario, path = gated(tmp_path), tmp_path / "totals.json"
+    options = LONG | {"client": client, "checkpoint": path}
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(fastcoop.sweep, scenario, **options)
+        wait_for(path, running)
+        client.restart()
+        with pytest.raises(ConnectionError, match=r"restarted.*resume from .*totals\.json"):
+            running.result(120)
+    (tmp_path / "open").touch()
+    resumed = fastcoop.sweep(scenario, **options)
+    assert without_times(resumed) == without_times(fastcoop.sweep(**LONG))
+
+
+@pytest.fixture
+def own_scheduler(tmp_path):
+    """Starts a scheduler in a process that can be killed, and gives the process and its address."""
+    started = []
+
+    def start(first=""):
+        script = f"""if True:
+            import asyncio, sys
+            from distributed import Scheduler
+            {first}
+            async def serve():
+                local = {{"host": "127.0.0.1", "port": 0, "dashboard_address": "127.0.0.1:0"}}
+                async with Scheduler(**local) as scheduler:
+                    print(scheduler.address, flush=True)
+                    await asyncio.sleep(300)
+            asyncio.run(serve())
+        """
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
+        started.append(subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path, **pipes))
+        return started[-1], started[-1].stdout.readline().strip()
+
+    yield start
+    for process in started:
+        process.kill()
+        process.communicate()
+
+
+def test_a_scheduler_without_fastcoop_is_named(own_scheduler, capsys):
+    _, address = own_scheduler("sys.modules['fastcoop'] = None")
+    assert main(["sweep", "--scheduler", address]) == 2
+    assert "the scheduler cannot import it" in capsys.readouterr().err
+
+
+def test_a_lost_scheduler_ends_the_command_with_a_message(own_scheduler):
+    scheduler, address = own_scheduler()
+    command = [sys.executable, "-m", "fastcoop", "sweep", "--scheduler", address, "--progress"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as running:
+        while running.stderr.read(1) not in ("%", ""):  # The bar shows that the checks are over.
+            pass
+        scheduler.kill()
+        try:
+            _, printed = running.communicate(timeout=120)
+        finally:
+            running.kill()
+    assert running.returncode == 2 and "Traceback" not in printed, printed
+    assert "scheduler was lost" in printed and "--checkpoint" in printed

@@ -2,19 +2,17 @@
 
 import csv
 import tracemalloc
+import warnings
 from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from sweep_results import without_times
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import fastcoop
 from fastcoop.scenarios import CELL_FREE_NOISE, cell_free, rayleigh
-
-
-def without_times(result):
-    """As text, so that NaN equals NaN and floats must match to the last bit."""
-    return repr([row | {"seconds": None} for row in result.rows])
 
 
 def test_the_default_is_the_papers_experiment_on_the_seeds_own_channels():
@@ -87,16 +85,19 @@ def test_chunks_have_seeds_of_their_own_and_threads_change_nothing():
     assert (run(seed=1).grid() != one.grid()).all()
 
 
-def test_memory_does_not_grow_with_the_draws():
+@pytest.mark.parametrize(
+    "options", [{"rate": 0.2}, {"objective": "max-min", "max_power": 9, "cdf": True}]
+)
+def test_memory_does_not_grow_with_the_draws(options):
     def peak(draws):
         tracemalloc.start()
         try:
-            fastcoop.sweep(rate=0.2, draws=draws, threads=1)
+            fastcoop.sweep(**options, draws=draws, threads=1)
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
 
-    fastcoop.sweep(rate=0.2, draws=1024)  # compile first
+    fastcoop.sweep(**options, draws=1024)  # compile first
     assert peak(32 * 1024) < 1.2 * peak(4 * 1024)
 
 
@@ -158,16 +159,48 @@ def test_the_csv_holds_every_row_in_full_precision(tmp_path):
         np.testing.assert_equal({name: type(row[name])(text) for name, text in line.items()}, row)
 
 
-def test_the_plot_shows_the_powers_and_the_draws_left_out(tmp_path):
-    pytest.importorskip("matplotlib")
-    result = fastcoop.sweep(rate=[0.5, 1.4], capacity=[3, np.inf, 2], draws=20)
-    power, _, lost = result.plot(tmp_path / "figure.png").axes
-    assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
-    assert [label.get_text() for label in power.get_xticklabels()] == ["2", "3", "inf"]
-    for panel, column in ((power, result.grid()), (lost, 5 * result.grid("infeasible"))):
-        np.testing.assert_allclose([line.get_ydata() for line in panel.lines], column[[2, 0, 1]].T)
-    assert len(fastcoop.sweep(draws=2).plot().axes) == 2
-    fastcoop.sweep(rate=[4, 5], draws=2).plot(tmp_path / "nothing feasible.svg")
+def test_a_comparison_holds_blas_to_one_thread(monkeypatch):
+    reference = pytest.importorskip("fastcoop.reference", exc_type=ImportError)
+    real, during = reference.solve_sdr, set()
+
+    def watched(*channel, **problem):
+        solution = real(*channel, **problem)
+        during.update(pool["num_threads"] for pool in threadpool_info())
+        return solution
+
+    monkeypatch.setattr(reference, "solve_sdr", watched)
+    with threadpool_limits(2):
+        before = threadpool_info()
+        if not before:
+            pytest.skip("this BLAS has no control over its threads")
+        fastcoop.sweep(n_users=2, n_antennas=2, rate=1, draws=1, compare=True)
+        assert during == {1} and all(pool in threadpool_info() for pool in before)
+
+
+def test_a_comparison_takes_its_draws_from_the_batch_of_a_scenario():
+    pytest.importorskip("cvxpy")
+
+    def falling(n_users, n_antennas, *, draws, seed):
+        """A shorter batch does not begin like a longer one."""
+        return np.arange(draws, 0, -1.0).reshape(-1, 1, 1)
+
+    options = {"n_users": 1, "n_antennas": 1, "sinr": 1, "capacity": np.inf, "draws": 5}
+    result = fastcoop.sweep(falling, **options, compare=True, compare_draws=2)
+    assert result.grid(method="newton") == pytest.approx((1 / 25 + 1 / 16) / 2)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [lambda *size, **draws: cell_free(*size, **draws), cell_free(2, 4, draws=2500, seed=0)],
+)
+def test_path_loss_under_the_default_noise_is_warned_of_once(source):
+    options = {"n_users": 2, "n_antennas": 4, "rate": 1, "draws": 2500}
+    with pytest.warns(UserWarning, match="raw path loss.*noise_dbm") as caught:
+        fastcoop.sweep(source, **options)
+    assert [warning.filename for warning in caught] == [__file__]
+    with warnings.catch_warnings(action="error"):
+        fastcoop.sweep(source, **options, noise_dbm=-94)
+        fastcoop.sweep(**options)
 
 
 def spoiled():
@@ -194,6 +227,19 @@ def spoiled():
         ({"capacity": [3, 3]}, "capacity repeats a value"),
         ({"compression": "joint"}, "compression"),
         ({"noise": [1, 2]}, "noise is not swept"),
+        ({"noise": 1, "noise_dbm": -94}, "noise or noise_dbm, not both"),
+        ({"noise_dbm": "low"}, "noise_dbm must hold numbers"),
+        ({"capacity": None}, "capacity must be real numbers"),
+        ({"objective": "fair"}, "objective must be 'power' or 'max-min'"),
+        ({"objective": "max-min"}, "needs a finite power limit"),
+        ({"objective": "max-min", "max_power": [1, np.inf]}, "needs a finite power limit"),
+        ({"objective": "max-min", "max_power": 1, "rate": 1}, "rate cannot be given"),
+        ({"objective": "max-min", "max_power": 1, "compare": True}, "compare does not go with"),
+        ({"cdf": True}, "every user gets exactly the target"),
+        ({"antennas_per_ap": 3}, "multiple of antennas_per_ap"),
+        ({"source": partial(cell_free, antennas_per_ap=2), "antennas_per_ap": 4}, "fixes it at 2"),
+        ({"max_ap_power": -1}, "max_ap_power is -1"),
+        ({"checkpoint": "totals.txt"}, "must end in .json"),
         ({"draws": 0}, "draws must be at least 1"),
         ({"client": "a string"}, "client must be a distributed.Client"),
     ],

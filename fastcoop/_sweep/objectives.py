@@ -1,0 +1,19 @@
+"""What a sweep can optimise."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from fastcoop._solution.solution import Solution
+from fastcoop._tasks.least_power import solve
+from fastcoop._tasks.max_min import maximize_min_sinr
+
+
+class Objective(NamedTuple):
+    solve: Callable[..., Solution]
+    has_targets: bool  # Without targets, the rates are the result and a power limit is needed.
+
+
+OBJECTIVES = {
+    "power": Objective(solve, has_targets=True),
+    "max-min": Objective(maximize_min_sinr, has_targets=False),
+}
