@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-import fastcoop
 from fastcoop._files.atomic import atomic_write, check_output
 from fastcoop._sweep.channels import digest
 from fastcoop._sweep.plan import Plan
 from fastcoop._sweep.rates import RateTally
 from fastcoop._sweep.tally import Tally, Totals
+from fastcoop._sweep.version import own_version
 
 FORMAT = "fastcoop sweep checkpoint"
 VERSION = 1  # Raise it when the fields change, or the way a plan is cut into tasks.
@@ -34,7 +34,7 @@ class Checkpoint:
         self.path = check_output(path, [".json"])
         self._fingerprints = fingerprints
         self._sweep = {
-            "fastcoop's version": fastcoop.__version__,
+            "fastcoop's version": own_version(),
             "objective": plan.objective,
             **plan.axes,
             "noise": plan.noise.power.tolist(),

@@ -7,11 +7,10 @@ from contextlib import contextmanager
 from pkgutil import resolve_name
 from typing import Any
 
-import fastcoop
+from fastcoop._sweep.version import VERSION_NAME, own_version
 from fastcoop._sweep.workers import Results, in_order
 
 _AHEAD = 256  # The fewest tasks kept submitted, which leaves room for workers yet to join.
-_VERSION = "fastcoop:__version__"
 
 
 class ClusterLost(ConnectionError):
@@ -20,14 +19,13 @@ class ClusterLost(ConnectionError):
 
 def check_cluster(client: Any, compare: bool) -> None:
     """Raise unless the scheduler and every present worker can import what the tasks need."""
-    # The question is a function of the standard library, so it arrives even without fastcoop.
     with _watching(client):
         try:
-            versions = {"the scheduler": client.run_on_scheduler(resolve_name, _VERSION)}
+            versions = {"the scheduler": client.run_on_scheduler(resolve_name, VERSION_NAME)}
         except (ImportError, AttributeError) as error:
             versions = {"the scheduler": error}
-        versions |= _ask_workers(client, _VERSION)
-        _require_same_version(fastcoop.__version__, versions)
+        versions |= _ask_workers(client, VERSION_NAME)
+        _require_same_version(own_version(), versions)
         if compare:
             for place, answer in _ask_workers(client, "fastcoop.reference:__name__").items():
                 if isinstance(answer, Exception):
@@ -39,7 +37,7 @@ def on_dask(function: Callable[[Any], Any], tasks: Iterable[Any], client: Any) -
 
     def submit(task: Any) -> Any:
         with _watching(client):
-            return client.submit(_run_task, fastcoop.__version__, function, task, pure=False)
+            return client.submit(_run_task, own_version(), function, task, pure=False)
 
     def wait(future: Any) -> Any:
         with _watching(client):
@@ -53,7 +51,7 @@ def on_dask(function: Callable[[Any], Any], tasks: Iterable[Any], client: Any) -
 
 def _run_task(version: str, function: Callable[[Any], Any], task: Any) -> Any:
     """A worker may have joined since `check_cluster`."""
-    _require_same_version(version, {"a worker that joined later": fastcoop.__version__})
+    _require_same_version(version, {"a worker that joined later": own_version()})
     return function(task)
 
 

@@ -166,7 +166,7 @@ def _draw(
     panel.plot(np.insert(scale.places, breaks, np.nan), np.insert(y, breaks, np.nan), **style)
     if error is not None and np.isfinite(error).any():
         panel.errorbar(
-            scale.places, y, error, fmt="none", ecolor=style["color"], elinewidth=0.7, capsize=0
+            scale.places, y, error, fmt="none", ecolor=style["color"], elinewidth=0.7, capsize=2
         )
 
 
@@ -189,7 +189,7 @@ def _mark_axis(panel: Any, x: str, values: list[Any], scale: Scale) -> None:
     }
     finite = scale.places[scale.joined]
     if len(finite) > 1 and np.diff(finite).min() < np.ptp(scale.places) / 9:
-        round_values = MaxNLocator(5, steps=[1, 2, 5, 10], integer=AXES[x].kind == "size")
+        round_values = MaxNLocator(7, steps=[1, 2, 5, 10], integer=AXES[x].kind == "size")
         regular = round_values.tick_values(finite.min(), finite.max())
         margin = 0.05 * np.ptp(finite)
         inside = [at for at in regular if finite.min() - margin <= at <= finite.max() + margin]

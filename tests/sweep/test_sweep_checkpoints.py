@@ -73,6 +73,13 @@ def test_a_different_sweep_is_refused(change, message, path):
     assert path.read_bytes() == saved
 
 
+def test_a_checkpoint_of_another_release_is_refused(path, monkeypatch):
+    fastcoop.sweep(**SMALL, checkpoint=path)
+    monkeypatch.setattr(fastcoop, "__version__", "99")
+    with pytest.raises(ValueError, match=r"version was .* and is 99"):
+        fastcoop.sweep(**SMALL, checkpoint=path)
+
+
 def test_one_changed_entry_of_given_channels_is_noticed(path):
     channels = rayleigh(2, 2, draws=1500, seed=0)
     fastcoop.sweep(channels, checkpoint=path)
