@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from fastcoop import Status, solve, verify
-from fastcoop._launch import plan as _plan
+from fastcoop._launch import plan
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "support"))
 from families import FAMILIES, draw
@@ -67,7 +67,7 @@ def main():
     if args.count < 1 or args.seed < 0:
         parser.error("--count must be at least 1, and --seed at least 0")
     if args.form:
-        _plan.choose_form = lambda K, M: args.form == "user"
+        plan.choose_form = lambda K, M: args.form == "user"
     each = -(-args.count // len(args.family))
     compressions = [args.compression] if args.compression else COMPRESSIONS
 

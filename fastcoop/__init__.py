@@ -3,6 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from fastcoop._old_names import stand_in_for_old_modules as _stand_in_for_old_modules
+
 if TYPE_CHECKING:
     from fastcoop._files.channel import as_channel as as_channel
     from fastcoop._files.channel import load_channel as load_channel
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
     from fastcoop._tasks.least_power import solve as solve
     from fastcoop._tasks.max_min import maximize_min_sinr as maximize_min_sinr
     from fastcoop._tasks.solver import Solver as Solver
+    from fastcoop._tasks.sum_rate import maximize_sum_rate as maximize_sum_rate
     from fastcoop._verify import Report as Report
     from fastcoop._verify import verify as verify
 
@@ -24,7 +27,9 @@ if TYPE_CHECKING:
     from . import reference as reference
     from . import scenarios as scenarios
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
+
+_stand_in_for_old_modules()
 
 # Each public name and its module, which is imported when the name is first used.
 _EXPORTS = {
@@ -39,6 +44,7 @@ _EXPORTS = {
     "load_channel": "_files.channel",
     "load_solution": "_files.result",
     "maximize_min_sinr": "_tasks.max_min",
+    "maximize_sum_rate": "_tasks.sum_rate",
     "save_solution": "_files.result",
     "solve": "_tasks.least_power",
     "sweep": "_sweep.run",

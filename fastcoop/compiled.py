@@ -6,15 +6,24 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import types
+from numba import types
 
-from fastcoop._kernels import slot
-from fastcoop._launch import slots as _slots
-from fastcoop._launch.slots import Workspace
+from fastcoop._kernels.entries import slot
+from fastcoop._launch import slots
+from fastcoop._launch.slots import FullWorkspace, Workspace
 from fastcoop._problem.checks import Array
+from fastcoop._problem.problem import POWER
 from fastcoop._tasks.solver import Solver
 
-__all__ = ["C_DECLARATION", "Workspace", "function_pointer", "reset", "solve", "workspace"]
+__all__ = [
+    "C_DECLARATION",
+    "FullWorkspace",
+    "Workspace",
+    "function_pointer",
+    "reset",
+    "solve",
+    "workspace",
+]
 
 C_DECLARATION = """\
 #include <stdint.h>
@@ -28,19 +37,26 @@ typedef int32_t (*fastcoop_solve)(void *memory, const double *channel, double *b
 
 _njit: Any = numba.njit
 _WARM = slot.WARM
-_solve_slot: Any = types.ExternalFunction(_slots.SYMBOL, slot.SIGNATURE)
-_slots.address()  # The symbol must exist before the caller's code is compiled or loaded.
+_solve_slot: Any = types.ExternalFunction(slots.SYMBOL, slot.SIGNATURE)
+slots.c_address()  # The symbol must exist before the caller's code is compiled or loaded.
 
 
-def workspace(n_users: int, n_antennas: int, **arguments: Any) -> Workspace:
-    """Allocate the workspace of one loop, in Python. The arguments are those of `Solver`."""
-    return Solver(n_users, n_antennas, **arguments)._workspace
+def workspace(n_users: int, n_antennas: int, **arguments: Any) -> Any:
+    """Allocate the workspace of one loop, in Python. The arguments are those of `Solver`.
+
+    It is a `FullWorkspace` with another objective, a `channel_error`, subcarriers or a fallback.
+    """
+    solver = Solver(n_users, n_antennas, **arguments)
+    full, problem = solver._workspace, solver._problem
+    if problem.shape or problem.objective != POWER or full.channel_error.size or solver._fallback:
+        return full
+    return Workspace(**{name: getattr(full, name) for name in Workspace._fields})
 
 
 def function_pointer() -> Any:
     """The C function, as a ctypes object: pass it to C, or call it. It lasts as long as Python."""
     arguments: list[Any] = [ctypes.c_void_p] * 5 + [ctypes.c_int64, ctypes.c_double]
-    return ctypes.CFUNCTYPE(ctypes.c_int32, *arguments)(_slots.address())
+    return ctypes.CFUNCTYPE(ctypes.c_int32, *arguments)(slots.c_address())
 
 
 @_njit(nogil=True)
@@ -57,13 +73,20 @@ def solve(
     """
     own, Q, start = workspace.channel, workspace.quantization_cov, _address(workspace.memory)
     usable = True
-    for values in workspace[1:7]:
-        usable &= start <= _address(values) < start + 8 * workspace.memory.size
-    own[0, 0] = nan
-    if channel.ndim == 2 and usable and channel.shape == own.shape:
-        for k in range(own.shape[0]):
-            for m in range(own.shape[1]):
-                own[k, m] = channel[k, m]
+    for values in (
+        _address(workspace.sinr),
+        _address(workspace.noise),
+        _address(workspace.capacity),
+        _address(workspace.max_power),
+        _address(workspace.max_antenna_power),
+        _address(workspace.max_group_power),
+    ):
+        usable &= start <= values < start + 8 * workspace.memory.size
+    if usable and channel.shape == own.shape:
+        for i, entry in enumerate(channel.flat):
+            own.flat[i] = entry
+    else:
+        own.fill(nan)
     return _solve_slot(
         start,
         _address(own),

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from itertools import count, pairwise, product
 
-from fastcoop._launch import plan as _plan
+from fastcoop._launch import plan
 
 from ..measure import race
 from ..workloads import designing, mixture, shaped
@@ -59,7 +59,7 @@ def _grid(sizes: tuple[int, ...], n: int) -> list[list[Case]]:
 def _switch() -> str:
     rows = []
     for K in 1, 2, 4, 8, 16, 32, 64:
-        M = next(M for M in count(1) if _plan.choose_form(K, M + 1))
+        M = next(M for M in count(1) if plan.choose_form(K, M + 1))
         taken = _seconds([(K, m, n) for n, m in product((0, BATCH), (M, M + 1))], 7, 0.003)
         cells = [duration(each / (n or 1)) for (_, _, n), each in taken.items()]
         rows.append([f"{K} x {M} and {K} x {M + 1}", *cells])

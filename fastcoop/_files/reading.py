@@ -21,7 +21,8 @@ from fastcoop._files.tables.indices import index_remedies
 from fastcoop._files.tables.table import table_of_array, table_of_text
 from fastcoop._files.tree import Array, Node, Refusal, Shape, Text, join_parts
 from fastcoop._files.variables import find_array, with_partner
-from fastcoop._problem.checks import MAX_ANTENNAS, MAX_USERS, fits_in_memory
+from fastcoop._problem.checks import MAX_ANTENNAS, MAX_USERS
+from fastcoop._system.memory import fits_in_memory
 
 
 class Reading(NamedTuple):

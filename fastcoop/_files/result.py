@@ -10,13 +10,22 @@ from fastcoop._files import tree
 from fastcoop._files.atomic import atomic_write, check_output
 from fastcoop._files.formats import open_tree
 from fastcoop._files.tree import Refusal, Shape
-from fastcoop._problem.checks import Array, fits_in_memory
-from fastcoop._problem.problem import IN_ORDER, VALUES, Problem
+from fastcoop._problem.checks import MAX_ANTENNAS, Array
+from fastcoop._problem.problem import (
+    IN_ORDER,
+    MAX_MIN,
+    OBJECTIVES,
+    SUM_RATE,
+    VALUES,
+    Problem,
+    axis_lengths,
+)
 from fastcoop._solution.solution import FIELDS, Solution
 from fastcoop._solution.status import Status
+from fastcoop._system.memory import fits_in_memory
 
 SUFFIXES = (".npz", ".mat")
-VERSION = 1
+VERSIONS = (1, 2)
 MAT_LIMIT = 2**31  # bytes in one variable
 # Every file has these fields. One that joins FIELDS later must be able to build itself from them.
 FIRST_FIELDS = (
@@ -25,6 +34,7 @@ FIRST_FIELDS = (
     *("antenna_multiplier", "group_multiplier", "dropped", "min_sinr", "upper_bound"),
 )
 # The problem's values by their names in a file, where `sinr` is what the design achieves.
+LINK_FIELDS = ("link_basis", "link_bits")  # stored only with shared links
 STORED_VALUES = {"target_sinr" if name == "sinr" else name: name for name in VALUES}
 
 
@@ -47,12 +57,15 @@ def save_solution(
         raise ValueError(f"cannot write {path}: a .mat variable holds at most 2 GB; use .npz")
 
     header: dict[str, Any] = {
-        "fastcoop_format": VERSION,
+        "fastcoop_format": _version(problem),
         "channel_shape": (*problem.shape, K, M),
         "independent_compression": problem.independent,
+        "objective": OBJECTIVES.index(problem.objective),
+        "wideband": problem.wideband,
     }
-    if problem.groups is not None:
-        header["groups"] = problem.groups + matlab
+    for name in ("groups", "links"):
+        if getattr(problem, name) is not None:
+            header[name] = getattr(problem, name) + matlab
     # What may be absent comes first, so that a file cut between two variables lacks a needed one.
     batched: dict[str, Any] = {
         stored: problem.full(name)
@@ -60,10 +73,14 @@ def save_solution(
         if getattr(problem, name) is not None
     }
     if sensitivity:
-        batched |= {f"sensitivity_{k}": v for k, v in solution.sensitivity()._asdict().items()}
+        slopes = solution.sensitivity()
+        batched |= {f"sensitivity_{name}": slope for name, slope in slopes._asdict().items()}
+        if problem.channel_error is not None:
+            batched["sensitivity_channel_error"] = slopes.channel_error
     batched |= {"channel": problem.full("channel"), "feasible": solution.feasible}
     for name in sorted(FIELDS, key=FIRST_FIELDS.__contains__):
-        batched[name] = np.asarray(getattr(solution, name), FIELDS[name][1])
+        if problem.shares_links or name not in LINK_FIELDS:
+            batched[name] = np.asarray(getattr(solution, name), FIELDS[name][1])
     with atomic_write(path) as temporary, open(temporary, "wb") as file:
         if matlab:
             _write_mat(file, header, batched, len(problem.shape))
@@ -71,10 +88,18 @@ def save_solution(
             np.savez(file, **header, **batched)
 
 
+def _version(problem: Problem) -> int:
+    """The oldest format whose readers would not misread a file of this problem."""
+    modelled = problem.links is not None or problem.channel_error is not None or problem.wideband
+    switched_off = any(off.any() for off in problem.zero_limits().values())
+    return 2 if modelled or switched_off or problem.objective == SUM_RATE else 1
+
+
 def _write_mat(file: IO[bytes], header: dict[str, Any], batched: dict[str, Any], n: int) -> None:
     from scipy.io import savemat
 
     variables = {name: np.asarray(value) for name, value in header.items()}
+    variables["objective_names"] = np.array(OBJECTIVES, object)
     variables["status_names"] = np.array([status.name.lower() for status in Status], object)
     for name, value in batched.items():
         array = np.moveaxis(np.asarray(value), range(n), range(-n, 0))
@@ -92,37 +117,54 @@ def load_solution(path: str | os.PathLike[str]) -> Solution:
         if not isinstance(root, dict) or "fastcoop_format" not in root:
             raise Refusal("it is not a fastcoop solution; for a channel, use load_channel")
         version = _read(root, "fastcoop_format", np.int64).item()
-        if version != VERSION:
+        if version not in VERSIONS:
             raise Refusal(
-                f"it is in format {version}, and this release reads format {VERSION}: "
+                f"it is in format {version}, and this release reads up to {max(VERSIONS)}: "
                 "a newer fastcoop is needed"
             )
-        problem = _read_problem(root)
+        problem = _read_problem(root, version)
+        needed = {*FIRST_FIELDS, *(LINK_FIELDS if problem.shares_links else ())}
+        needed |= {"converged"} if version > 1 else set()
         fields = {
             name: _read(root, name, dtype, problem.shape, [problem.lengths[a] for a in axes])
             for name, (axes, dtype) in FIELDS.items()
-            if name in root or name in FIRST_FIELDS
+            if name in root or name in needed
         }
         if not np.isin(fields["status"], list(Status)).all():
             raise Refusal("it is damaged: status holds an unknown code")
+    if version == 1 and not np.isnan(fields["min_sinr"]).all():  # It need not name its objective.
+        problem = problem._replace(objective=MAX_MIN)
     return Solution(problem, **fields)
 
 
-def _read_problem(root: tree.Group) -> Problem:
+def _read_problem(root: tree.Group, version: int) -> Problem:
     sizes = _find(root, "channel_shape")
     *batch, K, M = map(int, sizes.read().ravel())
     shape, size = tuple(batch), math.prod(batch)
     fits_in_memory("The solution", 32 * size * M * (K + M))
-    groups = _read(root, "groups", np.int64, own=[M]) - sizes.matlab if "groups" in root else None
-    lengths = {"K": K, "M": M, "G": 0 if groups is None else int(groups.max()) + 1}
-    values = {}
+    values: dict[str, Any] = {
+        name: _read(root, name, np.int64, own=[M]) - sizes.matlab if name in root else None
+        for name in ("groups", "links")
+    }
+    for name, labels in values.items():
+        if labels is not None and not 0 <= labels.min() <= labels.max() < MAX_ANTENNAS:
+            raise Refusal(f"it is damaged: {name} holds a label that is out of range")
+    lengths = axis_lengths(K, M, **values)
+    if version > 1 or "objective" in root:
+        code = _read(root, "objective", np.int64).item()
+        if code not in range(len(OBJECTIVES)):
+            raise Refusal("it is damaged: objective holds an unknown code")
+        values |= {
+            "objective": OBJECTIVES[code],
+            "wideband": _read(root, "wideband", np.bool_).item(),
+        }
     for stored, name in STORED_VALUES.items():
         if stored in root or name not in Problem._field_defaults:
             own = [lengths[axis] for axis in VALUES[name]]
             values[name] = _read(root, stored, np.float64, shape, own).reshape(size, math.prod(own))
     channel = _read(root, "channel", np.complex128, shape, [K, M]).reshape(size, K, M)
     independent = _read(root, "independent_compression", np.bool_).item()
-    return Problem(shape, channel, IN_ORDER, independent=independent, groups=groups, **values)
+    return Problem(shape, channel, IN_ORDER, independent=independent, **values)
 
 
 def _find(root: tree.Group, name: str) -> tree.Array:

@@ -1,11 +1,27 @@
-"""Which form and layout suit a shape, and roughly what it costs."""
+"""Which form and layout suit a batch of problems, and roughly what each costs."""
 
-from fastcoop._kernels.simd import WIDTH
+import numpy as np
+
+from fastcoop._kernels.machine import WIDTH
+from fastcoop._kernels.method import shape as kinds
+from fastcoop._kernels.method.shape import ANTENNA_FORM, LINK_FORM, USER_FORM, Shape
+from fastcoop._problem.problem import MAX_MIN, POWER, SUM_RATE, Problem
+
+_SECOND_OPINION_ANTENNAS = 512  # Up to here, the antenna form takes a fraction of a second.
+
+_TASKS = {POWER: kinds.LEAST_POWER, MAX_MIN: kinds.MAX_MIN, SUM_RATE: kinds.SUM_RATE}
 
 
 def choose_form(K: int, M: int) -> bool:
     """Whether to use the user form. It depends on the shape alone, and so does the answer."""
     return M > 3 * K + 4
+
+
+def second_opinion(shape: Shape) -> Shape | None:
+    """The shape in which to try again what the user form leaves open, if that is affordable."""
+    if shape.form != USER_FORM or shape.M > _SECOND_OPINION_ANTENNAS:
+        return None
+    return shape._replace(form=ANTENNA_FORM, across=False)
 
 
 def side_by_side(K: int, M: int, size: int) -> bool:
@@ -22,6 +38,41 @@ def builds_covariance(K: int, M: int, size: int) -> bool:
     return M <= 16 or M <= 4 * K or size * M * M <= 64 * 64
 
 
-def seconds(K: int, M: int) -> float:
-    """The order of magnitude of one Newton solve's time, for cutting a batch into chunks."""
-    return 1e-6 + 1.5e-7 * M + 2e-9 * K * (K * K / 20 + (K + 4) * min(M, 3 * K) + 3 * K * M / 2)
+def shape_of(problem: Problem, size: int, admission: bool = False) -> Shape:
+    """How the kernels should take these `size` problems."""
+    _, K, M = problem.channel.shape
+    subcarriers = problem.shape[-1] if problem.wideband else 0
+    form, links, link_size = USER_FORM if choose_form(K, M) else ANTENNA_FORM, 0, 0
+    if problem.links is not None and problem.shares_links:
+        sizes = np.bincount(problem.links)
+        form, links, link_size = LINK_FORM, int(np.count_nonzero(sizes)), int(sizes.max())
+    return Shape(
+        K=K,
+        M=M,
+        form=form,
+        across=not (links or admission) and side_by_side(K, M, subcarriers or size),
+        task=_TASKS[problem.objective],
+        independent=problem.independent,
+        has_error=problem.channel_error is not None,
+        antenna_limits=0 if problem.max_antenna_power is None else M,
+        groups=0 if problem.groups is None else problem.lengths["G"],
+        links=links,
+        link_size=link_size,
+        reordered=problem.links is not None,
+        subcarriers=subcarriers,
+        covariance=builds_covariance(K, M, size),
+        admission=admission,
+    )
+
+
+def seconds(shape: Shape) -> float:
+    """The order of magnitude of one problem's time, for cutting a batch into chunks."""
+    K, M = shape.K, shape.M
+    solve = 1e-6 + 1.5e-7 * M + 2e-9 * K * (K * K / 20 + (K + 4) * min(M, 3 * K) + 3 * K * M / 2)
+    if shape.limits:
+        solve *= 6
+    if shape.links:
+        solve *= 20
+    if shape.task == kinds.SUM_RATE or shape.admission:
+        solve *= 2 * K * (1 + shape.subcarriers * shape.admission)
+    return solve

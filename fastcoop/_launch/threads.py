@@ -6,42 +6,18 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import numpy as np
-
-from fastcoop._kernels import workspace
-from fastcoop._kernels.simd import WIDTH
-from fastcoop._problem.checks import Array
+from fastcoop._kernels.machine.buffers import Buffer
+from fastcoop._kernels.method.shape import Shape
+from fastcoop._launch import workspaces
 from fastcoop._system.cores import default_threads
 from fastcoop._system.progress import Progress
 
-Key = tuple[int, int, bool, bool, bool, int]
-"""The arguments of `workspace.allocate`."""
-
-Work = Callable[[Array, int, int], Any]
+Work = Callable[[Buffer, int, int], Any]
 """Solves the problems from one index up to another, in the workspace it is given."""
 
 _BRIEF = 4e-4  # Seconds of work that do not repay starting a thread.
 _CHUNK = 2e-3  # Seconds of work between looks at Ctrl-C and progress.
 _LONG = 0.05  # Seconds of work that the calling thread must not be caught in.
-_SPARE_COUNT, _SPARE_BYTES = 8, 2**24
-
-# Workspaces between calls. A list's pop and append are atomic, so there is no lock to be
-# caught held by a fork.
-_spares: dict[Key, list[Array]] = {}
-
-
-def _borrow(key: Key) -> Array:
-    try:
-        return _spares[key].pop()
-    except (KeyError, IndexError):
-        return workspace.allocate(*key)
-
-
-def _give_back(key: Key, buffer: Array) -> None:
-    if buffer.nbytes <= _SPARE_BYTES:
-        if len(_spares) >= _SPARE_COUNT and key not in _spares:
-            _spares.clear()
-        _spares.setdefault(key, []).append(buffer)
 
 
 def _take(shares: list[deque[int]], i: int) -> Iterator[int]:
@@ -53,16 +29,16 @@ def _take(shares: list[deque[int]], i: int) -> Iterator[int]:
 
 
 def run(
-    work: Work, key: Key, size: int, seconds: float, threads: int | None, progress: bool
+    work: Work, shape: Shape, size: int, seconds: float, threads: int | None, progress: bool
 ) -> None:
     """Call `work` on all `size` problems, each of which takes about `seconds`."""
     if size * seconds < (_CHUNK if threads == 1 else _BRIEF) and not progress:
-        buffer = _borrow(key)
+        buffer = workspaces.borrow(shape)
         work(buffer, 0, size)
-        _give_back(key, buffer)
+        workspaces.give_back(shape, buffer)
         return
 
-    lanes = WIDTH if key[2] else 1
+    lanes = shape.subcarriers or shape.lanes  # the problems that go together
     threads = threads or default_threads()
     threads = max(1, min(threads, -(-size // lanes), int(2 * size * seconds / _BRIEF)))
     chunk = min(_CHUNK / seconds, size / (4 * threads) if threads > 1 else size + lanes)
@@ -73,7 +49,7 @@ def run(
         deque(starts[i * len(starts) // threads : (i + 1) * len(starts) // threads])
         for i in range(threads)
     ]
-    buffers = [_borrow(key) for _ in range(threads)]
+    buffers = [workspaces.borrow(shape) for _ in range(threads)]
     work(buffers[0], 0, 0)  # Compile here, where Ctrl-C can reach.
     errors: list[BaseException] = []
 
@@ -105,8 +81,8 @@ def run(
         except BaseException as error:
             errors.append(error)
             for buffer in buffers:
-                buffer.reshape(-1).view(np.int64)[workspace.CANCELLED] = 1
+                workspaces.cancel(buffer)
     if errors:
         raise errors[0]
     for buffer in buffers:
-        _give_back(key, buffer)
+        workspaces.give_back(shape, buffer)

@@ -7,12 +7,13 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fastcoop._system.memory import fits_in_memory as fits_in_memory
-
 Array: TypeAlias = NDArray[Any]
 
 MAX_USERS, MAX_ANTENNAS = 2048, 8192
 MAX_SINR = 1e100
+
+_SHORT = 256
+_FLOAT = np.dtype(np.float64)
 
 _DECIBELS = "If it is in decibels, pass it as sinr_db"
 _LIMIT = (
@@ -29,6 +30,7 @@ _RANGES = {
     "capacity": (0.0, math.inf, "0 or more (inf for no limit)", "It is in bits per sample"),
     "noise": (5e-324, 1e308, "positive and finite", "It is linear: x dBm is 10**(x/10 - 3) watts"),
     "weights": (0.0, MAX_SINR, f"from 0 to {MAX_SINR:g}", "They are linear, not decibels"),
+    "channel_error": (0.0, 1e308, "0 or more, and finite", "It is a variance, in the unit of |h|²"),
     "priority": (-1e308, 1e308, "finite", "Higher numbers are kept first"),
     "max_power": _LIMIT,
     "max_antenna_power": _LIMIT,
@@ -81,18 +83,55 @@ def in_range(name: str, value: Any) -> Any:
     return array if array.ndim else float(array)
 
 
-def targets(sinr: Any, sinr_db: Any, rate: Any) -> tuple[str, Any]:
-    """The name of the one target that was given, and its value as a linear SINR."""
+def short_row(name: str, value: Array, length: int) -> Array | None:
+    """A short float64 vector that is in range, as a new row; or else None.
+
+    At these lengths Python's own loops are quicker than calls into NumPy.
+    """
+    if value.shape != (length,) or length > _SHORT or value.dtype is not _FLOAT:
+        return None
+    lowest, highest, _, _ = _RANGES[name]
+    numbers = value.tolist()
+    numbers.sort()
+    inside = lowest <= numbers[0] and numbers[-1] <= highest and not math.isnan(sum(numbers))
+    return value[None].copy() if inside else None
+
+
+def linear_sinr(name: str, value: Any) -> Any:
+    """A target that is given as `sinr`, `sinr_db` or `rate`."""
+    # NumPy's functions serve scalars too, so that a value converts alike alone or in an array.
+    if name == "rate":
+        return np.expm1(math.log(2.0) * value)
+    return np.exp(math.log(10.0) / 10.0 * value) if name == "sinr_db" else value
+
+
+def labels(name: str, value: Any, M: int) -> Array:
+    """A label from 0 for each antenna."""
+    given = numeric(name, value)
+    if given.shape != (M,):
+        raise ValueError(f"{name} needs a label for each of {M} antennas, not shape {given.shape}")
+    wrong = (given != np.floor(given.real)) | (given.real < 0) | (given.real >= MAX_ANTENNAS)
+    if wrong.any():
+        m = wrong.argmax()
+        raise ValueError(f"{name}[{m}] is {given[m]}, but labels are small whole numbers from 0")
+    return given.real.astype(np.int64)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, (bool, np.bool_)):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def target(sinr: Any, sinr_db: Any, rate: Any) -> tuple[str, Any]:
+    """The name of the one target that was given, and its value."""
     if (sinr is None) + (sinr_db is None) + (rate is None) != 2:
         named = {"sinr": sinr, "sinr_db": sinr_db, "rate": rate}
         given = " and ".join(name for name, value in named.items() if value is not None)
         raise ValueError(f"give exactly one of sinr, sinr_db and rate; got {given or 'none'}")
     if sinr is not None:
-        return "sinr", in_range("sinr", sinr)
-    # NumPy's functions serve scalars too, so that a value converts alike alone or in an array.
-    if rate is not None:
-        return "rate", np.expm1(math.log(2.0) * in_range("rate", rate))
-    return "sinr_db", np.exp(math.log(10.0) / 10.0 * in_range("sinr_db", sinr_db))
+        return "sinr", sinr
+    return ("sinr_db", sinr_db) if rate is None else ("rate", rate)
 
 
 def choice(name: str, value: Any, options: tuple[str, ...]) -> int:

@@ -1,19 +1,15 @@
 """Derivatives of the optimal power, read from the Lagrangian at the optimum."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastcoop._launch import batch as _launch
+from fastcoop._launch import rebuild
 from fastcoop._problem.checks import Array
-
-if TYPE_CHECKING:
-    from fastcoop._solution.solution import Solution
+from fastcoop._problem.problem import MAX_MIN, POWER
 
 
-class Sensitivity(NamedTuple):
-    """d power / d each input, with the batch axes first. NaN where there is no design."""
-
+class _Derivatives(NamedTuple):
     sinr: Array
     """`(..., K)`, to each linear target. For a user who is off, the cost of starting."""
     capacity: Array
@@ -24,32 +20,65 @@ class Sensitivity(NamedTuple):
     """`(..., K, M)`: `d/d real + 1j * d/d imag`, so that `d power = vdot(this, dH).real`."""
 
 
-def sensitivity(solution: "Solution") -> Sensitivity:
-    if not np.isnan(solution.min_sinr).all():
+class Sensitivity(_Derivatives):
+    """d power / d each input, with the batch axes first. NaN where there is no design.
+
+    It unpacks into its first four fields. `channel_error` is an attribute alone.
+    """
+
+    __module__ = "fastcoop"
+
+    channel_error: Any = None
+    """`(..., K, M)`, to each entry's error variance."""
+
+
+def _channel_times_covariance(solution: Any, H: Array) -> Array:
+    """`H Q`, without building a large Q."""
+    results, problem = solution._results, solution._problem
+    if results is None or results.arrays.Q.shape[1] or "quantization_cov" in vars(solution):
+        return H @ solution.quantization_cov
+    if problem.independent:  # A link of C bits makes 2**-C of its antenna's power noise.
+        return H * (solution.antenna_power * np.exp2(-problem.antenna_capacity()))[..., None, :]
+    return rebuild.channel_times_covariance(problem, results).reshape(H.shape)
+
+
+def sensitivity(solution: Any) -> Sensitivity:
+    problem = solution._problem
+    if problem.objective != POWER:
+        call = "maximize_min_sinr" if problem.objective == MAX_MIN else "maximize_sum_rate"
         raise ValueError(
-            "sensitivity() is of the least power, which maximize_min_sinr does not seek: "
+            f"sensitivity() is of the least power, which {call} does not seek: "
             "call it on solve(..., sinr=solution.sinr)"
         )
-    problem = solution._problem
-    H, gamma, capacity, noise = map(problem.full, ("channel", "sinr", "capacity", "noise"))
+    if problem.shares_links:
+        raise ValueError(
+            "sensitivity() does not combine with links of several antennas: "
+            "it reads the derivatives from the proof of a global optimum"
+        )
+    H, gamma, noise = map(problem.full, ("channel", "sinr", "noise"))
+    on, power = problem.antenna_capacity() > 0.0, solution.antenna_power
+    error = 0.0 * H.real if problem.channel_error is None else problem.full("channel_error")
     designed = np.asarray(solution.feasible)[..., None]
     V, beta = solution.beamformers, np.where(designed, solution.beta, np.nan)
     q, own = beta * gamma, np.eye(H.shape[-2], dtype=bool)
-    price = solution._prices()
-    d = _launch.link_duals(problem, price, solution.beta, False)[0].reshape(capacity.shape)
+    d, _ = solution._link_duals(solution.beta, False)
 
-    HV, HQ = H @ V, H @ solution.quantization_cov
+    HV, HQ = H @ V, _channel_times_covariance(solution, H)
     heard = noise + np.sum(np.abs(HV) ** 2, axis=-1, where=~own) + np.sum(HQ * H.conj(), -1).real
+    heard += np.einsum("...km,...m->...k", error, power)
     weighted = np.where(own, -beta[..., None], q[..., None]) * HV
     channel = 2.0 * (q[..., None] * HQ + weighted @ V.conj().swapaxes(-1, -2))
 
     if not gamma.all():
         # A user who is off has no multiplier. As its target tends to 0, that is 1 / (hᴴ C⁻¹ h).
-        cost = d + (price.reshape(d.shape) if price.size else 1.0)
-        gram = (H * ((capacity > 0.0) / cost)[..., None, :]) @ H.conj().swapaxes(-1, -2)
+        cost = d + solution._prices() + np.einsum("...km,...k->...m", error, q)
+        gram = (H * (on / cost)[..., None, :]) @ H.conj().swapaxes(-1, -2)
         coupled = own + np.nan_to_num(gram * q[..., None, :])
         gain = np.einsum("...kk->...k", np.linalg.solve(coupled, gram)).real
         with np.errstate(divide="ignore"):
             beta = np.where(gamma > 0.0, beta, 1.0 / np.abs(gain))
-    links = np.where(capacity > 0.0, 0.0 - np.log(2.0) * d * solution.antenna_power, np.nan)
-    return Sensitivity(beta * heard, links, q, channel)
+    capacity = np.full((*problem.shape, problem.lengths["L"]), np.nan)
+    capacity[..., problem.link_of_antenna] = np.where(on, 0.0 - np.log(2.0) * d * power, np.nan)
+    slopes = Sensitivity(beta * heard, capacity, q, channel)
+    slopes.channel_error = q[..., None] * power[..., None, :]
+    return slopes

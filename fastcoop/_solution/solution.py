@@ -1,44 +1,22 @@
 """The result of a solve."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
 
-from fastcoop._kernels import codes
-from fastcoop._launch import batch as _launch
+from fastcoop._launch import rebuild
+from fastcoop._launch.results import Results
 from fastcoop._problem.checks import Array
-from fastcoop._problem.problem import Problem
+from fastcoop._problem.problem import MAX_MIN, POWER, SUM_RATE, Problem
+from fastcoop._solution import links, pickles
+from fastcoop._solution.fields import FIELDS, field, plain
 from fastcoop._solution.sensitivity import Sensitivity, sensitivity
 from fastcoop._solution.status import STATUSES, Status
 
-FIELDS: dict[str, tuple[str, type]] = {}
-"""Every field of a `Solution`: its own axes (K users, M antennas, G groups), and its dtype."""
+__all__ = ["FIELDS", "Solution"]
 
-
-class _Field:
-    """A field that is built on first use, unless it was given."""
-
-    def __init__(self, build: Callable[[Any], Any], axes: str, dtype: type) -> None:
-        self.build, self.name, self.__doc__ = build, build.__name__, build.__doc__
-        FIELDS[self.name] = (axes, dtype)
-
-    def __get__(self, solution: Any, owner: type) -> Any:
-        if solution is None:
-            return self
-        value = solution.__dict__[self.name] = self.build(solution)
-        return value
-
-
-def _field(axes: str = "", dtype: type = np.float64) -> Callable[[Callable[[Any], Any]], Any]:
-    return lambda build: _Field(build, axes, dtype)
-
-
-def _plain(name: str, value: Any) -> Any:
-    """A field's value, with a Python scalar in place of an array of no axes."""
-    if np.ndim(value):
-        return value
-    return STATUSES[int(value)] if name == "status" else np.asarray(value).item()
+_OFF = 1e-30  # As a start, this is a user without power.
 
 
 class Solution:
@@ -49,64 +27,125 @@ class Solution:
     the constructor is not public.
     """
 
+    __module__ = "fastcoop"
+
     _results: Any = None  # What the kernels wrote, from which the fields are built.
 
     def __init__(self, problem: Problem, /, **fields: Any) -> None:
         """With no `_results`, give every field that would be read from them, batch axes first."""
         self._problem = problem
         for name, value in fields.items():
-            self.__dict__[name] = _plain(name, value)
+            self.__dict__[name] = plain(name, value)
 
     @classmethod
-    def _of(cls, problem: Problem, results: _launch.Results) -> Self:
+    def _of(cls, problem: Problem, results: Results) -> Self:
         solution = object.__new__(cls)
         solution._problem, solution._results = problem, results
         return solution
+
+    def __getstate__(self) -> dict[str, Any]:
+        fields = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return pickles.state_of(self._problem, self._results, fields)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        problem, self._results, fields = pickles.restore(state)
+        Solution.__init__(self, problem, **fields)
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The batch axes: `()` for a single problem."""
         return self._problem.shape
 
-    def _scalar(self, column: int, dtype: type = float) -> Any:
+    @property
+    def _local(self) -> bool:
+        """Whether the method seeks a local optimum."""
+        return self._problem.objective == SUM_RATE or self._problem.shares_links
+
+    def _scalar(self, name: str, dtype: type = float) -> Any:
         if not self._problem.shape:
-            return dtype(self._results.record.item(column))
-        return self._results.record[:, column].astype(dtype).reshape(self.shape)
+            return dtype(self._results.arrays.record.item(self._results.columns[name].start))
+        return self._results.column(name).astype(dtype).reshape(self.shape)
+
+    def _scalar_of(self, name: str, *objectives: str) -> Any:
+        """A number that only some objectives have."""
+        if self._problem.objective in objectives:
+            return self._scalar(name)
+        return plain(name, np.full(self.shape, np.nan))
 
     def _batched(self, flat: Array) -> Array:
         shape = self._problem.shape
         return flat.reshape(shape + flat.shape[1:]) if shape else flat[0]
 
-    def _run(self, position: int) -> Array:
-        """A run of the records, flat: one of K values, or the antenna powers after them."""
-        K = self._problem.channel.shape[1]
-        first = codes.HEAD + position * K
-        return self._results.record[:, first : first + K if position < codes.RUNS else None].copy()
+    def _column(self, name: str) -> Array:
+        return self._batched(self._results.column(name).copy())
 
-    def _optional(self, name: str, part: str, columns: slice, default: float) -> Any:
-        """A field from some columns of a part of the results, which may be absent."""
-        axes, dtype = FIELDS[name]
-        shape = self.shape + tuple(self._problem.lengths[axis] for axis in axes)
-        rows: Any = getattr(self._results, part, ())
-        value = (
-            rows[:, columns].reshape(shape).copy() if len(rows) else np.full(shape, default, dtype)
-        )
-        return _plain(name, value)
+    def _optional(self, name: str, axis: str) -> Array:
+        """A column that the results may lack, or else zeros."""
+        length = self._problem.lengths[axis]
+        if self._results is None or self._results.column(name).shape[1] != length:
+            return np.zeros((*self.shape, length))
+        return self._column(name)
+
+    def _multiplier(self, kind: str, axis: str) -> Array:
+        """A limit of 0 has the multiplier inf if raising it would let on an antenna that is heard."""
+        multiplier, problem = self._optional(f"{kind}_mu", axis), self._problem
+        zeros = problem.zero_limits()
+        alone: Any = zeros.pop(f"max_{kind}_power", None)
+        if alone is None or not alone.any():
+            return multiplier
+        for other in zeros.values():
+            alone &= ~other
+        alone &= problem.full("capacity")[..., problem.link_of_antenna] > 0.0
+        alone &= ((problem.full("channel") != 0.0) & self.served[..., None]).any(axis=-2)
+        if problem.wideband:
+            alone = alone.any(axis=-2, keepdims=True)
+        if kind == "group":
+            alone = links.sum_by(problem.groups, alone) > 0
+        return np.where(alone, np.inf, multiplier)
+
+    def _finite_multipliers(self) -> dict[str, Array]:
+        """The multipliers as the kernels have them, a row for each problem."""
+        both = {"antenna_mu": self.antenna_multiplier, "group_mu": self.group_multiplier}
+        return {
+            name: np.where(mu == np.inf, 0.0, mu).reshape(self._problem.size, mu.shape[-1])
+            for name, mu in both.items()
+        }
 
     def _prices(self) -> Array:
-        """What each antenna's power costs in the Lagrangian, a row a problem; none if all 1."""
-        problem = self._problem
-        if not problem.priced:
-            return _launch.NOTHING
-        price = 1.0 + self.antenna_multiplier
-        if problem.groups is not None:
-            price = price + self.group_multiplier[..., problem.groups]
-        return np.ascontiguousarray(price).reshape(-1, price.shape[-1])
+        """`(..., M)`: what each antenna's power costs in the Lagrangian."""
+        mu = self._finite_multipliers()
+        price = 1.0 + mu["antenna_mu"]
+        if self._problem.groups is not None:
+            price = price + mu["group_mu"][:, self._problem.groups]
+        return self._batched(price)
 
-    @_field(dtype=np.int64)
+    def _link_duals(self, beta: Array, whole: bool) -> tuple[Array, Array]:
+        rows = beta.reshape(self._problem.size, beta.shape[-1])
+        d, lambdas = rebuild.link_duals(self._problem, whole, q=rows, **self._finite_multipliers())
+        return self._batched(d), self._batched(lambdas) if whole else lambdas
+
+    def _start(self, problem: Problem) -> dict[str, Array]:
+        """The parts of a warm start for another problem, with this solution's batch axes."""
+        old, parts = self._problem, {}
+        alike = old.objective == problem.objective and old.lengths == problem.lengths
+        alike = alike and old.priced == problem.priced
+        if alike and self._results is not None:
+            prefix, q = "design_" if old.shares_links else "", self._column("point")
+            parts = {name: self._column(prefix + name) for name in ("antenna_mu", "group_mu")}
+            if old.shares_links and np.array_equal(old.link_of_antenna, problem.link_of_antenna):
+                parts |= {name: self._column(name) for name in ("r", "basis")}
+        else:
+            q = self.beta * old.gain_alone(1.0 if alike else self._prices())
+            q = q * self.sinr if old.objective == SUM_RATE else q
+            if alike:
+                parts = {name: self._batched(mu) for name, mu in self._finite_multipliers().items()}
+        q = np.maximum(q, 1.0 if problem.objective == POWER else _OFF)
+        return parts | {"q": np.where(np.asarray(self.feasible)[..., None], q, np.nan)}
+
+    @field(dtype=np.int64)
     def status(self) -> Any:
         """How the solve ended: a `Status`, or an array that compares with its members."""
-        code = self._scalar(codes.STATUS, int)
+        code = self._scalar("status", int)
         return code if self._problem.shape else STATUSES[code]
 
     @property
@@ -114,102 +153,144 @@ class Solution:
         """Whether there is a design that meets every constraint."""
         return self.status <= Status.FEASIBLE
 
-    @_field()
+    @field(dtype=np.bool_)
+    def converged(self) -> Any:
+        """Whether the method ran to its own end, and was not cut short."""
+        if self._results is None:
+            return plain("converged", np.isin(self.status, [Status.OPTIMAL, Status.INFEASIBLE]))
+        return self._scalar("converged", bool)
+
+    @field()
     def power(self) -> Any:
         """The total transmit power: inf if infeasible, NaN if undecided."""
-        return self._scalar(codes.POWER)
+        return self._scalar("power")
 
-    @_field()
+    @field()
     def lower_bound(self) -> Any:
         """A power that no design can go below, proven by `beta` and the multipliers."""
-        return self._scalar(codes.BOUND)
+        return self._scalar("bound")
 
-    @_field()
+    @field()
     def gap(self) -> Any:
-        """`1 - lower_bound / power`, or `1 - min_sinr / upper_bound`; NaN with no design."""
-        with np.errstate(all="ignore"):
-            gap = np.where(self.power == 0, 0.0, 1.0 - np.divide(self.lower_bound, self.power))
-            fair = 1.0 - np.divide(self.min_sinr, self.upper_bound)
-        gap = np.where(np.isnan(fair), gap, fair)
-        return _plain("gap", np.where(self.feasible, gap, np.nan))
+        """`1 - lower_bound / power`, or `1 - objective / upper_bound`; NaN with no design."""
+        if self._results is not None:
+            return self._scalar("gap")
+        return plain("gap", pickles.gap(self.feasible, self.power, self.lower_bound))
 
-    @_field(dtype=np.int64)
+    @field(dtype=np.int64)
     def iterations(self) -> Any:
         """The steps taken."""
-        return self._scalar(codes.STEPS, int)
+        return self._scalar("steps", int)
 
-    @_field("MK", np.complex128)
+    @field("MK", np.complex128)
     def beamformers(self) -> Array:
         """Column k is user k's beam, power included; NaN with no design."""
-        return self._batched(self._results.V)
+        return self._batched(self._results.arrays.V)
 
-    @_field("MM", np.complex128)
+    @field("MM", np.complex128)
     def quantization_cov(self) -> Array:
         """The covariance Q of the compression noise; NaN with no design."""
-        Q = self._results.Q
-        if not Q.shape[1]:
-            Q = _launch.covariance(self._problem, self._prices(), self._results.record)
-        return self._batched(Q)
+        Q = self._results.arrays.Q
+        return self._batched(Q if Q.shape[1] else rebuild.covariance(self._problem, self._results))
 
-    @_field("K")
+    @field("K")
     def beta(self) -> Array:
         """The dual feasible point that proves the bound, or the infeasibility."""
-        return self._batched(self._run(codes.BETA))
+        return self._column("beta")
 
-    @_field("MM", np.complex128)
+    @field("MM", np.complex128)
     def fronthaul_dual(self) -> Array:
-        """Column m is the multiplier `lambda_m` of link m that goes with `beta`."""
-        # The problem of `maximize_min_sinr` holds weights: beta is for `upper_bound` times them.
-        level = np.where(self.min_sinr > 0.0, self.upper_bound, 1.0)[..., None]
-        duals = _launch.link_duals(self._problem, self._prices(), self.beta * level, True)
-        return self._batched(duals[1])
+        """Column m is the multiplier `lambda_m` of antenna m's link that goes with `beta`."""
+        beta = self.beta
+        if self._problem.objective == SUM_RATE:
+            beta = beta * self.sinr
+        elif self._problem.objective == MAX_MIN:  # beta is for `upper_bound` times the weights.
+            beta = beta * np.where(self.min_sinr > 0.0, self.upper_bound, 1.0)[..., None]
+        return self._link_duals(beta, True)[1]
 
-    @_field("M")
+    @field("M")
     def antenna_power(self) -> Array:
         """Each antenna's power, compression noise included."""
-        return self._batched(self._run(codes.RUNS))
+        return self._column("antenna_power")
 
-    @_field("M")
+    @field("G")
+    def group_power(self) -> Array:
+        """Each group's power."""
+        if self._problem.groups is None:
+            return np.empty((*self.shape, 0))
+        return links.sum_by(self._problem.groups, self.antenna_power)
+
+    @field("L")
     def fronthaul_rate(self) -> Array:
         """The bits that each link carries. The design fills every link that it uses."""
-        power = self.antenna_power
+        power = links.sum_by(self._problem.link_of_antenna, self.antenna_power)
         return np.where(power > 0.0, self._problem.full("capacity"), power)
 
-    @_field("K")
+    @field("MM", np.complex128)
+    def link_basis(self) -> Array:
+        """The antennas send this block-diagonal matrix times the quantised signals."""
+        M = self._problem.lengths["M"]
+        if not self._problem.shares_links:
+            return np.broadcast_to(np.eye(M, dtype=np.complex128), (*self.shape, M, M))
+        basis = self._batched(links.basis(self._problem, self._results))
+        return np.where(np.asarray(self.feasible)[..., None, None], basis, np.nan)
+
+    @field("M")
+    def link_bits(self) -> Array:
+        """The bits for each column of `link_basis`."""
+        rate = self.fronthaul_rate[..., self._problem.link_of_antenna]
+        if not self._problem.shares_links:
+            return rate
+        bits = self._batched(links.bits(self._problem, self._results))
+        return np.where((rate > 0.0) & (rate < np.inf), np.minimum(bits, rate), rate)
+
+    @field("K")
     def sinr(self) -> Array:
         """The SINR that each user gets."""
-        return self._batched(self._run(codes.SINR))
+        return self._column("sinr")
 
-    @_field("K", np.bool_)
+    @field("K")
+    def rate(self) -> Array:
+        """Each user's `log2(1 + sinr)`."""
+        return np.log1p(self.sinr) / np.log(2.0)
+
+    @field()
+    def sum_rate(self) -> Any:
+        """The sum of the rates: weighted for `maximize_sum_rate`, and plain otherwise."""
+        weights = self._problem.full("sinr") if self._problem.objective == SUM_RATE else 1.0
+        return plain("sum_rate", (weights * self.rate).sum(axis=-1))
+
+    @field("K", np.bool_)
     def served(self) -> Array:
-        """The users that the design serves: those with a target, if there is a design."""
+        """The users that the design gives a beam."""
+        if self._problem.objective == SUM_RATE:
+            return self.sinr > 0.0
         return (self._problem.full("sinr") > 0.0) & np.asarray(self.feasible)[..., None]
 
-    @_field("M")
+    @field("M")
     def antenna_multiplier(self) -> Array:
         """The multipliers of `max_antenna_power`: 0 where a limit is slack or absent."""
-        return self._optional("antenna_multiplier", "mu", slice(self._problem.lengths["M"]), 0.0)
+        return self._multiplier("antenna", "M")
 
-    @_field("G")
+    @field("G")
     def group_multiplier(self) -> Array:
         """The multipliers of `max_group_power`: 0 where a limit is slack."""
-        _, M, G = self._problem.lengths.values()
-        return self._optional("group_multiplier", "mu", slice(M, M + G), 0.0)
+        return self._multiplier("group", "G")
 
-    @_field("K", np.bool_)
+    @field("K", np.bool_)
     def dropped(self) -> Array:
         """The users that `admit` left out."""
-        return self._optional("dropped", "dropped", slice(None), False)
+        return self._optional("dropped", "K") > 0.0
 
-    @_field()
+    @field()
     def min_sinr(self) -> Any:
         """From `maximize_min_sinr`: the least of `sinr / weights`. Otherwise NaN."""
-        return self._optional("min_sinr", "record", slice(codes.LEVEL, codes.LEVEL + 1), np.nan)
+        return self._scalar_of("objective", MAX_MIN)
 
-    @_field()
+    @field()
     def upper_bound(self) -> Any:
-        """From `maximize_min_sinr`: a `min_sinr` that no design can exceed. Otherwise NaN."""
-        return self._optional("upper_bound", "record", slice(codes.CAP, codes.CAP + 1), np.nan)
+        """A `min_sinr`, or a `sum_rate`, that no design can exceed. NaN for the least power."""
+        return self._scalar_of("upper_bound", MAX_MIN, SUM_RATE)
 
     def sensitivity(self) -> Sensitivity:
         """The derivatives of the optimal power to the targets, capacities, noise and channel."""
@@ -235,14 +316,11 @@ class Solution:
         part = object.__new__(type(self))
         part._problem = self._problem.take(flat)
         if self._results is not None:
-            at = flat.ravel()
-            part._results = _launch.Results(
-                *(rows[at] if len(rows) else rows for rows in self._results)
-            )
+            part._results = self._results.take(flat.ravel())
         for name, value in list(state.items()):
             if not name.startswith("_"):
                 rows = value.reshape((self._problem.size, *value.shape[len(self.shape) :]))
-                setattr(part, name, _plain(name, rows[flat]))
+                setattr(part, name, plain(name, rows[flat]))
         return part
 
     def __repr__(self) -> str:
@@ -255,6 +333,8 @@ class Solution:
                 size,
                 *(f"{n} {name}" for name, n in counts.items() if n),
             ]
+            if self._local:
+                parts.append(f"{np.sum(self.feasible & self.converged)} converged")
             if np.any(self.feasible):
                 parts.append(f"median power {np.median(self.power[self.feasible]):.6g}")
         else:
@@ -262,6 +342,10 @@ class Solution:
             if self.feasible:
                 if self.min_sinr >= 0.0:
                     parts.append(f"min SINR {self.min_sinr:.9g}")
+                if self._problem.objective == SUM_RATE:
+                    parts.append(f"sum rate {self.sum_rate:.9g}")
+                if self.status == Status.FEASIBLE and self.converged and self._local:
+                    parts.append("a local optimum")
                 if self.dropped.any():
                     parts.append(f"{self.dropped.sum()} dropped")
                 parts += [f"power {self.power:.9g}", f"gap {self.gap:.1e}"]

@@ -9,7 +9,7 @@ class Status(IntEnum):
     OPTIMAL = 0
     """A design with `gap <= tol`, or with `gap <= 1e-6` where rounding allows no better."""
     FEASIBLE = 1
-    """A design that meets every constraint, with a larger gap: stopped by a limit or rounding."""
+    """A design that meets every constraint, with a larger gap: a local optimum, or stopped."""
     INFEASIBLE = 2
     """No design exists; `beta` is the proof."""
     UNDECIDED = 3
@@ -17,6 +17,8 @@ class Status(IntEnum):
     INVALID = 4
     """Bad input, from the entry points that cannot raise."""
 
+
+Status.__module__ = "fastcoop"
 
 STATUSES = tuple(Status)
 """The members by number: quicker than calling `Status`."""

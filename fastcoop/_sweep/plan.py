@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from fastcoop._problem import checks
-from fastcoop._problem.problem import Problem, check_problem
+from fastcoop._problem.arguments import check_problem
+from fastcoop._problem.problem import Problem
 from fastcoop._sweep.axes import AXES, check_axis, of_kind
 from fastcoop._sweep.channels import Chunk, Size, Source, check_source, chunks, describe
 from fastcoop._sweep.noise import check_noise

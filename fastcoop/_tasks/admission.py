@@ -3,11 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastcoop._launch import batch as _launch
-from fastcoop._problem import checks as _checks
-from fastcoop._problem.problem import as_rows, check_problem
+from fastcoop._launch.batch import solve_all
+from fastcoop._problem.arguments import as_rows, check_problem
+from fastcoop._problem.checks import in_range
 from fastcoop._solution.solution import Solution
-from fastcoop._tasks.options import check_options, warm_rows
+from fastcoop._tasks.noise import UNIT_NOISE, warn_of_path_loss
+from fastcoop._tasks.options import check_settings, warm_parts
 
 
 def admit(
@@ -17,7 +18,7 @@ def admit(
     sinr_db: ArrayLike | None = None,
     rate: ArrayLike | None = None,
     capacity: ArrayLike,
-    noise: ArrayLike = 1.0,
+    noise: ArrayLike = UNIT_NOISE,
     priority: ArrayLike | None = None,
     compression: str = "multivariate",
     method: str = "newton",
@@ -28,6 +29,9 @@ def admit(
     max_antenna_power: ArrayLike | None = None,
     max_group_power: ArrayLike | None = None,
     groups: ArrayLike | None = None,
+    links: ArrayLike | None = None,
+    channel_error: ArrayLike | None = None,
+    wideband: bool = False,
     threads: int | None = None,
     progress: bool = False,
 ) -> Solution:
@@ -50,10 +54,15 @@ def admit(
         max_antenna_power=max_antenna_power,
         max_group_power=max_group_power,
         groups=groups,
+        links=links,
+        channel_error=channel_error,
+        wideband=wideband,
         borrow=True,
     )
-    options = check_options(problem, method, tol, max_iter, threads, progress)
-    ranks = _checks.in_range("priority", 0.0 if priority is None else priority)
+    if noise is UNIT_NOISE:
+        warn_of_path_loss(problem)
+    settings = check_settings(problem, method, tol, max_iter, threads, progress)
+    ranks = in_range("priority", 0.0 if priority is None else priority)
     users = (*problem.shape, problem.channel.shape[1])
     try:
         np.broadcast_to(ranks, users)
@@ -61,11 +70,7 @@ def admit(
         raise ValueError(
             f"priority has shape {np.shape(ranks)}, which does not broadcast to the users, {users}"
         ) from None
-    start = first_mu = _launch.NOTHING
-    if warm_start is not None:
-        start, first_mu = warm_rows(warm_start, problem)
-    ranks = as_rows(ranks, problem.shape)
-    problem, results = _launch.solve_all(problem, options, start, first_mu, ranks)
-    if len(results.dropped):
-        problem = problem._replace(sinr=np.where(results.dropped, 0.0, problem.sinr))
-    return Solution._of(problem, results)
+    warm = warm_parts(warm_start, problem)
+    problem, results = solve_all(problem, settings, warm, as_rows(ranks, problem.shape))
+    targets = np.where(results.column("dropped") > 0.0, 0.0, problem.sinr)
+    return Solution._of(problem._replace(sinr=np.ascontiguousarray(targets)), results)

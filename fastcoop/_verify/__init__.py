@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastcoop._problem.arguments import check_problem
 from fastcoop._problem.checks import tolerance
-from fastcoop._problem.problem import check_problem
 
 from .checks import check
 from .chunk import Chunk

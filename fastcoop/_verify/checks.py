@@ -48,7 +48,13 @@ def check(
     residuals = {name: np.where(designed, value, 0) for name, value in of_design.items()}
     residuals["power"][infeasible & (claimed["power"] != np.inf)] = np.inf
 
-    proof = Lagrangian(refuted, Point(*(claimed[name] for name in Point._fields)))
+    # A limit of 0 has switched its antennas off, so its multiplier plays no part in the proof.
+    point = Point(
+        claimed["beta"],
+        np.where(problem.limits.antenna == 0, 0, claimed["antenna_multiplier"]),
+        np.where(problem.limits.group == 0, 0, claimed["group_multiplier"]),
+    )
+    proof = Lagrangian(refuted, point)
     overstated = np.maximum(_excess(lower_bound, np.maximum(proof.bound, 0)), 0)
     residuals["dual"] = np.where(designed | infeasible, proof.violation(), 0)
     residuals["bound"] = np.where(designed | infeasible, overstated, 0)

@@ -30,5 +30,6 @@ class Chunk(NamedTuple):
             given.get("max_group_power", np.empty((n, 0))),
             given.get("groups", np.zeros(M))[:, None] == np.arange(G),
         )
-        H, sinr, capacity, noise = (given[k] for k in ("channel", "sinr", "capacity", "noise"))
+        H, sinr, noise = (given[k] for k in ("channel", "sinr", "noise"))
+        capacity = problem.take(flat).antenna_capacity()
         return cls(H, sinr, capacity, noise, limits, problem.independent)

@@ -79,3 +79,6 @@ class Report:
 
     def _passes(self, name: str) -> np.ndarray:
         return np.asarray(getattr(self, name) <= CHECKS[name][0])
+
+
+Report.__module__ = "fastcoop"

@@ -16,8 +16,9 @@ except ImportError as error:
         "fastcoop.reference needs CVXPY: install the extra `reference`, or run `pip install cvxpy`"
     ) from error
 
-from fastcoop._problem import checks as _checks
-from fastcoop._problem.problem import Problem, check_problem
+from fastcoop._problem import checks
+from fastcoop._problem.arguments import check_problem
+from fastcoop._problem.problem import Problem
 from fastcoop._solution.solution import FIELDS, Solution
 from fastcoop._solution.status import Status
 from fastcoop._tasks.least_power import solve
@@ -127,11 +128,11 @@ def _each(
 ) -> ConicSolution:
     """Solve the problems one by one, and gather the fields."""
     solver = solver.upper() if isinstance(solver, str) else solver
-    _checks.choice("solver", solver, _SOLVERS)
+    checks.choice("solver", solver, _SOLVERS)
     if solver not in cvxpy.installed_solvers():
         raise ImportError(f"{solver} is not installed: run `pip install {solver.lower()}`")
     require_room(problem, fixed, solver)
-    tol, options = _checks.tolerance(tol), {**(options or {}), "solver": solver}
+    tol, options = checks.tolerance(tol), {**(options or {}), "solver": solver}
     layout = {name: FIELDS[name] for name in _COMMON} | {k: ("", v) for k, v in _OWN.items()}
     fields = {
         name: np.empty((problem.size, *(problem.lengths[axis] for axis in axes)), dtype)

@@ -11,9 +11,8 @@ import pytest
 from families import FAMILIES, draw
 
 from fastcoop import Status, maximize_min_sinr, solve, verify
-from fastcoop._launch import batch as _launch
-from fastcoop._launch import plan as _plan
-from fastcoop._launch import threads as _batch
+from fastcoop._launch import batch as launch
+from fastcoop._launch import plan, workspaces
 from fastcoop.scenarios import rayleigh
 
 CHANNELS = rayleigh(10, 8, draws=3001, seed=0)
@@ -30,7 +29,7 @@ def assert_identical(a, b):
 def test_both_layouts_give_the_same_bits(family, compression, monkeypatch):
     results = []
     for across in (False, True):
-        monkeypatch.setattr(_plan, "side_by_side", lambda *shape, across=across: across)
+        monkeypatch.setattr(plan, "side_by_side", lambda *shape, across=across: across)
         results.append(solve(**draw(family, 5, 11), compression=compression))
     assert_identical(*results)
 
@@ -67,8 +66,8 @@ def test_a_bad_problem_leaves_nothing_behind_in_the_workspace(
     ]
     calls = [partial(call, capacity=3, compression=compression, threads=1) for call in calls]
     # An error discards the workspace. Without one, NaN goes wherever an overflow could.
-    monkeypatch.setattr(_launch, "_raise_if_invalid", lambda *arguments: None)
-    _batch._spares.clear()
+    monkeypatch.setattr(launch, "_raise_if_invalid", lambda *arguments: None)
+    workspaces._spares.clear()
     expected = [call(channel) for call in calls]
     for solution in expected:
         assert np.isfinite(solution.quantization_cov).all()
@@ -89,7 +88,7 @@ def test_progress_goes_to_standard_error_and_only_on_request(capsys):
 
 @pytest.mark.parametrize("threads", [1, 2])
 def test_ctrl_c_stops_a_batch(threads, monkeypatch):
-    kernel, solved = _launch.solve_batch, []
+    kernel, solved = launch.solve_batch, []
 
     def interrupting(*arguments):
         solved.append(arguments[-1] - arguments[-2])
@@ -97,14 +96,14 @@ def test_ctrl_c_stops_a_batch(threads, monkeypatch):
             _thread.interrupt_main()
         return kernel(*arguments)
 
-    monkeypatch.setattr(_launch, "solve_batch", interrupting)
+    monkeypatch.setattr(launch, "solve_batch", interrupting)
     with pytest.raises(KeyboardInterrupt):
         solve(CHANNELS, rate=np.full((40, 1, 1), 0.8), capacity=3, threads=threads)
     assert sum(solved) < 20 * len(CHANNELS)
 
 
 def test_ctrl_c_ends_a_single_endless_problem(monkeypatch):
-    kernel, ended = _launch.solve_batch, threading.Event()
+    kernel, ended = launch.solve_batch, threading.Event()
 
     def interrupting(*arguments):
         if arguments[-1]:
@@ -113,7 +112,7 @@ def test_ctrl_c_ends_a_single_endless_problem(monkeypatch):
             ended.set()
 
     solve([[1.0]], sinr=1, capacity=3)
-    monkeypatch.setattr(_launch, "solve_batch", interrupting)
+    monkeypatch.setattr(launch, "solve_batch", interrupting)
     with pytest.raises(KeyboardInterrupt):
         solve([[1.0]], sinr=7 - 1e-9, capacity=3, method="fixed-point", max_iter=10**15)
     assert ended.wait(60)
@@ -128,7 +127,7 @@ def test_concurrent_callers():
     expected = [power_of(seed) for seed in range(60)]
     with ThreadPoolExecutor(6) as pool:
         assert list(pool.map(power_of, range(60))) == expected
-    assert len(_batch._spares) <= _batch._SPARE_COUNT
+    assert len(workspaces._spares) <= workspaces._SPARE_COUNT
 
 
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="no fork here")

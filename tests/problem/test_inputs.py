@@ -5,7 +5,7 @@ import pytest
 
 import fastcoop
 from fastcoop import Status, solve
-from fastcoop._kernels.batch import solve_batch
+from fastcoop._kernels.entries.batch import solve_batch
 from fastcoop.scenarios import rayleigh
 
 H = rayleigh(3, 4, seed=0).astype(np.complex64).astype(complex)
@@ -55,7 +55,7 @@ def test_any_array_like_gives_the_same_answer_with_no_new_compilation():
     )
     np.testing.assert_array_equal(batch.beamformers[7], expected)
     assert solve(H.real.astype(int), **MILD).status == solve(H.real.astype(int) + 0j, **MILD).status
-    assert len(solve_batch.signatures) == 2  # one for each layout
+    assert len(solve_batch.signatures) == 1
 
 
 def test_the_three_kinds_of_target_agree():

@@ -8,8 +8,8 @@ import pytest
 from families import draw
 
 from fastcoop import Status, solve, verify
-from fastcoop._kernels import codes
-from fastcoop._launch import batch as _launch
+from fastcoop._kernels.method import state
+from fastcoop._launch import rebuild
 from fastcoop._solution.solution import FIELDS
 from fastcoop.scenarios import rayleigh
 
@@ -23,7 +23,7 @@ def assert_same(a, b):
 
 
 def test_the_kernels_codes_are_the_statuses():
-    assert [getattr(codes, status.name) for status in Status] == list(Status)
+    assert [getattr(state, status.name) for status in Status] == list(Status)
 
 
 def test_a_single_problem_gives_plain_scalars_and_a_summary():
@@ -76,10 +76,10 @@ def test_a_batch_indexes_iterates_and_pickles(K, M):
 
 
 def test_a_large_q_is_built_only_when_asked_for(monkeypatch):
-    built, build = [], _launch.covariance
-    monkeypatch.setattr(_launch, "covariance", lambda *given: built.append(1) or build(*given))
+    built, build = [], rebuild.covariance
+    monkeypatch.setattr(rebuild, "covariance", lambda *given: built.append(1) or build(*given))
     solution = solve(rayleigh(4, 300, seed=0), rate=3, capacity=3)
-    assert solution._results.Q.size == 0
+    assert solution._results.arrays.Q.size == 0
     assert repr(solution) and solution.sinr.all() and solution.fronthaul_rate.all() and not built
     assert solution.quantization_cov is solution.quantization_cov
     assert built == [1]
@@ -89,7 +89,7 @@ def test_users_too_alike_for_the_user_form_are_solved_in_the_antenna_form():
     channel = rayleigh(4, 40, draws=40, seed=3)
     channel[::2, 1] = channel[::2, 0] + 2e-5 * channel[::2, 1]
     solution = solve(channel, sinr=10, capacity=3)
-    assert set(solution._results.record[:, codes.FORM]) == {0, 1}
+    assert set(solution._results.column("form").flat) == {0, 1}
     assert solution.feasible.all()
     assert verify(channel, solution, sinr=10, capacity=3)
 

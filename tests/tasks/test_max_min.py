@@ -7,7 +7,7 @@ from families import draw
 from planted import KINDS, plant
 
 from fastcoop import Status, maximize_min_sinr, solve, verify
-from fastcoop._launch import plan as _plan
+from fastcoop._launch import plan
 from fastcoop.scenarios import CELL_FREE_NOISE, cell_free, rayleigh
 
 GROUPS = {"max_group_power": [1, 2, 0.5], "groups": [0, 0, 1, 1, 2, 2]}
@@ -65,7 +65,7 @@ def test_limits_that_a_design_just_fills_give_its_targets(
     cases = [plant(problems, np.random.default_rng(0), kind, active=1)[0] for kind in KINDS]
     cases.append({"max_power": solve(**problems).power})
     problems["weights"] = problems.pop("sinr")
-    monkeypatch.setattr(_plan, "choose_form", lambda K, M: user_form)
+    monkeypatch.setattr(plan, "choose_form", lambda K, M: user_form)
     assert exists.any()
     for limits in cases:
         solution = maximize_min_sinr(**problems, **limits)

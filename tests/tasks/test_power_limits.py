@@ -7,7 +7,7 @@ from families import FAMILIES, draw, pick, unequal
 from planted import KINDS, plant, scaled
 
 from fastcoop import Status, solve, verify
-from fastcoop._launch import plan as _plan
+from fastcoop._launch import plan
 from fastcoop.scenarios import CELL_FREE_NOISE, cell_free, rayleigh
 
 every_kind = pytest.mark.parametrize("kind", KINDS)
@@ -68,7 +68,7 @@ def test_a_hair_decides_feasibility(family, kind, hair):
 @pytest.mark.parametrize("user_form", [False, True], ids=["antenna form", "user form"])
 def test_both_methods_and_forms(family, compression, method, user_form, monkeypatch):
     problems, limits, optimum, _ = planted(family, 6, 1, compression, kind="all")
-    monkeypatch.setattr(_plan, "choose_form", lambda K, M: user_form)
+    monkeypatch.setattr(plan, "choose_form", lambda K, M: user_form)
     assert_solved(solve(**problems, **limits, method=method), problems, limits, optimum)
 
 

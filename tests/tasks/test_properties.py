@@ -6,7 +6,7 @@ from definitions import assert_meets_constraints
 from families import FAMILIES, draw, pick
 
 from fastcoop import Status, solve, verify
-from fastcoop._launch import plan as _plan
+from fastcoop._launch import plan
 
 every_family = pytest.mark.parametrize("family", FAMILIES)
 both_compressions = pytest.mark.parametrize("compression", ["multivariate", "independent"])
@@ -28,7 +28,7 @@ def assert_same(family, solution, expected, unit=1.0):
 @both_compressions
 @pytest.mark.parametrize("user_form", [False, True], ids=["antenna form", "user form"])
 def test_every_problem_is_decided_and_verified(family, compression, user_form, monkeypatch):
-    monkeypatch.setattr(_plan, "choose_form", lambda K, M: user_form)
+    monkeypatch.setattr(plan, "choose_form", lambda K, M: user_form)
     for seed in range(3):
         problems = draw(family, seed, 30) | {"compression": compression}
         solution = solve(**problems)
@@ -139,9 +139,9 @@ def test_single_equals_batch(family, compression):
 @both_compressions
 def test_both_forms_agree(family, compression, monkeypatch):
     problems = draw(family, 10, 20) | {"compression": compression}
-    monkeypatch.setattr(_plan, "choose_form", lambda K, M: False)
+    monkeypatch.setattr(plan, "choose_form", lambda K, M: False)
     expected = solve(**problems)
-    monkeypatch.setattr(_plan, "choose_form", lambda K, M: True)
+    monkeypatch.setattr(plan, "choose_form", lambda K, M: True)
     assert_same(family, solve(**problems), expected)
 
 

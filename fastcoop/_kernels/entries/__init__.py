@@ -1,0 +1,1 @@
+"""Between the callers' arrays and the workspace: loading, storing and the entry points."""

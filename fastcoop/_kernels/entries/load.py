@@ -1,0 +1,204 @@
+"""From the job's arrays to the problems in a workspace. Tile t has rows `first` to `last`."""
+
+from math import expm1, inf, log, log1p
+
+from ..machine import (
+    INTEGER,
+    Part,
+    Workspace,
+    any_lane,
+    conj,
+    given,
+    kernel,
+    minimum,
+    negate,
+    reals,
+    spread,
+    where,
+)
+from ..machine.blocks import make_complex
+from ..machine.tables import spread_through
+from ..method import link_form
+from ..method.balance import CEILING
+from ..method.carrier import pooled_any, tile
+from ..method.limits import can_bind, to_limits
+from ..method.link_form import quantisers
+from ..method.shape import LEAST_POWER, LINK_FORM, REBUILD, SUM_RATE, antennas
+from ..searches.link_bases import MOST_BITS, is_shared
+from .job import job
+from .records import in_start
+
+_MOST_BITS = 100.0  # A wider finite link is used at this rate, so that omega cannot underflow.
+
+_part = Part("load")
+_links = Part("load_links", link_form.part.needed)
+_starts = Part("load_start", lambda shape: shape.task != REBUILD)
+rows_of = _part.storage(first=INTEGER, last=INTEGER, on=reals(antennas), allowed=reals(antennas))
+"""The rows of the job that are in a tile's lanes, and 1 for each antenna that is switched on."""
+
+
+@kernel
+def _load_limits(ws: Workspace, part: Workspace) -> None:
+    asked, first, last = job(ws), rows_of(part).first, rows_of(part).last
+    antenna = spread(ws, asked.max_antenna_power, first, last)
+    group = spread(ws, asked.max_group_power, first, last)
+    for m in range(ws.antenna_limits):
+        part.limit[m] = antenna[m]
+    for g in range(ws.groups):
+        part.limit[ws.antenna_limits + g] = group[g]
+    for m in range(ws.M if ws.groups else 0):
+        part.group[m] = asked.group[m, 0]
+
+
+@kernel
+def _load_capacity(ws: Workspace, part: Workspace) -> None:
+    """Set `r`. An antenna with no bits or no power is switched off."""
+    asked, rows = job(ws), rows_of(part)
+    bits = r = 0.0
+    for m in range(ws.M):
+        link = asked.link[m, 0] if asked.reordered else m
+        for lane in range(ws.lanes):
+            before, bits = bits, asked.capacity[min(rows.first + lane, rows.last), link]
+            if bits != before:
+                r = 1.0 / expm1(log(2.0) * min(bits, _MOST_BITS)) if 0.0 < bits < inf else 0.0
+            part.r[m, lane], rows.on[m, lane] = r, 1.0 if bits > 0.0 else 0.0
+    for m in range(ws.M):
+        on = rows.on[m] > 0.0
+        if ws.antenna_limits:
+            on = on & (part.limit[part.order[m]] > 0.0)
+        if ws.groups:
+            on = on & (part.limit[ws.antenna_limits + part.group[m]] > 0.0)
+        if any_lane(negate(on)):
+            rows.on[m], part.r[m] = where(on, 1.0, 0.0), where(on, part.r[m], 0.0)
+            for k in range(ws.K):
+                part.G[m, k] = part.G[m, k] * rows.on[m]  # A NaN survives, to be reported.
+
+
+@_links.shared
+def _load_links(ws: Workspace, part: Workspace) -> None:
+    """Find where each link starts. In `r`, one with several antennas counts as unlimited."""
+    asked, link, b = job(ws), quantisers(part), 0
+    for m in range(ws.M):
+        if m == 0 or asked.link[m, 0] != asked.link[m - 1, 0]:
+            link.first[b], link.capacity[b] = (
+                m,
+                asked.capacity[rows_of(part).first, asked.link[m, 0]],
+            )
+            b += 1
+        else:
+            part.r[m - 1] = part.r[m] = 0.0
+    link.first[b] = ws.M
+
+
+@kernel
+def _find_most_power(ws: Workspace) -> None:
+    """Set every tile's `most`, which is also the limit on the total."""
+    rows, most = rows_of(ws), inf
+    if ws.limits:
+        for m in range(ws.M):
+            on = False
+            for t in range(ws.tiles):
+                on = on | (rows_of(tile(ws, t)).on[m] > 0.0)
+            own_limit = ws.limit[ws.order[m]] if ws.antenna_limits else inf
+            rows.allowed[m] = where(pooled_any(ws, on), own_limit, 0.0)
+        to_limits(ws, rows.allowed, ws.usage)
+        most = 0.0 if ws.groups else ws.usage[ws.limits]
+        for i in range(ws.antenna_limits, ws.limits):
+            most += minimum(ws.limit[i], ws.usage[i])
+    if given(job(ws).max_power):
+        most = minimum(spread(ws, job(ws).max_power, rows.first, rows.last)[0], most)
+    for t in range(ws.tiles):
+        tile(ws, t).most = tile(ws, t).limit[ws.limits] = most
+
+
+@_part.shared
+def load_problems(ws: Workspace, first: int, last: int) -> None:
+    """Load rows `first` to `last`: a problem for each lane, or one carrier. They are not scaled."""
+    K, M, asked = ws.K, ws.M, job(ws)
+    for t in range(ws.tiles):
+        part = tile(ws, t)
+        rows = rows_of(part)
+        rows.first = begin = first + t * ws.lanes
+        rows.last = end = min(begin + ws.lanes - 1, last)
+        for lane in range(ws.lanes):
+            rows.allowed[0, lane] = 1.0 if begin + lane <= end or not ws.pooling else 0.0
+        part.live = rows.allowed[0]
+        for m in range(M):
+            part.order[m] = asked.order[m, 0] if asked.reordered else m
+        H, G, order = spread_through(ws, asked.channel, begin, end, asked.which), part.G, part.order
+        for m in range(M):
+            column = order[m]
+            for k in range(K):
+                G[m, k] = conj(H[k * M + column])
+        error = spread(ws, asked.channel_error, begin, end)
+        for m in range(M if ws.has_error else 0):
+            for k in range(K):
+                part.error[m, k] = error[k * M + order[m]]
+        sinr, noise = spread(ws, asked.sinr, begin, end), spread(ws, asked.noise, begin, end)
+        for k in range(K):
+            part.gamma[k], part.noise[k] = sinr[k], noise[k]
+        for k in range(K if ws.task == SUM_RATE else 0):
+            part.weights[k], part.gamma[k] = part.gamma[k], where(part.gamma[k] > 0.0, 1.0, 0.0)
+        if ws.limits:
+            _load_limits(ws, part)
+        _load_capacity(ws, part)
+        if ws.form == LINK_FORM:
+            _load_links(ws, part)
+    _find_most_power(ws)
+
+
+@_starts.shared
+def all_warm(ws: Workspace) -> bool:
+    """Whether every loaded problem has a start of its own."""
+    warm = given(job(ws).start)
+    for t in range(ws.tiles if warm else 0):
+        rows = rows_of(tile(ws, t))
+        begun = spread(ws, job(ws).start, rows.first, rows.last)[in_start(ws).q] > 0.0
+        warm = warm and not any_lane(negate(begun))
+    return warm
+
+
+@_links.shared
+def load_bases(ws: Workspace, part: Workspace, checked: bool) -> None:
+    """Take the quantisers from the start. If `checked`, only those that fit their links.
+
+    Their bits are scaled to the links' capacities.
+    """
+    start, column, n, link = job(ws).start, in_start(ws), rows_of(part).first, quantisers(part)
+    for b in range(link.links):
+        first, end, bits = link.first[b], link.first[b + 1], 0.0
+        for m in range(first, end):
+            r = start[n, column.r + m]
+            bits += log1p(1.0 / r) if r > 0.0 and rows_of(part).on[m] > 0.0 else inf
+        if checked and not (is_shared(part, b) and 0.0 < bits < inf):
+            continue
+        scale = log(2.0) * min(link.capacity[b], MOST_BITS) / bits
+        for m in range(first, end):
+            r = start[n, column.r + m]
+            link.r[m] = 1.0 / expm1(scale * log1p(1.0 / r)) if checked else r
+            for j in range(end - first):
+                at = column.basis + 2 * (m * link.link_size + j)
+                link.A[m, j] = make_complex(start[n, at], start[n, at + 1])
+
+
+@_starts.shared
+def load_start(ws: Workspace) -> None:
+    """Replace the cold start by the job's, in the problems that have one."""
+    column = in_start(ws)
+    for t in range(ws.tiles):
+        part = tile(ws, t)
+        start = spread(ws, job(ws).start, rows_of(part).first, rows_of(part).last)
+        warm, dearest = start[column.q] > 0.0, 1.0
+        for i in range(ws.limits):
+            mu = start[column.antenna_mu + i]
+            dearest += where(mu < inf, mu, 0.0)
+            if t == 0:
+                known = warm & (mu >= 0.0) & (mu < inf)
+                mu = where(can_bind(ws.limit[i]), where(known, mu, ws.mu[i]), 0.0)
+                ws.mu[i] = ws.next_mu[i] = mu
+        for k in range(ws.K):
+            q = start[column.q + k]
+            sane = (q > 0.0) & ((q < CEILING * ws.K * dearest) | (ws.task != LEAST_POWER))
+            part.trial[k] = where(warm & sane, where(part.gamma[k] > 0.0, q, 1.0), part.trial[k])
+        if ws.form == LINK_FORM and any_lane(warm):
+            load_bases(ws, part, True)

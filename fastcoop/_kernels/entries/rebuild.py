@@ -1,0 +1,112 @@
+"""The entry point that repeats a recorded evaluation, to give what the solve left out."""
+
+from typing import NamedTuple
+
+from ..machine import Part, Workspace, fma, given, kernel, maximum, spread, sqrt, where
+from ..machine.compiling import entry
+from ..machine.tables import spread_through
+from ..machine.workspace import assign, attach_across, attach_inside, table
+from ..method import antenna_form, user_form
+from ..method.design import fill
+from ..method.limits import apply_prices, clear_prices
+from ..method.linearise import linearise
+from ..method.scaling import prepare
+from ..method.shape import ANTENNA_FORM, LINK_FORM, REBUILD
+from .job import Array, Inputs, job
+from .load import load_bases, load_problems
+from .records import in_start
+from .store import store_covariance
+
+_LEAST = 1e-100  # A user whose multiplier is 0 must keep a positive q.
+
+
+class Request(NamedTuple):
+    """What to rebuild, with a row for each problem. An empty array is not given, or not wanted.
+
+    The job's `start` has the prices, and the point: a scaled q, or `beta` if `heard` is empty.
+    """
+
+    heard: Array  # what each user is powered for, or NaN with no design
+    Q: Array  # receives the covariance
+    HQ: Array  # receives the channel times it, in the user form
+    d: Array  # receives the diagonal entry of each link's multiplier
+    lambdas: Array  # zeros, whose column m receives lambda_m
+
+
+_part = Part("rebuild", lambda shape: shape.task == REBUILD)
+_request = _part.storage(
+    **dict.fromkeys(("heard", "d"), table("float64")),
+    **dict.fromkeys(("Q", "HQ", "lambdas"), table("complex128")),
+)
+
+
+@kernel
+def _evaluate(ws: Workspace, first: int, last: int) -> None:
+    start, column = spread(ws, job(ws).start, first, last), in_start(ws)
+    load_problems(ws, first, last)
+    prepare(ws)
+    clear_prices(ws, True)
+    for i in range(ws.limits):
+        ws.mu[i] = start[column.antenna_mu + i]
+    if ws.limits:
+        apply_prices(ws)
+    if ws.form == LINK_FORM:
+        load_bases(ws, ws, False)
+    for k in range(ws.K):
+        q = start[column.q + k]
+        if not given(_request(ws).heard):
+            q = where(ws.noise[k] > 0.0, maximum(q * ws.gamma[k] / ws.q0[k], _LEAST), 1.0)
+        ws.q[k] = q
+    linearise(ws)
+
+
+@kernel
+def _store_duals(ws: Workspace, first: int, last: int) -> None:
+    M, request = ws.M, _request(ws)
+    d, lambdas = spread(ws, request.d, first, last), spread(ws, request.lambdas, first, last)
+    for m in range(M):
+        d[ws.order[m]] = ws.d[m]
+    for m in range(M if given(request.lambdas) else 0):
+        lambdas[ws.order[m] * (M + 1)] = sqrt(ws.d[m])
+    if given(request.lambdas) and not ws.independent:
+        if ws.form == ANTENNA_FORM:
+            antenna_form.lambdas(ws, lambdas)
+        else:
+            user_form.lambdas(ws, lambdas)
+
+
+@_part.shared
+def _rebuild_rows(ws: Workspace, begin: int, end: int) -> None:
+    request = _request(ws)
+    for first in range(begin, end, ws.lanes):
+        last = min(first + ws.lanes, end) - 1
+        _evaluate(ws, first, last)
+        if not given(request.heard):
+            _store_duals(ws, first, last)
+            continue
+        heard = spread(ws, request.heard, first, last)
+        for k in range(ws.K):
+            ws.x[k] = heard[k]
+        fill(ws)
+        if given(request.Q):
+            store_covariance(ws, spread(ws, request.Q, first, last), fma(0.0, heard[0], 1.0))
+        if given(request.HQ):
+            H = spread_through(ws, job(ws).channel, first, last, job(ws).which)
+            user_form.times_covariance(ws, H, spread(ws, request.HQ, first, last))
+
+
+@kernel
+def _run(ws: Workspace, inputs: Inputs, request: Request, begin: int, end: int) -> None:
+    assign(job(ws), inputs)
+    assign(_request(ws), request)
+    _rebuild_rows(ws, begin, end)
+
+
+@entry
+def rebuild(
+    address: int, across: bool, inputs: Inputs, request: Request, begin: int, end: int
+) -> None:
+    if across:
+        _run(attach_across(address), inputs, request, begin, end)
+    else:
+        _run(attach_inside(address), inputs, request, begin, end)

@@ -1,0 +1,200 @@
+"""From a workspace to the job's arrays."""
+
+from math import inf, log, nan
+
+from ..machine import (
+    ComplexRows,
+    Mask,
+    Part,
+    Value,
+    Workspace,
+    any_lane,
+    cols,
+    given,
+    kernel,
+    real,
+    reals,
+    spread,
+    sqrt,
+    where,
+)
+from ..machine.blocks import imaginary
+from ..method import antenna_form, link_form, user_form
+from ..method.carrier import tile
+from ..method.link_form import quantisers
+from ..method.quantisation import LOADING
+from ..method.shape import ANTENNA_FORM, LEAST_POWER, LINK_FORM, REBUILD, SUM_RATE, users
+from ..method.state import FEASIBLE, INFEASIBLE, INVALID, UNDECIDED
+from ..searches.admission import choice
+from ..searches.link_bases import move_bases
+from ..searches.shared_links import FIRST_SHARE, design_prices
+from ..searches.sum_rate import tile_rate
+from .job import job
+from .load import rows_of
+from .records import in_record, in_start
+
+_part = Part("store", lambda shape: shape.task != REBUILD)
+_dense = Part("store_covariance", lambda shape: shape.covariance)
+_links = Part("store_links", lambda shape: shape.task != REBUILD and shape.form == LINK_FORM)
+_rates = Part("store_rates", lambda shape: shape.task == SUM_RATE)
+_slots = Part("store_start", lambda shape: shape.slot)
+_own = _part.storage(amplitude=reals(users))
+
+
+@_dense.shared
+def store_covariance(ws: Workspace, Q: ComplexRows, blank: Value) -> None:
+    """Write `blank` times one tile's Q."""
+    M, any_design = ws.M, any_lane(blank == 1.0)
+    for i in range(M * M if ws.independent or not any_design else 0):
+        Q[i] = 0.0 * blank
+    if not any_design:
+        return
+    if ws.form == LINK_FORM:
+        link_form.covariance(ws, Q, blank)
+    elif ws.form == ANTENNA_FORM and not ws.independent:
+        antenna_form.covariance(ws, Q, blank)
+    elif not ws.independent:
+        user_form.covariance(ws, Q, blank)
+    for m in range(M):
+        Q[ws.order[m] * (M + 1)] = ws.Qmm[m] * LOADING * blank
+
+
+@_rates.shared
+def _rate_in_bits(ws: Workspace) -> Value:
+    return tile_rate(ws, 1.0) * (1.0 / log(2.0))
+
+
+@kernel
+def _store_outcome(ws: Workspace, part: Workspace) -> None:
+    """Write the single numbers. A carrier's bounds are shared out so that each has its gap."""
+    record, column = (
+        spread(ws, job(ws).record, rows_of(part).first, rows_of(part).last),
+        in_record(ws),
+    )
+    status, power, bound, objective, upper_bound = (
+        ws.status,
+        ws.power,
+        ws.bound,
+        ws.objective,
+        ws.upper_bound,
+    )
+    designed = status <= FEASIBLE
+    if ws.task == LEAST_POWER:
+        gap = where(power == 0.0, 0.0, 1.0 - bound / power)
+    else:
+        gap = where(upper_bound == 0.0, 0.0, 1.0 - objective / upper_bound)
+    if ws.pooling:
+        power = 0.0
+        for m in range(ws.M):
+            power += part.sent[m] + part.Qmm[m]
+        bound = bound * where(designed & (ws.power > 0.0), power / ws.power, 1.0 / ws.subcarriers)
+        if ws.task == SUM_RATE:
+            objective = _rate_in_bits(part)
+            upper_bound = objective * where(ws.objective > 0.0, upper_bound / ws.objective, 1.0)
+    record[column.form], record[column.status] = float(ws.form), status
+    record[column.steps] = ws.steps
+    record[column.converged] = where(ws.cut_short | (status == INVALID), 0.0, 1.0)
+    record[column.power] = where(designed, power, where(status == INFEASIBLE, inf, nan))
+    record[column.bound] = where(status == INVALID, nan, bound)
+    record[column.gap] = where(designed, gap, nan)
+    record[column.objective] = where(designed, objective, nan if ws.task == SUM_RATE else 0.0)
+    record[column.upper_bound] = upper_bound
+
+
+@kernel
+def _store_proof(ws: Workspace, part: Workspace) -> None:
+    record, column = (
+        spread(ws, job(ws).record, rows_of(part).first, rows_of(part).last),
+        in_record(ws),
+    )
+    for k in range(ws.K):
+        beta = where(part.gamma[k] > 0.0, part.proof[k] * part.q0[k] / part.gamma[k], 0.0)
+        beta = where(ws.bound == inf, where(part.q0[k] == inf, 1.0, 0.0), beta)
+        record[column.beta + k] = where(ws.status == INVALID, nan, beta)
+    for i in range(ws.limits):
+        record[column.antenna_mu + i] = where(ws.bound == inf, 0.0, ws.mu[i])
+    for k in range(ws.K if job(ws).admission else 0):
+        record[column.dropped + k] = where(choice(part).asked[k] > part.gamma[k], 1.0, 0.0)
+
+
+@_part.shared
+def store_proofs(ws: Workspace) -> None:
+    """Write the statuses, the bounds and their proofs."""
+    for t in range(ws.tiles):
+        _store_outcome(ws, tile(ws, t))
+        _store_proof(ws, tile(ws, t))
+
+
+@kernel
+def _store_bases(part: Workspace, row: ComplexRows, r: int, basis: int) -> None:
+    link = quantisers(part)
+    for b in range(link.links):
+        n = link.first[b + 1] - link.first[b]
+        for m in range(link.first[b], link.first[b + 1]):
+            row[r + m] = link.r[m]
+            for j in range(link.link_size):
+                entry, at = link.A[m, j] if j < n else 0.0, basis + 2 * (m * link.link_size + j)
+                row[at], row[at + 1] = real(entry), imaginary(entry)
+
+
+@_links.shared
+def _store_links(ws: Workspace, part: Workspace) -> None:
+    record, column = (
+        spread(ws, job(ws).record, rows_of(part).first, rows_of(part).last),
+        in_record(ws),
+    )
+    _store_bases(part, record, column.r, column.basis)
+    for i in range(ws.limits):
+        record[column.design_antenna_mu + i] = design_prices(ws, i)
+
+
+@_part.shared
+def store_designs(ws: Workspace, sending: Mask) -> None:
+    """Write the designs of the problems that have something to send, and NaN for the others."""
+    K, M, column, blank = ws.K, ws.M, in_record(ws), where(sending, 1.0, nan)
+    for t in range(ws.tiles):
+        part = tile(ws, t)
+        first, last, amplitude = rows_of(part).first, rows_of(part).last, _own(part).amplitude
+        record, V = spread(ws, job(ws).record, first, last), spread(ws, job(ws).V, first, last)
+        for k in range(K):
+            powered = part.x[k] * part.level[k]
+            sinr = where(
+                powered * part.gamma[k] > 0.0, part.gamma[k] * (powered / part.heard[k]), 0.0
+            )
+            record[column.sinr + k], record[column.heard + k] = sinr * blank, powered * blank
+            record[column.point + k] = part.point[k]
+        for j in range(0, K, ws.cols):
+            amplitude[cols(j)] = sqrt(part.p[cols(j)]) * blank
+        for m in range(M):
+            row = part.order[m]
+            record[column.antenna_power + row] = (part.sent[m] + part.Qmm[m]) * blank
+            for k in range(K):
+                V[row * K + k] = part.U[m, k] * amplitude[k]
+        if given(job(ws).Q):
+            store_covariance(part, spread(ws, job(ws).Q, first, last), blank)
+        if ws.form == LINK_FORM:
+            _store_links(ws, part)
+
+
+@_links.shared
+def store_next_bases(ws: Workspace) -> None:
+    """Leave the bases in the job's `start`. A search that was cut short moves them on first."""
+    for t in range(ws.tiles):
+        part = tile(ws, t)
+        if ws.cut_short and ws.status == FEASIBLE:
+            move_bases(part, FIRST_SHARE)
+        start = spread(ws, job(ws).start, rows_of(part).first, rows_of(part).last)
+        _store_bases(part, start, in_start(ws).r, in_start(ws).basis)
+
+
+@_slots.shared
+def store_start(ws: Workspace) -> None:
+    """Leave in the job's `start` where the next slot should begin."""
+    column, warm = in_start(ws), (ws.status <= FEASIBLE) | ((ws.status == UNDECIDED) & ws.cut_short)
+    for t in range(ws.tiles):
+        part = tile(ws, t)
+        start = spread(ws, job(ws).start, rows_of(part).first, rows_of(part).last)
+        for k in range(ws.K):
+            start[column.q + k] = where(warm, part.trial[k], nan)
+        for i in range(ws.limits):
+            start[column.antenna_mu + i] = ws.next_mu[i]

@@ -1,0 +1,138 @@
+"""One evaluation: the directions at q, and the affine map `J q' + b` that touches I at q."""
+
+from ..machine import (
+    EPSILON,
+    Part,
+    Value,
+    Workspace,
+    abs2,
+    any_lane,
+    cols,
+    fma,
+    kernel,
+    minimum,
+    pack,
+    reals,
+    rows,
+    sqrt,
+    where,
+)
+from . import antenna_form, link_form, user_form
+from .quantisation import independent_quantisation
+from .rows import dot
+from .shape import ANTENNA_FORM, LINK_FORM, REBUILD, SUM_RATE, USER_FORM, users
+from .state import core
+
+# The pivots understate the condition number where no single one is small.
+_PIVOT_SAFETY = 4.0
+
+_priced = Part("priced_margin", lambda shape: shape.limits > 0)
+_own = _priced.storage(gain=reals(users), exposure=reals(users))
+_levelled = Part("retarget", lambda shape: shape.balances or shape.task in (SUM_RATE, REBUILD))
+
+
+@kernel
+def _assemble(ws: Workspace) -> None:
+    """Turn the gains in J into `[J | b]`, and set `coef` and `image = I(q)`.
+
+    I(q) is summed as `J q + b`. That has no cancellation, and since the directions minimise
+    it, their error enters only squared.
+    """
+    K, X = ws.K, ws.J
+    for k in range(K):
+        ws.coef[k] = where(ws.gamma[k] > 0.0, ws.gamma[k] / X[k, k], 0.0)
+        X[k, k] = 0.0
+    for j in range(0, K, ws.cols):
+        J = cols(j)
+        coef = ws.coef[J]
+        for i in range(K, (K + ws.rows) & -ws.rows):
+            X[i, J] = 0.0
+        for i in range(0, K + 1, ws.rows):
+            I = rows(i)
+            tile = X[I, J]
+            for m in range(ws.noise_rows):
+                tile = fma(ws.S[m, I], ws.Z[m, J], tile)
+            X[I, J] = tile * coef
+        # A user who is switched off stays at q = 1, and weighs nothing.
+        image = X[K, J] = where(ws.gamma[J] > 0.0, X[K, J], 1.0)
+        for i in range(K):
+            image = fma(ws.q[i], X[i, J], image)
+        ws.image[J] = image
+
+
+@kernel
+def _rounding_error(
+    ws: Workspace, image: Value, exposure: Value, condition: Value, cancellation: Value
+) -> Value:
+    """An estimate of the rounding error in I(q).
+
+    `exposure` is what the user's filter would hear if nothing cancelled, and `condition` that
+    of C. `cancellation` magnifies the rounding in d.
+    """
+    ulps = 3.0 + 0.5 * sqrt(float(ws.K + ws.M))
+    in_d = minimum(2.0 * cancellation * image, exposure)
+    return EPSILON * (ulps * image + sqrt(exposure * image) + EPSILON * condition * exposure + in_d)
+
+
+@_priced.shared
+def _sharpen_margin(ws: Workspace, cancellation: Value) -> None:
+    """Estimate the rounding again, antenna by antenna.
+
+    A cheap antenna inflates the ratio of Gamma's trace to the prices, but costs no accuracy.
+    """
+    K, own, condition = ws.K, _own(ws), 0.0
+    for j in range(0, K, ws.cols):
+        own.exposure[cols(j)] = 0.0
+    for m in range(ws.M):
+        for j in range(0, K, ws.cols):
+            own.gain[cols(j)] = abs2(ws.G[m, cols(j)])
+        diagonal = dot(ws, own.gain, ws.q, K)
+        condition += diagonal / ws.pivot[m]
+        for j in range(0, K, ws.cols):
+            own.exposure[cols(j)] = fma(diagonal, ws.Z[m, cols(j)], own.exposure[cols(j)])
+    for j in range(0, K, ws.cols):
+        J = cols(j)
+        exposure = own.exposure[J] * ws.coef[J]
+        sharper = _rounding_error(
+            ws, ws.image[J], exposure, _PIVOT_SAFETY * condition, cancellation
+        )
+        ws.margin[J] = where(ws.priced, minimum(sharper, ws.margin[J]), ws.margin[J])
+
+
+@core.shared
+def linearise(ws: Workspace) -> None:
+    """Evaluate at `ws.q`, in the workspace's form, for the targets `gamma`."""
+    K = ws.K
+    for m in range(ws.M):
+        ws.cost[m] = ws.w[m] + dot(ws, ws.error[m], ws.q, K) if ws.has_error else ws.w[m]
+    if ws.independent and ws.form != LINK_FORM:
+        independent_quantisation(ws)
+    cancellation = 0.0
+    if ws.form == ANTENNA_FORM:
+        antenna_form.evaluate(ws)
+    elif ws.form == USER_FORM:
+        cancellation = user_form.evaluate(ws)
+    else:
+        cancellation = link_form.evaluate(ws)
+    _assemble(ws)
+
+    priced = any_lane(ws.priced)
+    kappa = 0.0  # the ratio of Gamma's trace to the prices
+    for k in range(K):
+        kappa = fma(ws.q[k] / ws.floor[k] if priced else ws.q[k], ws.gamma[k], kappa)
+    for j in range(0, K, ws.cols):
+        J = cols(j)
+        ws.margin[J] = _rounding_error(ws, ws.image[J], kappa * ws.J[K, J], kappa, cancellation)
+    if priced:
+        _sharpen_margin(ws, cancellation)
+
+
+@_levelled.shared
+def retarget(ws: Workspace) -> None:
+    """Make the last evaluation that of the targets `level * gamma`. The directions are the same."""
+    for j in range(0, ws.K, ws.pack):
+        J = pack(j)
+        level = ws.level[J]
+        for i in range(ws.K + 1):
+            ws.J[i, J] = ws.J[i, J] * level
+        ws.image[J], ws.margin[J] = ws.image[J] * level, ws.margin[J] * level

@@ -1,0 +1,115 @@
+"""Operations on whole rows and matrices that several steps share."""
+
+from ..machine import (
+    WIDTH,
+    Mask,
+    Matrix,
+    Value,
+    Vector,
+    Workspace,
+    cols,
+    conj,
+    fma,
+    fold,
+    inlined,
+    kernel,
+    pack,
+    pair,
+    real,
+    rows,
+    sum_pack,
+    where,
+)
+
+
+@inlined
+def dot(ws: Workspace, a: Vector, b: Vector, n: int) -> Value:
+    """The real part of `aᴴ b`. One of them is zero in the padding, the other finite.
+
+    Both layouts add in the order that a vector unit does: every WIDTH-th entry first.
+    """
+    total = 0.0
+    for first in range(min(ws.lanes, n)):
+        part = 0.0
+        for j in range(first, n, WIDTH):
+            part = real(fma(conj(a[pack(j)]), b[pack(j)], part))
+        total += sum_pack(a, part)
+    return total
+
+
+@kernel
+def inner(a: Vector, b: Vector, n: int) -> Value:
+    """`a @ b`, entry by entry in order, so that the padding may hold anything."""
+    total = 0.0
+    for j in range(n):
+        total = fma(a[j], b[j], total)
+    return total
+
+
+@inlined
+def sweep(
+    ws: Workspace, P: Matrix, left: Vector, right: Vector, probe: Vector, out: Vector, n: int
+) -> None:
+    """`P += conj(left) rightᵀ`, then `out = probeᵀ P`, in one pass over K rows and n columns.
+
+    `out` may be `right`.
+    """
+    for j in range(0, n, ws.pack):
+        J = pack(j)
+        factor = right[J]
+        total = 0.0
+        for l in range(0, ws.K, 2):
+            two = pair(l)
+            entry = fma(conj(left[two]), factor, P[two, J])
+            P[two, J] = entry
+            total = fma(probe[two], entry, total)
+        out[J] = fold(total)
+
+
+@kernel
+def multiply(
+    ws: Workspace, A: Matrix, B: Matrix, out: Matrix, depth: int, height: int, width: int
+) -> None:
+    """`out = Aᵀ B`, for A of `depth` x `height` and B of `depth` x `width`."""
+    for j in range(0, width, ws.cols):
+        J = cols(j)
+        for i in range(0, height, ws.rows):
+            I = rows(i)
+            tile = 0.0
+            for l in range(depth):
+                tile = fma(A[l, I], B[l, J], tile)
+            out[I, J] = tile
+
+
+@kernel
+def clear(ws: Workspace, A: Matrix, height: int, width: int) -> None:
+    """Zero the first rows and columns of A, with their padding."""
+    for i in range(0, height, 2):
+        for j in range(0, width, ws.cols):
+            A[pair(i), cols(j)] = 0.0
+
+
+@kernel
+def zero(ws: Workspace, v: Vector, n: int) -> None:
+    """Zero the first n entries of v, with their padding."""
+    for j in range(0, n, ws.cols):
+        v[cols(j)] = 0.0
+
+
+@kernel
+def copy(source: Vector, target: Vector, n: int) -> None:
+    for j in range(n):
+        target[j] = source[j]
+
+
+@kernel
+def copy_where(wanted: Mask, source: Vector, target: Vector, n: int) -> None:
+    for j in range(n):
+        target[j] = where(wanted, source[j], target[j])
+
+
+@kernel
+def copy_matrix(ws: Workspace, source: Matrix, target: Matrix, height: int, width: int) -> None:
+    for i in range(height):
+        for j in range(0, width, ws.cols):
+            target[i, cols(j)] = source[i, cols(j)]

@@ -1,0 +1,95 @@
+"""The shape of a batch of problems: all that decides which arrays and kernels it needs."""
+
+from typing import NamedTuple
+
+from ..machine import WIDTH
+
+# What is asked of the kernels. REBUILD repeats a recorded evaluation, to give what it left out.
+LEAST_POWER, MAX_MIN, SUM_RATE, REBUILD = range(4)
+
+# The ways to evaluate the dual map.
+ANTENNA_FORM, USER_FORM, LINK_FORM = range(3)
+
+
+class Shape(NamedTuple):
+    K: int
+    M: int
+    form: int
+    across: bool = False
+    """Whether each vector lane holds a problem of its own."""
+    task: int = LEAST_POWER
+    independent: bool = False
+    has_error: bool = False
+    antenna_limits: int = 0
+    """M if the antennas have limits of their own, or else 0."""
+    groups: int = 0
+    links: int = 0
+    """The number of shared links, or 0 if every antenna has its own."""
+    link_size: int = 0
+    """The most antennas that share a link."""
+    reordered: bool = False
+    """Whether `links` gives the antennas an order of their own."""
+    subcarriers: int = 0
+    """The subcarriers that share their limits, or 0 if the problems are separate."""
+    covariance: bool = False
+    """Whether Q is built."""
+    admission: bool = False
+    slot: bool = False
+    """Whether the problems are those of a scheduling loop, which goes on in the next slot."""
+    fallback: bool = False
+
+    @property
+    def lanes(self) -> int:
+        return WIDTH if self.across else 1
+
+    @property
+    def limits(self) -> int:
+        """The limits that have prices: the antennas', then the groups'."""
+        return self.antenna_limits + self.groups
+
+    @property
+    def exact_jacobian(self) -> bool:
+        return self.form == ANTENNA_FORM
+
+    @property
+    def noise_rows(self) -> int:
+        """The rows of Z and S: one for each antenna, and with shared links for each quantiser."""
+        return 2 * self.M if self.form == LINK_FORM else self.M
+
+    @property
+    def workspaces(self) -> int:
+        """The workspaces that one problem fills: a carrier has one for each vector of lanes."""
+        return max(1, -(-self.subcarriers // self.lanes))
+
+    @property
+    def balances(self) -> bool:
+        """Whether the largest common SINR is sought, as the task or on the way."""
+        on_the_way = self.task == LEAST_POWER and (self.form == LINK_FORM or self.fallback)
+        return self.task == MAX_MIN or on_the_way
+
+    @property
+    def searches_prices(self) -> bool:
+        return self.limits > 0 and self.task in (LEAST_POWER, MAX_MIN)
+
+
+# The lengths of axes, for declaring arrays.
+def users(shape: Shape) -> int:
+    return shape.K
+
+
+def users_and_price(shape: Shape) -> int:
+    """Column K stands for the prices."""
+    return shape.K + 1
+
+
+def antennas(shape: Shape) -> int:
+    return shape.M
+
+
+def limits_and_total(shape: Shape) -> int:
+    """The limit on the total power comes last."""
+    return shape.limits + 1
+
+
+def link_size(shape: Shape) -> int:
+    return shape.link_size

@@ -1,0 +1,331 @@
+"""Admission: choose users until their targets can be met. These kernels take one problem.
+
+User u is user `u % K` of subcarrier `u // K`. A *trial* asks whether the chosen users fit.
+"""
+
+from math import inf
+
+from ..machine import FLAG, INTEGER, NUMBER, SCALAR, Part, Workspace, complexes, kernel, reals
+from ..method.carrier import tile
+from ..method.link_form import quantisers
+from ..method.rows import copy, copy_matrix, inner
+from ..method.scaling import prepare
+from ..method.shape import LINK_FORM, antennas, limits_and_total, link_size, users, users_and_price
+from ..method.state import FEASIBLE, INVALID
+from ..method.system import solve_primal
+from .shared_links import design_prices
+from .tasks import solve_task, start_cold
+
+# Exchanges stop once the steps reach this multiple of those of the plain loop, which drops the
+# user with the largest beta. That leaves room to finish within ten times.
+_STEP_BUDGET = 7.5
+_BLAME_ROUNDS = 4  # Blame is passed along J this often, which reaches the users behind a conflict.
+
+_part = Part("admission", lambda shape: shape.admission)
+choice = _part.storage(priority=reals(users), asked=reals(users), chosen=reals(users))
+"""What the caller gives and gets: each user's priority and target, and 1 if it is served."""
+
+_own = Part("admission_search", _part.needed).storage(
+    newton=INTEGER,
+    tol=SCALAR,
+    steps=NUMBER,
+    plain_steps=NUMBER,
+    dropped=INTEGER,  # the length of `order`
+    # The problem before it is scaled.
+    G=complexes(antennas, users),
+    error=reals(lambda shape: shape.M * shape.has_error, users_and_price),
+    noise=reals(users),
+    # For each user.
+    open=reals(users),  # 1 in the class in hand
+    order=reals(users),  # the dropped users, in the order of their going
+    plain_choice=reals(users),
+    blame=reals(users),
+    passed=reals(users),
+    # The start of a trial: the design for the users last known to fit.
+    warm=FLAG,
+    q=reals(users),
+    mu=reals(limits_and_total),
+    A=complexes(antennas, link_size),
+    r=reals(antennas),
+)
+
+
+@kernel
+def _is_chosen(ws: Workspace, u: int) -> bool:
+    return choice(tile(ws, u // ws.K)).chosen[u % ws.K] > 0.0
+
+
+@kernel
+def _choose(ws: Workspace, u: int, chosen: bool) -> None:
+    choice(tile(ws, u // ws.K)).chosen[u % ws.K] = 1.0 if chosen else 0.0
+
+
+@kernel
+def _is_open(ws: Workspace, u: int) -> bool:
+    return _own(tile(ws, u // ws.K)).open[u % ws.K] > 0.0
+
+
+@kernel
+def _in_order(ws: Workspace, i: int) -> int:
+    return int(_own(tile(ws, i // ws.K)).order[i % ws.K])
+
+
+@kernel
+def _drop(ws: Workspace, u: int) -> None:
+    """Leave user u out, and list it as the last to go unless it is listed."""
+    own = _own(ws)
+    _choose(ws, u, False)
+    for i in range(own.dropped):
+        if _in_order(ws, i) == u:
+            return
+    _own(tile(ws, own.dropped // ws.K)).order[own.dropped % ws.K] = float(u)
+    own.dropped += 1
+
+
+@_part.shared
+def keep_problem(ws: Workspace) -> None:
+    """Copy one tile's loaded problem, before it is scaled."""
+    own = _own(ws)
+    copy_matrix(ws, ws.G, own.G, ws.M, ws.K)
+    copy_matrix(ws, ws.error, own.error, ws.M * ws.has_error, ws.K)
+    for k in range(ws.K):
+        own.noise[k], choice(ws).asked[k], choice(ws).chosen[k] = ws.noise[k], ws.gamma[k], 1.0
+
+
+@kernel
+def _keep_start(ws: Workspace) -> None:
+    """Make the design in the workspace the start of later trials."""
+    linked = ws.form == LINK_FORM
+    _own(ws).warm = True
+    for i in range(ws.limits):
+        _own(ws).mu[i] = design_prices(ws, i) if linked else ws.mu[i]
+    for t in range(ws.tiles):
+        part = tile(ws, t)
+        own = _own(part)
+        for k in range(ws.K):
+            own.q[k] = part.point[k] if part.gamma[k] > 0.0 else 0.0
+        if linked:
+            copy_matrix(ws, quantisers(part).A, own.A, ws.M, quantisers(part).link_size)
+            copy(quantisers(part).r, own.r, ws.M)
+
+
+@kernel
+def _start_warm(ws: Workspace, bases: bool) -> None:
+    copy(_own(ws).mu, ws.mu, ws.limits)
+    copy(_own(ws).mu, ws.next_mu, ws.limits)
+    for t in range(ws.tiles):
+        part = tile(ws, t)
+        own, total, count = _own(part), 0.0, 0.0
+        for k in range(ws.K):
+            total, count = total + own.q[k], count + (own.q[k] > 0.0)
+        for k in range(ws.K if count else 0):
+            part.trial[k] = (own.q[k] or total / count) if part.gamma[k] > 0.0 else 1.0
+        if bases and ws.form == LINK_FORM:
+            copy_matrix(ws, own.A, quantisers(part).A, ws.M, quantisers(part).link_size)
+            copy(own.r, quantisers(part).r, ws.M)
+
+
+@_part.shared
+def _fits(ws: Workspace, warm: bool, first_design: bool) -> bool:
+    """Solve for the chosen users. With `first_design`, any design will do."""
+    own = _own(ws)
+    for t in range(ws.tiles):
+        part = tile(ws, t)
+        kept = _own(part)
+        copy_matrix(ws, kept.G, part.G, ws.M, ws.K)
+        copy_matrix(ws, kept.error, part.error, ws.M * ws.has_error, ws.K)
+        for k in range(ws.K):
+            part.noise[k], part.gamma[k] = (
+                kept.noise[k],
+                choice(part).asked[k] * choice(part).chosen[k],
+            )
+        prepare(part)
+    start_cold(ws, own.newton != 0)
+    if warm and own.warm:
+        _start_warm(ws, not first_design)
+    solve_task(ws, own.newton != 0, False, first_design, own.tol)
+    own.steps += ws.steps
+    return ws.status <= FEASIBLE
+
+
+@kernel
+def _most_blamed(ws: Workspace) -> int:
+    """The chosen user of the class in hand with the largest `blame`, or -1."""
+    worst, most = -1, -inf
+    for u in range(ws.tiles * ws.K):
+        blame = _own(tile(ws, u // ws.K)).blame[u % ws.K]
+        if _is_open(ws, u) and _is_chosen(ws, u) and (worst < 0 or blame > most):
+            worst, most = u, blame
+    return worst
+
+
+@kernel
+def _blame_by_beta(ws: Workspace) -> None:
+    for k in range(ws.K):
+        _own(ws).blame[k] = ws.proof[k] * ws.q0[k] / ws.gamma[k]
+
+
+@kernel
+def _blame_by_cause(ws: Workspace) -> None:
+    """If the limits are the obstacle, blame the user whose target costs the most power.
+
+    If interference is, pass the proof's weights back along J to the users that cause it.
+    """
+    K, blame, passed = ws.K, _own(ws).blame, _own(ws).passed
+    for k in range(K):
+        blame[k] = ws.proof[k] * choice(ws).chosen[k]
+    if ws.usable:
+        copy(ws.noise, passed, K)
+        solve_primal(ws, passed)
+        for k in range(K):
+            blame[k] = passed[k] * ws.q[k]
+    for _ in range(0 if ws.usable else _BLAME_ROUNDS):
+        for k in range(K):
+            passed[k] = blame[k] / ws.image[k]
+        for j in range(K):
+            blame[j] += inner(ws.J[j], passed, K) * ws.q[j]
+    for k in range(K):
+        # Blame is at the margin, where a high target counts for less than its whole burden.
+        blame[k] *= 1.0 if ws.usable else 1.0 + ws.gamma[k]
+
+
+@kernel
+def _drop_until_fit(ws: Workspace, plain: bool, refuted: bool) -> int:
+    """Choose the whole class, then drop the most blamed user until the rest fit.
+
+    `refuted` says that the workspace holds the failed solve for the whole class. Returns how
+    many are dropped.
+    """
+    own = _own(ws)
+    own.dropped = 0
+    for u in range(ws.tiles * ws.K):
+        if _is_open(ws, u):
+            _choose(ws, u, True)
+    while (refuted or not _fits(ws, False, not plain)) and not ws.cancelled:
+        refuted = False
+        for t in range(ws.tiles):
+            part = tile(ws, t)
+            if plain or ws.steps == 0.0:
+                _blame_by_beta(part)
+            else:
+                _blame_by_cause(part)
+        u = _most_blamed(ws)
+        if u < 0:
+            return own.dropped
+        _drop(ws, u)
+    return own.dropped
+
+
+@kernel
+def _add_back(ws: Workspace, listed: int, but: int) -> int:
+    """Add those of the first `listed` dropped users who fit, last dropped first. Says how many."""
+    added = 0
+    for i in range(listed - 1, -1, -1):
+        u = _in_order(ws, i)
+        if not _is_chosen(ws, u) and u != but and not ws.cancelled:
+            _choose(ws, u, True)
+            if _fits(ws, True, True):
+                added += 1
+                _keep_start(ws)
+            else:
+                _choose(ws, u, False)
+    return added
+
+
+@kernel
+def _within_budget(ws: Workspace) -> bool:
+    return _own(ws).steps < _STEP_BUDGET * _own(ws).plain_steps and not ws.cancelled
+
+
+@kernel
+def _exchange(ws: Workspace, u: int, power: float) -> float:
+    """Replace user u by two or more dropped users, or by one who needs less than `power`.
+
+    Returns the new power, inf if it is not known, or 0 if user u stays.
+    """
+    listed = _own(ws).dropped
+    _choose(ws, u, False)
+    for i in range(listed):
+        other = _in_order(ws, i)
+        if not _is_chosen(ws, other) and other != u and _within_budget(ws):
+            _choose(ws, other, True)
+            if _fits(ws, True, True):
+                needed, better = ws.power, ws.power < power
+                if better:
+                    _keep_start(ws)
+                if _add_back(ws, listed, u):
+                    return inf
+                if better:
+                    return needed
+            _choose(ws, other, False)
+    _choose(ws, u, True)
+    return 0.0
+
+
+@kernel
+def _admit_class(ws: Workspace, refuted: bool) -> None:
+    """Add as many as can be found of the open users to those chosen, who all stay."""
+    own, count, before = _own(ws), ws.tiles * ws.K, _own(ws).steps
+    plain = _drop_until_fit(ws, True, refuted)
+    own.plain_steps += own.steps - before
+    if ws.status <= FEASIBLE:
+        _keep_start(ws)
+    if plain < 2:
+        return
+    for t in range(ws.tiles):
+        copy(choice(tile(ws, t)).chosen, _own(tile(ws, t)).plain_choice, ws.K)
+    if _drop_until_fit(ws, False, False) <= plain and ws.status <= FEASIBLE:
+        _keep_start(ws)
+    else:
+        for u in range(count):
+            _choose(ws, u, True)
+            if _own(tile(ws, u // ws.K)).plain_choice[u % ws.K] == 0.0:
+                if _is_open(ws, u):
+                    _drop(ws, u)
+                _choose(ws, u, False)
+    _add_back(ws, own.dropped, -1)
+
+    u, untried, power = 0, count, inf
+    while untried and _within_budget(ws):
+        u, untried = (u + 1) % count, untried - 1
+        if _is_open(ws, u) and _is_chosen(ws, u):
+            needed = _exchange(ws, u, power)
+            if needed > 0.0:
+                power, untried = needed, count
+                _drop(ws, u)
+
+
+@kernel
+def _open_next_class(ws: Workspace, done: float) -> float:
+    """Mark the users of the highest priority below `done`. Returns it, or -inf if none is left."""
+    rank = -inf
+    for u in range(ws.tiles * ws.K):
+        priority = choice(tile(ws, u // ws.K)).priority[u % ws.K]
+        rank = max(rank, priority if priority < done else -inf)
+    for t in range(ws.tiles):
+        given = choice(tile(ws, t))
+        for k in range(ws.K):
+            _own(tile(ws, t)).open[k] = (
+                1.0 if given.priority[k] == rank and given.asked[k] > 0.0 else 0.0
+            )
+    return rank
+
+
+@_part.shared
+def admit(ws: Workspace, newton: bool, tol: float) -> None:
+    """After a failed solve for all users, drop some by priority and solve for the rest."""
+    own = _own(ws)
+    if ws.status <= FEASIBLE or ws.status == INVALID:
+        return
+    own.newton, own.tol, own.warm = newton, tol, False
+    own.steps = own.plain_steps = ws.steps
+    top = _open_next_class(ws, inf)
+    one_class = _open_next_class(ws, top) == -inf
+    for u in range(ws.tiles * ws.K):
+        _choose(ws, u, False)
+    rank = _open_next_class(ws, inf)
+    while rank > -inf and not ws.cancelled:
+        _admit_class(ws, one_class)
+        rank = _open_next_class(ws, rank)
+    _fits(ws, True, False)
+    ws.steps = own.steps

@@ -1,0 +1,338 @@
+"""The search for prices at which the best design respects antenna and group limits.
+
+It serves the least power and max-min alike, with one evaluation for each step of the prices.
+"""
+
+from math import inf
+
+from ..machine import (
+    FLAG,
+    INTEGER,
+    NUMBER,
+    SCALAR,
+    Mask,
+    Part,
+    Value,
+    Workspace,
+    any_lane,
+    fma,
+    kernel,
+    magnitude,
+    maximum,
+    minimum,
+    negate,
+    reals,
+    where,
+)
+from ..method.balance import CEILING, balance
+from ..method.bound import forget_bound
+from ..method.carrier import counted, pooled, pooled_any, pooled_max, tile
+from ..method.design import ACCURACY, ROUNDING_GAP, find_powers
+from ..method.limits import EXCESS, SURPLUS, apply_prices, clear_prices, measure_usage
+from ..method.newton import BRACKET_TOL, FIRST_GROWTH, FIRST_SLACK, advance, examine
+from ..method.rows import copy_where, inner
+from ..method.shape import LEAST_POWER, limits_and_total, users
+from ..method.state import FEASIBLE, INFEASIBLE, OPTIMAL, UNDECIDED
+from ..method.stopping import interrupted, start_clock
+from ..method.system import factor
+from . import interior_point, max_min
+from .powers import design_for_level
+
+# If some antenna has no limit, a bound of this many times the users' need alone is a proof, and
+# a hundredth of it must do where the search can get no further. Neither counts unless the bound
+# is also far above the power without limits.
+_UNBOUNDED, _UNBOUNDED_AT_STALL, _FAR_ABOVE = 1e10, 1e8, 1e4
+
+_BARRIER_SHARE, _SLACK_SHARE = 0.3, 0.2  # of the tolerance: for the barrier, and for q's slack
+_HOLD_SHARE = 0.6  # Within this share of the tolerance, only q has to settle: the prices hold.
+_LOOSEST_AIM = 1e-6  # A wider barrier could hide a design, whatever gap the caller accepts.
+_UNSETTLED = 4.5  # While q moves by more than this factor, the usage says little of the prices.
+_PATIENCE = 15.0  # steps with no progress, after which rounding is taken to be the obstacle
+_PROGRESS = 0.8  # A gap or residual must fall to this share of its best to count as progress.
+_TIE_BREAK = 1e-3  # The weight of the proven gap in choosing among designs of much the same power.
+_UNHURRIED = 20.0  # With fewer steps allowed, the search may well be cut short.
+_CAUTION = (
+    0.2  # In a hurry and with no design, aim inside the limits by this share of the residual.
+)
+_FIRST_DAMPING = 1e-3  # after a step that made the residual worse; each further one raises it
+_RETURN_GROWTH = 3.0  # A price step that loses the design has left q only a little too low.
+_CHARGE_ROUNDING = 1.0 + 1e-14
+
+# The powers are found no more exactly than the next step can use: to a share of the squared
+# residual, between a share of the barrier's cost and a fixed limit.
+_RESIDUAL_ACCURACY, _BARRIER_ACCURACY, _ROUGHEST = 0.01, 0.01, 1e-3
+
+_part = Part("price_search", lambda shape: shape.searches_prices)
+_power = Part("priced_power", lambda shape: shape.searches_prices and shape.task == LEAST_POWER)
+_own = _part.storage(
+    max_min=INTEGER,
+    tol=SCALAR,
+    # Where the last evaluation stands, for the whole carrier.
+    usable=FLAG,
+    hopeless=FLAG,
+    fits=FLAG,  # whether its design is within the limits
+    met=FLAG,  # and meets the targets to full accuracy
+    power=NUMBER,
+    bound=NUMBER,
+    gap=NUMBER,
+    model_gap=NUMBER,  # what the gap would be if q were at the fixed point
+    # How the search has gone.
+    status=NUMBER,
+    final_bound=NUMBER,
+    free_power=NUMBER,  # the least power without limits, once known
+    seen_usable=FLAG,
+    best_merit=NUMBER,
+    best_bound=NUMBER,
+    residual=NUMBER,
+    least_residual=NUMBER,
+    idle=NUMBER,  # the steps since the last progress
+    damping=NUMBER,
+    growth=NUMBER,
+    accuracy=NUMBER,
+    # The best evaluation so far, and where a further step would start.
+    best_q=reals(users),
+    best_mu=reals(limits_and_total),
+    resume_q=reals(users),
+)
+
+
+@kernel
+def _begin(ws: Workspace, maximin: bool, tol: float) -> None:
+    own = _own(ws)
+    own.max_min, own.tol, own.status, own.final_bound = maximin, tol, ws.status, ws.bound
+    own.hopeless = own.seen_usable = False
+    own.free_power = own.bound = own.best_bound = own.idle = own.damping = 0.0
+    own.best_merit = own.residual = own.least_residual = inf
+    own.growth, own.accuracy = FIRST_GROWTH, _ROUGHEST
+    interior_point.restart(ws)
+    start_clock(ws)
+
+
+@kernel
+def _full_accuracy(ws: Workspace) -> float:
+    return min(0.05 * _own(ws).tol, ACCURACY)
+
+
+@_power.shared
+def _examine_power(ws: Workspace, stepping: Mask, accuracy: Value) -> None:
+    own, hopeless = _own(ws), False
+    for t in range(ws.tiles):
+        part = tile(ws, t)
+        forget_bound(part, stepping)
+        hopeless = hopeless | examine(part, stepping, own.tol >= BRACKET_TOL)
+        find_powers(part, stepping & part.usable, accuracy, True, True)
+    own.hopeless = pooled_any(ws, hopeless)
+
+
+@kernel
+def _evaluate(ws: Workspace, alive: Mask, stepping: Mask) -> None:
+    """Evaluate at the prices of `mu`, and find the powers."""
+    own = _own(ws)
+    accuracy = _full_accuracy(ws) if ws.exact_jacobian else own.accuracy
+    apply_prices(ws)
+    if own.max_min:
+        max_min.examine_level(ws, alive, stepping, True)
+        design_for_level(ws, stepping, accuracy)
+    else:
+        _examine_power(ws, stepping, accuracy)
+
+
+@kernel
+def _take_stock(ws: Workspace) -> None:
+    """Say where the evaluation and the design in the workspace stand."""
+    own, strain = _own(ws), measure_usage(ws)
+    usable = sound = met = True
+    bound = value = doubt = 0.0
+    for t in range(ws.tiles):
+        part = tile(ws, t)
+        usable, sound, met = usable & part.usable, sound & part.sound, met & part.met
+        bound, value = bound + counted(part, part.bound), value + counted(part, part.value)
+        doubt += counted(part, magnitude(part.doubt))
+    own.usable = negate(pooled_any(ws, negate(usable)))
+    own.fits = negate(pooled_any(ws, negate(usable & sound)))
+    own.met = negate(pooled_any(ws, negate(met))) | (own.max_min != 0)
+    own.power = power = ws.usage[ws.limits]
+    if own.max_min:
+        level = max_min.fitted_level(ws, 1.0 / strain)
+        own.gap = 1.0 - level / ws.upper_bound
+        own.model_gap = 1.0 - level / max_min.aimed_level(ws)
+    else:
+        highest, charge = power + pooled(ws, doubt), ws.charge * _CHARGE_ROUNDING
+        own.bound = pooled(ws, bound) - charge
+        own.fits &= (strain <= 1.0 + EXCESS) & (own.bound <= highest * (1.0 + ROUNDING_GAP))
+        own.gap = (highest - own.bound) / power
+        own.model_gap = (power - pooled(ws, value) + charge) / power
+
+
+@kernel
+def _refine(ws: Workspace, wanted: Mask) -> None:
+    """Bring the design to full accuracy, where it may be the answer."""
+    if any_lane(wanted) and not ws.exact_jacobian:
+        for t in range(ws.tiles):
+            find_powers(tile(ws, t), wanted, _full_accuracy(ws), False, True)
+        _take_stock(ws)
+
+
+@kernel
+def _need_alone(ws: Workspace) -> Value:
+    """The power that the users would need with no interference and no limits."""
+    need = 0.0
+    for t in range(ws.tiles):
+        for k in range(ws.K):
+            need += counted(tile(ws, t), tile(ws, t).noise[k])
+    return pooled(ws, need)
+
+
+@kernel
+def _judge(ws: Workspace, running: Mask, stalled: Mask) -> Mask:
+    """Set the status that the search would end with here. Returns where that is a proof."""
+    own = _own(ws)
+    designed = own.fits & own.met
+    closed = designed & (own.gap <= own.tol)
+    if own.max_min:
+        return closed
+    own.free_power = where(own.usable & negate(ws.priced), own.power, own.free_power)
+    vast = where(stalled, _UNBOUNDED_AT_STALL, _UNBOUNDED) * _need_alone(ws)
+    vast = where(ws.priced, maximum(vast, _FAR_ABOVE * own.free_power), inf)
+    refuted = own.bound > where(ws.most < inf, ws.most, vast) * SURPLUS
+    refuted = refuted | (own.hopeless & negate(own.usable | ws.priced))
+    optimal = closed | (stalled & (own.gap <= ROUNDING_GAP))
+    status = where(designed, where(optimal, OPTIMAL, FEASIBLE), UNDECIDED)
+    own.status = where(running, where(refuted, INFEASIBLE, status), own.status)
+    own.final_bound = where(running, own.bound, own.final_bound)
+    return closed | refuted
+
+
+@kernel
+def _remember_if_best(ws: Workspace, running: Mask) -> Mask:
+    """Keep the point and the prices if their design is the best so far, and note any progress."""
+    own = _own(ws)
+    merit = where(own.fits, fma(_TIE_BREAK, own.gap, maximum(own.model_gap, 0.0)), inf)
+    best, raised = running & (merit <= own.best_merit), own.bound * _PROGRESS > own.best_bound
+    own.idle = where(raised | (merit < _PROGRESS * own.best_merit), 0.0, own.idle + 1.0)
+    own.best_merit = minimum(merit, own.best_merit)
+    own.best_bound = where(raised, own.bound, own.best_bound)
+    copy_where(best, ws.mu, own.best_mu, ws.limits)
+    for t in range(ws.tiles):
+        copy_where(best, tile(ws, t).q, _own(tile(ws, t)).best_q, ws.K)
+    return best
+
+
+@_power.shared
+def _step_users(ws: Workspace, wanted: Mask, slack_cost: Value) -> None:
+    """Set `trial` by a Newton step at these prices, or by a balancing step where that fails."""
+    own = _own(ws)
+    share = where(own.usable, slack_cost / inner(ws.w, ws.antenna_power, ws.M), 0.0)
+    for t in range(ws.tiles):
+        part = tile(ws, t)
+        advance(part, wanted & part.usable, FIRST_SLACK, share)
+        lost = wanted & negate(part.usable)
+        if any_lane(lost):
+            balance(part, lost, own.growth)
+            factor(part, part.J, 1.0)
+    own.growth = where(own.usable, _RETURN_GROWTH, minimum(own.growth * own.growth, CEILING))
+    own.seen_usable |= own.usable
+    # With no design at the prices that it began with, only a search without them can say why.
+    over = wanted & own.hopeless & negate(own.seen_usable)
+    if any_lane(over):
+        clear_prices(ws, over)
+        for t in range(ws.tiles):
+            part = tile(ws, t)
+            for k in range(ws.K):
+                part.trial[k] = where(over, part.trial[k] / part.floor[k], part.trial[k])
+
+
+@kernel
+def _settled(ws: Workspace) -> Mask:
+    """Whether `trial` is near enough to q for the usage at q to say how the prices should move."""
+    move = 0.0
+    for t in range(ws.tiles):
+        part = tile(ws, t)
+        for k in range(ws.K):
+            ratio = where(part.gamma[k] > 0.0, part.trial[k] / part.q[k], 1.0)
+            move = maximum(maximum(ratio, 1.0 / ratio), move)
+    return pooled_max(ws, move) < _UNSETTLED
+
+
+@kernel
+def _allowance(ws: Workspace) -> Value:
+    """The priced power that the gap allows to be lost."""
+    own = _own(ws)
+    aim = min(own.tol, _LOOSEST_AIM)
+    if own.max_min:
+        return aim * max_min.cost_of_level(ws)
+    # Near the total limit, only a narrower gap can tell which side of it the optimum lies.
+    return minimum(maximum(ws.most - own.bound, 0.5 * EXCESS * own.power), aim * own.power)
+
+
+@kernel
+def _step(ws: Workspace, moving: Mask) -> Mask:
+    """Set `trial` and `next_mu`. Returns where the prices move."""
+    own, allowance = _own(ws), _allowance(ws)
+    if not own.max_min:
+        _step_users(ws, moving, _SLACK_SHARE * allowance)
+    holding = own.fits & (own.model_gap <= _HOLD_SHARE * min(own.tol, _LOOSEST_AIM))
+    repricing = moving & own.usable & negate(holding) & _settled(ws)
+    finest = _BARRIER_ACCURACY * allowance / (own.power + ws.charge)
+    if any_lane(repricing):
+        hurried = (ws.step_limit < _UNHURRIED) | (ws.deadline < inf) | (own.tol > _LOOSEST_AIM)
+        caution = where(hurried & (own.best_merit == inf), _CAUTION, 0.0)
+        residual = interior_point.step_prices(
+            ws, repricing, own.max_min != 0, _BARRIER_SHARE * allowance, caution, own.damping
+        )
+        damping = maximum(4.0 * own.damping, _FIRST_DAMPING)
+        damping = where(residual > own.residual, damping, 0.1 * own.damping)
+        progress = repricing & (residual < _PROGRESS**2 * own.least_residual)
+        own.damping = where(repricing, damping, own.damping)
+        own.residual = where(repricing, residual, own.residual)
+        own.least_residual = where(progress, residual, own.least_residual)
+        own.idle = where(progress, 0.0, own.idle)
+    rough = where(holding, 0.0, _RESIDUAL_ACCURACY * own.residual)
+    own.accuracy = minimum(maximum(rough, finest), _ROUGHEST)
+    return repricing
+
+
+@kernel
+def _choose_next(ws: Workspace, going_on: Mask, stopped: Mask, replaying: Mask) -> None:
+    """Set the next evaluation's prices and point: the step's, or the best so far."""
+    copy_where(going_on, ws.next_mu, ws.mu, ws.limits)
+    copy_where(replaying, _own(ws).best_mu, ws.mu, ws.limits)
+    for t in range(ws.tiles):
+        part = tile(ws, t)
+        copy_where(stopped, part.trial, _own(part).resume_q, ws.K)
+        copy_where(replaying, _own(part).best_q, part.trial, ws.K)
+
+
+@_part.shared
+def search_prices(ws: Workspace, maximin: bool, running: Mask, stepping: Mask, tol: float) -> None:
+    """Search from `mu` and `trial`, or where not `stepping`, from the design in hand.
+
+    Leaves the answer's evaluation and design in the workspace. A search that must stop away from
+    its best design *replays* that evaluation, which is no new step. For the least power it sets
+    the status and the bound; `max_min.conclude_level` does that for max-min.
+    """
+    own, alive, replaying, replayed = _own(ws), running, False, False
+    _begin(ws, maximin, tol)
+    while any_lane(running):
+        if any_lane(stepping):
+            _evaluate(ws, alive, stepping)
+            ws.steps += where(stepping & negate(replaying), 1.0, 0.0)
+        _take_stock(ws)
+        out_of_steps = ((ws.steps >= ws.step_limit) | interrupted(ws)) & negate(replaying)
+        ending = out_of_steps | replaying | (own.idle >= _PATIENCE)
+        _refine(ws, running & own.fits & (ending | (own.gap <= tol)))
+        decided = _judge(ws, running, ending & negate(out_of_steps | ws.cut_short))
+        running = running & negate(decided | replaying)
+        is_best = _remember_if_best(ws, running)
+        stopped = running & ending
+        ws.cut_short |= stopped & out_of_steps
+        # The next slot of a scheduling loop goes on from here, so it needs the step too.
+        moving = running if ws.slot else running & negate(stopped)
+        repriced = _step(ws, moving) if any_lane(moving) else moving
+        replaying = stopped & (negate(is_best) | (repriced & (ws.exact_jacobian == 0)))
+        replayed = replayed | replaying
+        _choose_next(ws, running & negate(stopped), stopped, replaying)
+        running = stepping = (running & negate(stopped)) | replaying
+    for t in range(ws.tiles):
+        copy_where(replayed, _own(tile(ws, t)).resume_q, tile(ws, t).trial, ws.K)
+    ws.status, ws.bound = own.status, own.final_bound

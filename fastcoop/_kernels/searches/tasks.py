@@ -1,0 +1,54 @@
+"""From a scaled problem to its answer: choose the start and the search."""
+
+from ..machine import Part, Workspace, any_lane
+from ..method.carrier import agree, tile
+from ..method.guess import guess
+from ..method.limits import clear_prices, spread_prices
+from ..method.link_form import quantisers
+from ..method.shape import LEAST_POWER, LINK_FORM, MAX_MIN, REBUILD, SUM_RATE
+from ..method.state import UNDECIDED
+from .link_bases import split_equally
+from .objectives import maximize_min_sinr, minimize_power
+from .shared_links import solve_with_links
+from .sum_rate import bound_sum_rate, maximize_sum_rate, start_evenly
+
+_part = Part("tasks", lambda shape: shape.task != REBUILD)
+
+
+@_part.shared
+def start_cold(ws: Workspace, newton: bool) -> None:
+    """Set `trial`, the prices and the links' bases from the problem alone."""
+    agree(ws)
+    clear_prices(ws, True)
+    if ws.task != LEAST_POWER:
+        spread_prices(ws, True)
+    for t in range(ws.tiles):
+        part = tile(ws, t)
+        if ws.task == SUM_RATE:
+            start_evenly(part)
+        elif ws.task == LEAST_POWER and newton:
+            guess(part)
+        for b in range(quantisers(ws).links if ws.form == LINK_FORM else 0):
+            split_equally(part, b, False)
+
+
+@_part.shared
+def solve_task(ws: Workspace, newton: bool, search: bool, first_design: bool, tol: float) -> None:
+    """Solve from the start in the workspace. The first tile's outcome is then the carrier's.
+
+    With `first_design`, the least power may stop at any design that it finds.
+    """
+    if ws.task == MAX_MIN:
+        ws.upper_bound = 0.0
+    if not any_lane(ws.status == UNDECIDED):
+        return
+    if ws.form == LINK_FORM:
+        solve_with_links(ws, search, first_design, tol)
+    elif ws.task == LEAST_POWER:
+        minimize_power(ws, newton, 1.0 if first_design else tol)
+    elif ws.task == MAX_MIN:
+        maximize_min_sinr(ws, tol)
+    else:
+        maximize_sum_rate(ws, search, tol)
+    if ws.task == SUM_RATE:
+        bound_sum_rate(ws)
