@@ -43,7 +43,7 @@ def network_of(problem: Problem, shape: Shape, priority: Array = NOTHING) -> Net
         priority=priority,
         order=order,
         link=problem.link_of_antenna[order],
-        group=np.zeros_like(order) if problem.groups is None else problem.groups[order],
+        group=np.zeros_like(order) if problem.groups is None else problem.groups,
     )
 
 

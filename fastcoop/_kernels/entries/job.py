@@ -37,10 +37,10 @@ class Network(NamedTuple):
     max_group_power: Array
     channel_error: Array
     priority: Array
+    group: Array  # each column's column of `max_group_power`
     # For each antenna, in the order of compression:
     order: Array  # its column
     link: Array  # its column of `capacity`
-    group: Array  # its column of `max_group_power`
 
 
 class Options(NamedTuple):

@@ -67,7 +67,7 @@ def _load_capacity(ws: Workspace, part: Workspace) -> None:
         if ws.antenna_limits:
             on = on & (part.limit[part.order[m]] > 0.0)
         if ws.groups:
-            on = on & (part.limit[ws.antenna_limits + part.group[m]] > 0.0)
+            on = on & (part.limit[ws.antenna_limits + part.group[part.order[m]]] > 0.0)
         if any_lane(negate(on)):
             rows.on[m], part.r[m] = where(on, 1.0, 0.0), where(on, part.r[m], 0.0)
             for k in range(ws.K):

@@ -55,7 +55,7 @@ def to_antennas(ws: Workspace, per_limit: Vector, out: Vector) -> None:
         if ws.antenna_limits:
             total += per_limit[ws.order[m]]
         if ws.groups:
-            total += per_limit[ws.antenna_limits + ws.group[m]]
+            total += per_limit[ws.antenna_limits + ws.group[ws.order[m]]]
         out[m] = total
 
 
@@ -70,7 +70,7 @@ def to_limits(ws: Workspace, per_antenna: Vector, out: Vector) -> None:
         if ws.antenna_limits:
             out[ws.order[m]] = per_antenna[m]
         if ws.groups:
-            out[ws.antenna_limits + ws.group[m]] += per_antenna[m]
+            out[ws.antenna_limits + ws.group[ws.order[m]]] += per_antenna[m]
     out[ws.limits] = total
 
 

@@ -64,6 +64,7 @@ _own = Part("link_passes", part.needed).storage(
     **dict.fromkeys(("rows", "gains"), complexes(link_size, users)),
     **dict.fromkeys(("block", "F"), complexes(link_size, link_size)),
     pivot=reals(link_size),
+    price=reals(link_size),  # of each column of A
     pool=reals(users, users_and_price),
     **dict.fromkeys(("share", "variance", "fading", "bulk", "gain"), reals(users_and_price)),
     heard_with=complexes(lambda shape: shape.K * shape.covariance, antennas),
@@ -126,6 +127,7 @@ def _eliminate(ws: Workspace, first: int, n: int) -> None:
             prices = 0.0
             for a in range(first, first + n):
                 prices = fma(conj(A[a, i]) * ws.cost[a], A[a, j], prices)
+            own.price[i] = real(prices)
             block[i, j] = entry = complex_dot(ws, Z[i], own.G[first + j]) + prices
             if ws.independent:
                 entry = complex_dot(ws, own.gains[i], own.G[first + j]) + prices
@@ -148,21 +150,23 @@ def _eliminate(ws: Workspace, first: int, n: int) -> None:
 
 @kernel
 def _quantise(ws: Workspace, first: int, n: int) -> None:
-    """Set the link's rows of Y2 and S, and its antennas' `pivot`.
+    """Set the link's rows of Y2 and S, and what `pivot` and d come to for its antennas.
 
     As in the user form, only the split of the noise that earlier links pass on is an estimate.
     Row k of `pool` holds their noise in P_kk by origin.
     """
     K, M, S, link, own = ws.K, ws.M, ws.S, quantisers(ws), _own(ws)
     for a in range(n):
-        inverse = 0.0
+        inverse = quiet = 0.0
         for i in range(n):
             entry = 0.0
             for j in range(i + 1):
                 entry = fma(own.T[first + i, j], conj(link.A[first + a, j]), entry)
             inverse += abs2(entry) / own.pivot[i]
+            quiet += abs2(link.A[first + a, i]) / (own.price[i] + link.d[first + i])
             own.F[i, a] = link.A[first + a, i] if ws.independent else entry
         ws.pivot[first + a] = 1.0 / inverse
+        ws.d[first + a] = maximum(1.0 / quiet - ws.cost[first + a], 0.0)
         for j in range(0, K + 1, ws.pack):
             S[first + a, pack(j)] = cost_row(ws, first + a, pack(j))
     for i in range(n):

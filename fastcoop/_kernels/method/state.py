@@ -39,7 +39,7 @@ core.storage(
     r=reals(antennas),
     unit=reals(users_and_price),  # 1 in column K
     # The power limits and their prices: see limits.py.
-    group=indices(antennas),
+    group=indices(antennas),  # of each of the caller's columns
     limit=reals(limits_and_total),
     mu=reals(limits_and_total),
     next_mu=reals(limits_and_total),  # where a further step would go

@@ -6,6 +6,8 @@ allows. A limit that is clearly slack leaves the system, and its multiplier is e
 Powers are in units of the priced power, so that their squares cannot overflow.
 """
 
+from math import inf
+
 from ..machine import (
     FLAG,
     NUMBER,
@@ -38,17 +40,21 @@ _ROUNDS = 4  # of Newton's method on the linearised problem. They need no evalua
 _TO_BOUNDARY = 0.98  # The share of the way to zero that a multiplier or slack may go in a round.
 _CLEARLY_SLACK = 10.0  # A slack of so many times the typical step leaves the system.
 _NEGLIGIBLE = 1e-10  # of the Hessian's scale: added to the barrier, it keeps the system definite.
+_FARTHEST_UNDER, _FARTHEST_OVER = 1e-3, 3.0  # The root of usage over limit, as far as `_bend` goes.
+_FIRST_RADIUS, _LEAST_RADIUS, _WIDENING = 8.0, 1.3, 3.0  # See `_trust`.
 _MOST_GROWTH = 10.0  # of an antenna's price in one step
 _LEAST_SHARE = 0.05  # A linear prediction of q may not fall below this share of it.
 
 _part = Part("interior_point", lambda shape: shape.searches_prices)
 _own = _part.storage(
     **dict.fromkeys(("multiplier", "slack", "usage", "limit", "step"), reals(limits_and_total)),
-    **dict.fromkeys(("barrier", "side", "diagonal"), reals(limits_and_total)),
+    **dict.fromkeys(("barrier", "stiffness", "side", "diagonal"), reals(limits_and_total)),
     scale=reals(limits_and_total),  # what the diagonal would be if power fell as 1 / w²
     free=reals(limits_and_total),  # 1 for a limit that is in the system
     per_antenna=reals(antennas),
     tau=NUMBER,
+    radius=NUMBER,
+    residual=NUMBER,
     unit=NUMBER,  # the inverse of the priced power
     started=FLAG,
 )
@@ -103,13 +109,44 @@ def _choose_limits(ws: Workspace, wanted: Mask, max_min: bool) -> None:
 
 
 @kernel
-def _newton_round(ws: Workspace, wanted: Mask, max_min: bool, damping: Value) -> Mask:
+def _trust(ws: Workspace, wanted: Mask, residual: Value) -> Value:
+    """The factor by which a price may change: more after a step that helped, less otherwise."""
+    own = _own(ws)
+    wider = minimum(own.radius * _WIDENING, _FIRST_RADIUS / sqrt(minimum(residual, 1.0)))
+    radius = where(residual < own.residual, wider, sqrt(minimum(own.radius, _FIRST_RADIUS)))
+    radius = where(own.started, maximum(radius, _LEAST_RADIUS), _FIRST_RADIUS)
+    own.radius, own.residual = (
+        where(wanted, radius, own.radius),
+        where(wanted, residual, own.residual),
+    )
+    return radius
+
+
+@kernel
+def _bend(ws: Workspace) -> None:
+    """Fit the linear model to a usage that falls as 1 / w², where it is far from its limit.
+
+    Under the limit the tangent would cut the price too far, so the secant's extra slope goes
+    into `stiffness`. Over the limit it would raise it too little, so the excess is enlarged.
+    """
+    own = _own(ws)
+    for i in range(ws.limits + 1):
+        usage, limit = own.usage[i], own.limit[i]
+        ratio = minimum(maximum(sqrt(usage / limit), _FARTHEST_UNDER), _FARTHEST_OVER)
+        secant = maximum((1.0 + ratio) / (2.0 * ratio * ratio) - 1.0, 0.0)
+        own.stiffness[i] = fma(secant, own.diagonal[i], _NEGLIGIBLE * own.scale[i])
+        enlarged = fma(usage - limit, 2.0 * ratio * ratio / (1.0 + ratio), limit)
+        own.usage[i] = where(usage > limit, enlarged, usage)
+
+
+@kernel
+def _newton_round(ws: Workspace, wanted: Mask, max_min: bool) -> Mask:
     """Move the multipliers and slacks by one Newton step. Returns whether another would help."""
     n, own = ws.limits + 1, _own(ws)
     tau, multiplier, slack = own.tau, own.multiplier, own.slack
     for i in range(n):
         free, ratio = own.free[i] > 0.0, slack[i] / multiplier[i]
-        own.barrier[i] = where(free, fma(damping + _NEGLIGIBLE, own.scale[i], ratio), 0.0)
+        own.barrier[i] = where(free, own.stiffness[i] + ratio, 0.0)
         side = (
             own.usage[i] - own.limit[i] + tau / multiplier[i] + ratio * (multiplier[i] - ws.mu[i])
         )
@@ -117,9 +154,7 @@ def _newton_round(ws: Workspace, wanted: Mask, max_min: bool, damping: Value) ->
     if ws.exact_jacobian:
         price_system.solve_factored(ws, max_min, own.limit, own.barrier, own.side, own.step)
     else:
-        price_system.solve_iterated(
-            ws, wanted, max_min, own.limit, own.diagonal, own.barrier, own.side, own.step
-        )
+        price_system.solve_iterated(ws, wanted, max_min, own.limit, own.barrier, own.side, own.step)
     fall = slack_fall = error = 0.0
     for i in range(n):
         free = own.free[i] > 0.0
@@ -138,17 +173,21 @@ def _newton_round(ws: Workspace, wanted: Mask, max_min: bool, damping: Value) ->
 
 
 @kernel
-def _move(ws: Workspace, wanted: Mask, max_min: bool) -> None:
-    """Set `next_mu`, and move each tile's `trial` along with it."""
+def _move(ws: Workspace, wanted: Mask, max_min: bool, radius: Value) -> None:
+    """Set `next_mu`, and move each tile's `trial` along with it.
+
+    The step is shortened so that no antenna's price changes by more than the factor `radius`.
+    """
     n, own = ws.limits + 1, _own(ws)
     for i in range(n):
         own.step[i] = own.multiplier[i] - ws.mu[i]
     to_antennas(ws, own.step, own.per_antenna)
-    growth, finite = _MOST_GROWTH, True
+    rise = fall = total = 0.0
     for m in range(ws.M):
-        growth = maximum(own.per_antenna[m] / ws.w[m], growth)
-        finite = finite & (own.per_antenna[m] > -ws.w[m])
-    wanted, length = wanted & finite, _MOST_GROWTH / growth
+        change = own.per_antenna[m] / ws.w[m]
+        rise, fall, total = maximum(change, rise), maximum(-change, fall), total + change
+    length = minimum((minimum(radius, _MOST_GROWTH) - 1.0) / rise, (1.0 - 1.0 / radius) / fall)
+    wanted, length = wanted & (magnitude(total) < inf), minimum(length, 1.0)
     # For max-min, only the ratios of the prices matter. The total's multiplier stays at 1.
     gauge = 1.0 / fma(length, own.step[ws.limits], 1.0)
     own.tau = own.tau * gauge
@@ -170,12 +209,12 @@ def _move(ws: Workspace, wanted: Mask, max_min: bool) -> None:
 
 @_part.shared
 def step_prices(
-    ws: Workspace, wanted: Mask, max_min: bool, least_cost: Value, caution: Value, damping: Value
+    ws: Workspace, wanted: Mask, max_min: bool, least_cost: Value, caution: Value
 ) -> Value:
     """Where `wanted`, step from the design in hand. Returns the squared relative residual.
 
     The barrier costs at least `least_cost` of priced power, and `caution` times the residual.
-    `damping` shortens the step. Spoils `newton`, and the design unless the Jacobian is exact.
+    Spoils `newton`, and the design unless the Jacobian is exact.
     """
     M, n, own = ws.M, ws.limits + 1, _own(ws)
     priced_power, tau = inner(ws.w, ws.antenna_power, M), own.tau
@@ -194,13 +233,15 @@ def step_prices(
     else:
         price_system.start_iterated(ws, scale, own.diagonal)
     residual = _choose_barrier(ws, n if max_min else n - 1, least_cost * unit, caution)
+    radius = _trust(ws, wanted, residual)
+    _bend(ws)
     _choose_limits(ws, wanted, max_min)
     unfinished = wanted
     for _ in range(_ROUNDS):
-        unfinished = _newton_round(ws, unfinished, max_min, damping)
+        unfinished = _newton_round(ws, unfinished, max_min)
         if not any_lane(unfinished):
             break
-    _move(ws, wanted, max_min)
+    _move(ws, wanted, max_min, radius)
     own.tau, own.started = where(wanted, own.tau, tau), own.started | wanted
     own.unit = where(wanted, unit, own.unit)
     return residual

@@ -166,14 +166,16 @@ def aimed_level(ws: Workspace) -> Value:
 
 @_part.shared
 def cost_of_level(ws: Workspace) -> Value:
-    """The derivative of the priced power to the logarithm of the common SINR."""
-    growth = value = 0.0
+    """The priced power that the design may lose for each unit of the common SINR's logarithm.
+
+    Scaling a design down costs most to the user who hears the largest share of noise.
+    """
+    share = 0.0
     for t in range(ws.tiles):
         part = tile(ws, t)
         for k in range(ws.K):
-            growth += counted(part, where(part.gamma[k] > 0.0, part.x[k] * part.newton[k], 0.0))
-        value += counted(part, part.value)
-    return (ws.most + ws.charge) * (pooled(ws, growth) / pooled(ws, value))
+            share = maximum(where(part.gamma[k] > 0.0, part.noise[k] / part.heard[k], 0.0), share)
+    return (ws.most + ws.charge) / pooled_max(ws, share)
 
 
 @_part.shared

@@ -54,7 +54,6 @@ _UNHURRIED = 20.0  # With fewer steps allowed, the search may well be cut short.
 _CAUTION = (
     0.2  # In a hurry and with no design, aim inside the limits by this share of the residual.
 )
-_FIRST_DAMPING = 1e-3  # after a step that made the residual worse; each further one raises it
 _RETURN_GROWTH = 3.0  # A price step that loses the design has left q only a little too low.
 _CHARGE_ROUNDING = 1.0 + 1e-14
 
@@ -86,7 +85,6 @@ _own = _part.storage(
     residual=NUMBER,
     least_residual=NUMBER,
     idle=NUMBER,  # the steps since the last progress
-    damping=NUMBER,
     growth=NUMBER,
     accuracy=NUMBER,
     # The best evaluation so far, and where a further step would start.
@@ -101,7 +99,7 @@ def _begin(ws: Workspace, maximin: bool, tol: float) -> None:
     own = _own(ws)
     own.max_min, own.tol, own.status, own.final_bound = maximin, tol, ws.status, ws.bound
     own.hopeless = own.seen_usable = False
-    own.free_power = own.bound = own.best_bound = own.idle = own.damping = 0.0
+    own.free_power = own.bound = own.best_bound = own.idle = 0.0
     own.best_merit = own.residual = own.least_residual = inf
     own.growth, own.accuracy = FIRST_GROWTH, _ROUGHEST
     interior_point.restart(ws)
@@ -184,6 +182,14 @@ def _need_alone(ws: Workspace) -> Value:
 
 
 @kernel
+def _beyond(ws: Workspace, stalled: Mask) -> Value:
+    """The power above which a bound at these prices proves infeasibility."""
+    vast = where(stalled, _UNBOUNDED_AT_STALL, _UNBOUNDED) * _need_alone(ws)
+    vast = where(ws.priced, maximum(vast, _FAR_ABOVE * _own(ws).free_power), inf)
+    return where(ws.most < inf, ws.most, vast)
+
+
+@kernel
 def _judge(ws: Workspace, running: Mask, stalled: Mask) -> Mask:
     """Set the status that the search would end with here. Returns where that is a proof."""
     own = _own(ws)
@@ -192,9 +198,7 @@ def _judge(ws: Workspace, running: Mask, stalled: Mask) -> Mask:
     if own.max_min:
         return closed
     own.free_power = where(own.usable & negate(ws.priced), own.power, own.free_power)
-    vast = where(stalled, _UNBOUNDED_AT_STALL, _UNBOUNDED) * _need_alone(ws)
-    vast = where(ws.priced, maximum(vast, _FAR_ABOVE * own.free_power), inf)
-    refuted = own.bound > where(ws.most < inf, ws.most, vast) * SURPLUS
+    refuted = own.bound > _beyond(ws, stalled) * SURPLUS
     refuted = refuted | (own.hopeless & negate(own.usable | ws.priced))
     optimal = closed | (stalled & (own.gap <= ROUNDING_GAP))
     status = where(designed, where(optimal, OPTIMAL, FEASIBLE), UNDECIDED)
@@ -272,18 +276,17 @@ def _step(ws: Workspace, moving: Mask) -> Mask:
     if not own.max_min:
         _step_users(ws, moving, _SLACK_SHARE * allowance)
     holding = own.fits & (own.model_gap <= _HOLD_SHARE * min(own.tol, _LOOSEST_AIM))
+    if not own.max_min:  # The same goes where the limits are already out of reach at these prices.
+        holding = holding | (own.power * (1.0 - own.model_gap) > _beyond(ws, False) + allowance)
     repricing = moving & own.usable & negate(holding) & _settled(ws)
     finest = _BARRIER_ACCURACY * allowance / (own.power + ws.charge)
     if any_lane(repricing):
         hurried = (ws.step_limit < _UNHURRIED) | (ws.deadline < inf) | (own.tol > _LOOSEST_AIM)
         caution = where(hurried & (own.best_merit == inf), _CAUTION, 0.0)
         residual = interior_point.step_prices(
-            ws, repricing, own.max_min != 0, _BARRIER_SHARE * allowance, caution, own.damping
+            ws, repricing, own.max_min != 0, _BARRIER_SHARE * allowance, caution
         )
-        damping = maximum(4.0 * own.damping, _FIRST_DAMPING)
-        damping = where(residual > own.residual, damping, 0.1 * own.damping)
         progress = repricing & (residual < _PROGRESS**2 * own.least_residual)
-        own.damping = where(repricing, damping, own.damping)
         own.residual = where(repricing, residual, own.residual)
         own.least_residual = where(progress, residual, own.least_residual)
         own.idle = where(progress, 0.0, own.idle)

@@ -14,6 +14,7 @@ from ..machine import (
     any_lane,
     fma,
     kernel,
+    magnitude,
     maximum,
     minimum,
     pack,
@@ -22,12 +23,13 @@ from ..machine import (
     where,
 )
 from ..method import lu
-from ..method.limits import can_bind, to_antennas, to_limits
+from ..method.limits import to_antennas, to_limits
 from ..method.rows import inner
 from ..method.shape import antennas, limits_and_total
-from . import exact_response, sampled_response
+from . import exact_response, preconditioner, sampled_response
 
 _REDUCTION = 0.1  # of the residual by conjugate gradients. Less takes more products in all.
+_WORST_REDUCTION = 0.3  # of its largest entry, as the norm hardly sees a cheap limit
 _MOST_PRODUCTS = 40  # in one solve
 
 _factored = Part("factored_prices", lambda shape: shape.searches_prices and shape.exact_jacobian)
@@ -42,10 +44,11 @@ _iterated = Part(
 )
 _krylov = _iterated.storage(
     **dict.fromkeys(("solution", "image", "residual", "direction"), reals(limits_and_total)),
-    **dict.fromkeys(("product", "preconditioner", "budget"), reals(limits_and_total)),
+    **dict.fromkeys(("product", "scaled", "budget", "along"), reals(limits_and_total)),
     **dict.fromkeys(("dw", "loss"), reals(antennas)),
     scale=NUMBER,
     goal=NUMBER,
+    worst_goal=NUMBER,
 )
 
 
@@ -97,12 +100,11 @@ def solve_factored(
 
 @_iterated.shared
 def start_iterated(ws: Workspace, scale: Value, diagonal: Vector) -> None:
-    """Estimate the Hessian's diagonal."""
+    """Model the Hessian, and estimate its diagonal."""
     own = _krylov(ws)
-    sampled_response.start_sampling(ws, own.loss)
-    to_limits(ws, own.loss, diagonal)
+    sampled_response.start_sampling(ws, scale)
+    preconditioner.model_diagonal(ws, diagonal)
     for i in range(ws.limits + 1):
-        diagonal[i] = diagonal[i] * scale
         own.solution[i] = own.image[i] = 0.0
     own.scale, own.goal = scale, -1.0
 
@@ -116,18 +118,39 @@ def _times_hessian(ws: Workspace, max_min: bool) -> None:
 
 
 @kernel
-def _project(ws: Workspace, wanted: Mask, max_min: bool) -> Value:
+def _precondition(ws: Workspace, wanted: Mask, max_min: bool) -> Value:
     """Take from the residual what would move the budget. Returns its squared, scaled norm."""
     n, own = ws.limits + 1, _krylov(ws)
-    spent = weight = norm = 0.0
-    for i in range(n if max_min else 0):
-        scaled = own.preconditioner[i] * own.budget[i]
-        spent, weight = fma(scaled, own.residual[i], spent), fma(scaled, own.budget[i], weight)
+    if max_min:
+        share = inner(own.along, own.residual, n) / inner(own.along, own.budget, n)
+        for i in range(n):
+            own.residual[i] -= where(wanted, share * own.budget[i], 0.0)
+    preconditioner.apply_inverse(ws, own.residual, True, own.scaled)
+    return inner(own.residual, own.scaled, n)
+
+
+@kernel
+def _worst(ws: Workspace, limit: Vector) -> Value:
+    """The largest relative error in a usage that the residual leaves, and no slack takes up."""
+    worst = 0.0
+    for i in range(ws.limits):
+        error = magnitude(_krylov(ws).residual[i]) * preconditioner.felt_share(ws, i) / limit[i]
+        worst = maximum(error, worst)
+    return worst
+
+
+@kernel
+def _hold(ws: Workspace, wanted: Mask, max_min: bool, barrier: Vector, step: Vector) -> None:
+    """Give the held limits their steps."""
+    n, own, moved = ws.limits + 1, _krylov(ws), False
     for i in range(n):
-        if max_min:
-            own.residual[i] -= where(wanted, spent / weight * own.budget[i], 0.0)
-        norm = fma(own.residual[i] * own.preconditioner[i], own.residual[i], norm)
-    return norm
+        own.direction[i] = where(barrier[i] > 0.0, 0.0, step[i] - own.solution[i])
+        moved = moved | (magnitude(own.direction[i]) > 0.0)
+    if any_lane(wanted & moved):
+        _times_hessian(ws, max_min)
+        for i in range(n):
+            own.solution[i] += own.direction[i]
+            own.image[i] += where(moved, own.product[i], 0.0)
 
 
 @_iterated.shared
@@ -136,38 +159,31 @@ def solve_iterated(
     wanted: Mask,
     max_min: bool,
     limit: Vector,
-    diagonal: Vector,
     barrier: Vector,
     side: Vector,
     step: Vector,
 ) -> None:
     """As `solve_factored`. Each solve of one price step starts from the last."""
-    n, own, moved = ws.limits + 1, _krylov(ws), False
-    for i in range(n):
-        free = barrier[i] > 0.0
-        own.preconditioner[i] = where(free, 1.0 / (diagonal[i] + barrier[i]), 0.0)
-        own.budget[i] = where(can_bind(limit[i]), limit[i], 0.0)
-        own.direction[i] = where(free, 0.0, step[i] - own.solution[i])
-        moved = moved | (own.direction[i] * own.direction[i] > 0.0)
-    if any_lane(wanted & moved):
-        _times_hessian(ws, max_min)
-        for i in range(n):
-            own.solution[i] += own.direction[i]
-            own.image[i] += where(moved, own.product[i], 0.0)
+    n, own = ws.limits + 1, _krylov(ws)
+    _hold(ws, wanted, max_min, barrier, step)
+    preconditioner.factor_model(ws, barrier)
     for i in range(n):
         residual = side[i] - own.image[i] - barrier[i] * own.solution[i]
         own.residual[i], own.direction[i] = where(barrier[i] > 0.0, residual, 0.0), 0.0
-    norm, before = _project(ws, wanted, max_min), 1.0
+        own.budget[i] = where(barrier[i] > 0.0, limit[i], 0.0)
+    if max_min:
+        preconditioner.apply_inverse(ws, own.budget, True, own.along)
+    norm, before = _precondition(ws, wanted, max_min), 1.0
+    own.worst_goal = where(own.goal < 0.0, _WORST_REDUCTION * _worst(ws, limit), own.worst_goal)
     own.goal = where(own.goal < 0.0, _REDUCTION**2 * norm, own.goal)
     for _ in range(_MOST_PRODUCTS):
-        wanted = wanted & (norm > own.goal)
+        wanted = wanted & (norm > 0.0) & ((norm > own.goal) | (_worst(ws, limit) > own.worst_goal))
         if not any_lane(wanted) or ws.cancelled:
             break
         for i in range(n):
-            direction = fma(
-                norm / before, own.direction[i], own.preconditioner[i] * own.residual[i]
+            own.direction[i] = where(
+                wanted, fma(norm / before, own.direction[i], own.scaled[i]), 0.0
             )
-            own.direction[i] = where(wanted, direction, 0.0)
         _times_hessian(ws, max_min)
         # The differences are noisy, but the Hessian has no negative curvature.
         curvature = maximum(inner(own.direction, own.product, n), 0.0)
@@ -179,6 +195,8 @@ def solve_iterated(
             own.solution[i] += where(wanted, length * own.direction[i], 0.0)
             own.image[i] += where(wanted, length * own.product[i], 0.0)
             own.residual[i] -= where(wanted, length * loss, 0.0)
-        before, norm = norm, where(wanted, _project(ws, wanted, max_min), norm)
+        before, norm = norm, _precondition(ws, wanted, max_min)
+    # A last, cautious step costs no product, and mends the limits that weigh little in the norm.
+    preconditioner.apply_inverse(ws, own.residual, False, step)
     for i in range(n):
-        step[i] = fma(own.preconditioner[i], own.residual[i], own.solution[i])
+        step[i] += own.solution[i]
