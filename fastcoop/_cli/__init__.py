@@ -11,9 +11,10 @@ from collections.abc import Sequence
 from importlib import import_module
 from importlib.metadata import version
 
+from fastcoop._cli import abbreviations
 from fastcoop._files.notes import printable
 
-COMMANDS = ("solve", "sweep", "inspect")
+COMMANDS = ("solve", "sweep", "inspect", "warmup")
 BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 
 
@@ -37,14 +38,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(argv: Sequence[str]) -> int:
     parser = argparse.ArgumentParser(
         prog="fastcoop",
-        description="Certified minimum-power beamforming and fronthaul compression.",
+        description="Beamforming and fronthaul compression for cooperating access points.",
     )
     parser.add_argument("--version", action="version", version=f"fastcoop {version('fastcoop')}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in COMMANDS:
         import_module(f"{__name__}.{name}").add_parser(subparsers)
     try:
-        args = parser.parse_args(_attach_negative_values(argv))
+        args = parser.parse_args(_attach_negative_values(abbreviations.expand(argv)))
     except SystemExit as stop:  # --help, --version or a usage error, already printed
         return int(stop.code or 0)
     return int(args.run(args))

@@ -1,14 +1,16 @@
-"""What to tell a person about a solution: why it is infeasible, and the likely mistakes."""
+"""What to tell a person about a solution: why it has no design, and the likely mistakes."""
 
 import argparse
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 import fastcoop
+from fastcoop._cli import carriers
 from fastcoop._files.notes import listed
 from fastcoop._problem.checks import Array
+from fastcoop._problem.problem import LIMITS, MAX_MIN, POWER, Problem
 from fastcoop._solution.status import Status
 
 if TYPE_CHECKING:
@@ -19,93 +21,145 @@ MAX_NAMED = 5  # users named as conflicting
 
 def notes(solution: "Solution", args: argparse.Namespace) -> list[str]:
     """Remarks on `solution`, which the options `args` led to. Users and problems count from 0."""
-    status = np.ravel(solution.status)
-    lines = list(_input_notes(solution._problem.channel, args))
+    problem = solution._problem
+    lines = [*_noise_notes(problem, args), *_capacity_notes(problem, args)]
     lost = unreachable(solution)
     if lost.any():
-        limits = [*(args.max_antenna_power or ()), *(args.max_group_power or ())]
-        lines.append(
-            f"No antenna reaches {listed('user', np.flatnonzero(lost.any(axis=0)))} "
-            f"(counting from 0){_share(lost.any(axis=1))}: "
-            "the channel is zero at every antenna that is on."
-            + " A power limit of 0 switches an antenna off." * (0 in limits)
-            + f" A {'weight' if args.max_min else 'rate'} of 0 switches a user off."
-            * (not args.admit)
-        )
-    refused = (status == Status.INFEASIBLE) & ~lost.any(axis=1)
-    if refused.any():
-        lines += _obstacles(solution, refused, args)
-    stopped = (status == Status.FEASIBLE) | (status == Status.UNDECIDED)
-    if stopped.any():
-        lines.append(
-            f"--max-iter or rounding stopped the solver short of a proof{_share(stopped)}."
-        )
-    return lines
+        lines.append(_unreachable_note(solution, lost, args))
+    refused = (carriers.common(solution, solution.status) == Status.INFEASIBLE) & ~lost.any(axis=1)
+    if refused.any() and problem.objective == POWER:
+        lines += [*_obstacles(solution, refused, args), *_target_notes(problem, args)]
+    return [*lines, *_unproven_notes(solution)]
 
 
 def unreachable(solution: "Solution") -> Array:
     """A row for each problem, marking the users with a target whom no antenna reaches."""
     problem = solution._problem
-    reached = (problem.full("channel") != 0) & (problem.full("capacity") > 0)[..., None, :]
+    reached = (problem.full("channel") != 0) & (problem.antenna_capacity() > 0)[..., None, :]
     lost = ((problem.full("sinr") > 0) | solution.dropped) & ~reached.any(axis=-1)
-    return lost.reshape(-1, lost.shape[-1])
+    return carriers.total(solution, lost) > 0
 
 
-def problem_at(solution: "Solution", n: int) -> "Solution":
-    """Problem n in batch order."""
-    return solution[np.unravel_index(n, solution.shape)] if solution.shape else solution
+def _noise_notes(problem: Problem, args: argparse.Namespace) -> Iterator[str]:
+    if args.noise is args.noise_dbm is None and 0 < np.abs(problem.channel).max(initial=0) < 1e-3:
+        yield "The channel looks like raw path loss, but the noise is 1: see --noise-dbm."
+
+
+def _capacity_notes(problem: Problem, args: argparse.Namespace) -> Iterator[str]:
+    """One capacity beside access points of several antennas is likely meant for a whole one."""
+    if problem.links is not None or len(args.capacity) > 1:
+        return
+    (bits,) = args.capacity
+    if args.antennas_per_ap is not None:
+        size, noun = args.antennas_per_ap, "an access point"
+        remedy = f"give --link-capacity {bits:g} in its place"
+    elif problem.groups is not None:
+        size, noun = np.bincount(problem.groups).max(), "a group"
+        remedy = "give --links the same labels as --groups"
+    else:
+        return
+    if size > 1 and 0 < bits < np.inf:
+        yield (
+            f"--capacity {bits:g} is for each antenna, so {noun} of {size} antennas has "
+            f"{size * bits:g} bits. If they share one link of {bits:g} bits, {remedy}."
+        )
+
+
+def _unreachable_note(solution: "Solution", lost: Array, args: argparse.Namespace) -> str:
+    problem = solution._problem
+    note = (
+        f"No antenna reaches {listed('user', np.flatnonzero(lost.any(axis=0)))} "
+        f"(counting from 0){_share(solution, lost.any(axis=1))}: "
+        f"{'on some subcarrier, ' * problem.wideband}"
+        "the channel is zero at every antenna that is on."
+    )
+    if any(off.any() for off in problem.zero_limits().values()):
+        note += " A power limit of 0 switches an antenna off."
+    if problem.objective == MAX_MIN:
+        note += " A weight of 0 switches a user off."
+    elif problem.objective == POWER and not args.admit:
+        note += " A rate of 0 switches a user off."
+    return note
+
+
+def _unproven_notes(solution: "Solution") -> Iterator[str]:
+    status = carriers.common(solution, solution.status)
+    searched = carriers.common(solution, solution.converged) & solution._local
+    not_found = (status == Status.UNDECIDED) & searched
+    if not_found.any():
+        yield (
+            f"No design was found{_share(solution, not_found)}. The search is local, so this "
+            "does not prove that none exists."
+            + " More fronthaul or power, lower targets or --admit may give one."
+            * (solution._problem.objective == POWER)
+        )
+    stopped = np.isin(status, [Status.FEASIBLE, Status.UNDECIDED]) & ~searched
+    if stopped.any():
+        goal = "a local optimum" if solution._local else "a proof"
+        yield (
+            f"--max-iter or rounding stopped the solver short of {goal}{_share(solution, stopped)}."
+        )
 
 
 def _obstacles(solution: "Solution", refused: Array, args: argparse.Namespace) -> Iterator[str]:
     """Why the problems marked are infeasible, though every user is reached."""
-    free = solution
-    if solution._problem.limited:
-        full = solution._problem.full
-        # The capacities are the caller's: in the solution, a limit of 0 has made them 0.
-        free = fastcoop.solve(
-            full("channel"),
-            sinr=full("sinr"),
-            noise=full("noise"),
-            capacity=args.capacity,
-            compression=args.compression,
-            threads=args.threads,
+    noun = carriers.noun(solution)
+    free = _without_limits(solution, refused, args)
+    row = np.cumsum(refused) - 1  # each refused problem's place in `free`
+    hopeless = refused & (free.status == Status.INFEASIBLE).any(axis=1)[row]
+    if (limited := refused & ~hopeless).any():
+        first = int(limited.argmax())
+        one = free[row[first]]
+        opening = f"In {noun} {first}, the" if len(refused) > 1 else "The"
+        least = "least total power" + " found" * one._local
+        need = f" {opening} {least} without them is {one.power.sum():.9g}."
+        yield (
+            f"The targets cannot be met within the power limits{_share(solution, limited)}."
+            + need * bool(one.feasible.all())
         )
-    hopeless = refused & (np.ravel(free.status) == Status.INFEASIBLE)
-    for marked, limits in (refused & ~hopeless, True), (hopeless, False):
-        if not marked.any():
-            continue
-        first = int(marked.argmax())
-        one = problem_at(free, first)
-        opening = f"In problem {first}, the" if len(marked) > 1 else "The"
-        if limits:
-            need = f" {opening} least total power without them is {one.power:.9g}."
-            yield (
-                f"The targets cannot be met within the power limits{_share(marked)}."
-                + need * one.feasible
-            )
-        else:
-            yield (
-                f"The targets cannot be met at any power{_share(marked)}. {opening} conflict lies "
-                f"most with {listed('user', _conflicting(one))} (counting from 0)."
-            )
-            yield from (f"  {cause}" for cause in _causes(one))
+    if hopeless.any():
+        first = int(hopeless.argmax())
+        subcarrier = int((free.status[row[first]] == Status.INFEASIBLE).argmax())
+        one = free[row[first], subcarrier]
+        places = [f"{noun} {first}"] * (len(refused) > 1)
+        places += [f"subcarrier {subcarrier}"] * solution._problem.wideband
+        opening = f"In {', '.join(places)}, the" if places else "The"
+        yield (
+            f"The targets cannot be met at any power{_share(solution, hopeless)}. {opening} "
+            f"conflict lies most with {listed('user', _conflicting(one))} (counting from 0)."
+        )
+        yield from (f"  {cause}" for cause in _causes(one._problem))
+
+
+def _without_limits(solution: "Solution", marked: Array, args: argparse.Namespace) -> "Solution":
+    """The problems marked, as a batch `(problems, subcarriers)` with each subcarrier on its own.
+
+    A solve under limits stops once they are out of reach, so it does not tell what more would do.
+    """
+    problem = solution._problem
+    positions = np.arange(problem.size).reshape(len(marked), -1)[marked]
+    if not (problem.limited or problem.wideband or not problem.shape):
+        return solution[np.unravel_index(positions, problem.shape)]
+    given = problem.take(positions).arguments()
+    for name in (*LIMITS, "groups", "wideband"):
+        given.pop(name, None)
+    return fastcoop.solve(**given, threads=args.threads)
+
+
+def _target_notes(problem: Problem, args: argparse.Namespace) -> Iterator[str]:
     if args.sinr is not None and max(args.sinr) > 1:
         yield "  --sinr is a linear ratio; decibels go in --sinr-db."
     if args.rate is not None and max(args.rate) >= 5:
         yield (
             f"  --rate {max(args.rate):g} is in bit/s/Hz, an SINR of "
-            f"{10 * np.log10(solution._problem.sinr.max()):.0f} dB; decibels go in --sinr-db."
+            f"{10 * np.log10(problem.sinr.max()):.0f} dB; decibels go in --sinr-db."
         )
     yield "  --admit drops users until the rest can be served."
 
 
-def _share(marked: Any) -> str:
-    return f" in {marked.sum()} of {len(marked)} problems" if len(marked) > 1 else ""
-
-
-def _input_notes(channel: Array, args: argparse.Namespace) -> Iterator[str]:
-    if args.noise is args.noise_dbm is None and 0 < np.abs(channel).max(initial=0) < 1e-3:
-        yield "The channel looks like raw path loss, but the noise is 1: see --noise-dbm."
+def _share(solution: "Solution", marked: Array) -> str:
+    share = f" in {marked.sum()} of {len(marked)} {carriers.noun(solution)}s"
+    return share if len(marked) > 1 else ""
 
 
 def _conflicting(one: "Solution") -> Array:
@@ -115,17 +169,28 @@ def _conflicting(one: "Solution") -> Array:
     return largest[weight[largest] >= 1e-3 * weight.max()]
 
 
-def _causes(one: "Solution") -> Iterator[str]:
+def _causes(problem: Problem) -> Iterator[str]:
     """Why one problem is infeasible at any power."""
-    problem = one._problem.arguments()
-    on, asking = problem["capacity"] > 0, problem["sinr"] > 0
-    uncompressed = fastcoop.solve(
-        problem["channel"], sinr=problem["sinr"], capacity=np.where(on, np.inf, 0.0)
-    )
-    if uncompressed.feasible:
+    channel, sinr = problem.full("channel"), problem.full("sinr")
+    on = problem.antenna_capacity() > 0
+
+    def feasible_uncompressed(error: Array | None) -> bool:
+        capacity, noise = np.where(on, np.inf, 0.0), problem.full("noise")
+        ideal = fastcoop.solve(
+            channel, sinr=sinr, capacity=capacity, noise=noise, channel_error=error
+        )
+        return bool(ideal.feasible)
+
+    error = None if problem.channel_error is None else problem.full("channel_error")
+    if feasible_uncompressed(error):
         yield "Fronthaul is the limit: with --capacity inf, enough power meets the targets."
+    elif error is not None and feasible_uncompressed(None):
+        yield (
+            "The channel's error is the limit, even with unlimited fronthaul: its interference "
+            "grows with the power. It is a variance, in the unit of the channel's squared entries."
+        )
     else:
-        channel = problem["channel"][asking][:, on]
+        channel = channel[sinr > 0][:, on]
         K, M = channel.shape
         rank = np.linalg.matrix_rank(channel / np.abs(channel).max(axis=1, keepdims=True))
         if rank < min(K, M):

@@ -1,110 +1,159 @@
-"""A solution as `fastcoop solve` prints it: a summary for people, or JSON."""
+"""A solution as `fastcoop solve` prints it for people."""
 
 import argparse
-import json
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from fastcoop._cli.advice import problem_at, unreachable
+from fastcoop._cli import carriers
 from fastcoop._files.notes import listed, plural
+from fastcoop._problem.checks import Array
 from fastcoop._solution.status import Status
 
 if TYPE_CHECKING:
     from fastcoop._solution.solution import Solution
+    from fastcoop._verify.report import Report
 
 MAX_ROWS = 10
+LOCAL = "local optimum"
 
 
-def as_json(solution: "Solution", args: argparse.Namespace, notes: list[str]) -> str:
-    problem = solution._problem
-
-    def rows(value: Any) -> Any:
-        """An entry for each problem, with null for what is not finite."""
-        array = np.reshape(value, (problem.size, *np.shape(value)[len(problem.shape) :]))
-        return np.where(np.isfinite(array), array.astype(object), None).tolist()  # type: ignore
-
-    names = ["power", "lower_bound", "gap", "iterations"]
-    names += ["min_sinr", "upper_bound"] * args.max_min + ["served", "dropped"] * args.admit
-    names += ["antenna_power", "antenna_multiplier", "group_multiplier"] * problem.limited
-    report: dict[str, Any] = {"status": [Status(s).name.lower() for s in np.ravel(solution.status)]}
-    report |= {name: rows(getattr(solution, name)) for name in names}
-    if args.sensitivity:
-        slopes = solution.sensitivity()._asdict()
-        channel = slopes.pop("channel")
-        slopes |= {"channel_real": channel.real, "channel_imag": channel.imag}
-        report["sensitivity"] = {name: rows(value) for name, value in slopes.items()}
-    about = {
-        "batch_shape": solution.shape,
-        "n_users": problem.lengths["K"],
-        "n_antennas": problem.lengths["M"],
-        "unreachable_users": np.flatnonzero(unreachable(solution).any(axis=0)).tolist(),
-        "notes": notes,
-    }
-    return json.dumps(report | about, allow_nan=False)
+class Column(NamedTuple):
+    heading: str
+    values: Array  # one for each problem
+    width: int = 15
+    style: str = ".9g"
 
 
-def summary(solution: "Solution", args: argparse.Namespace) -> str:
-    _, K, M = solution._problem.channel.shape
-    status, designed = np.ravel(solution.status), np.ravel(solution.feasible)
-    counts = [f"{n} {each.name.lower()}" for each in Status if (n := np.sum(status == each))]
-    size = f"{plural(K, 'user')} x {plural(M, 'antenna')}"
-    lines = [f"{plural(len(status), 'problem')} of {size}: {', '.join(counts) or 'no work'}"]
-    lines += _table(solution, args)
-    if len(status) > MAX_ROWS:
-        lines.append(f"... and {len(status) - MAX_ROWS} more: --json and --out give them all")
+def summary(solution: "Solution", args: argparse.Namespace, checked: "Report | None") -> str:
+    outcomes, designed = _outcomes(solution), carriers.common(solution, solution.feasible)
+    lines = [_headline(solution, outcomes), *_table(solution, outcomes, args)]
+    if len(outcomes) > MAX_ROWS:
+        lines.append(f"... and {len(outcomes) - MAX_ROWS} more: --json and --out give them all")
     if designed.sum() > 1:
-        spreads = {"Power": solution.power}
-        if args.max_min:
-            spreads["Min SINR"] = solution.min_sinr
-        if args.admit:
-            spreads["Users served"] = solution.served.sum(axis=-1)
-        for label, values in spreads.items():
-            low, median, high = np.percentile(np.ravel(values)[designed], [0, 50, 100])
+        for label, values in _spreads(solution, args).items():
+            low, median, high = np.percentile(values[designed], [0, 50, 100])
             lines.append(
                 f"{label} of the {designed.sum()} designs: "
                 f"median {median:.9g}, least {low:.9g}, most {high:.9g}"
             )
     if designed.any():
         first = int(designed.argmax())
-        one, where = problem_at(solution, first), f" in problem {first}" * (len(status) > 1)
-        if one._problem.limited:
-            lines.append(f"At their power limit{where}: {'; '.join(_filled(one)) or 'none'}")
-        if args.sensitivity:
-            lines += [f"Derivatives of the power{where}:", *_slopes(one)]
+        where = f" in {carriers.noun(solution)} {first}" * (len(outcomes) > 1)
+        lines += _details(carriers.problem_at(solution, first), where, args)
+        if solution._problem.wideband:
+            means = ", and rates and counts of users are means over them"
+            lines.append(
+                f"Powers are sums over the subcarriers{means * (args.sum_rate or args.admit)}."
+            )
+    if LOCAL in outcomes:
+        lines.append(
+            "A local optimum meets every constraint, but a better design may exist. "
+            "Its gap is to a proven bound, which may be loose."
+        )
+    if checked is not None:
+        lines.append("Verified: every check passes." if checked else str(checked))
     return "\n".join(lines)
 
 
-def _table(solution: "Solution", args: argparse.Namespace) -> Iterator[str]:
-    power = "power" if args.noise_dbm is None else "power (W)"
-    fair = f"  {'min SINR':>15}  {'in dB':>7}" * args.max_min
-    heading = f"{'problem':>7}  {'status':<10}{fair}  {power:>15}      gap  steps"
-    yield heading + "  served  dropped" * args.admit
-    for n in range(min(solution._problem.size, MAX_ROWS)):
-        one = problem_at(solution, n)
-        cells = [(one.power, 15, ".9g"), (one.gap, 7, ".1e")]
-        if args.max_min:
-            with np.errstate(divide="ignore"):
-                cells[:0] = (one.min_sinr, 15, ".9g"), (10 * np.log10(one.min_sinr), 7, ".2f")
-        words = [f"{format(x, spec) if one.feasible else '-':>{width}}" for x, width, spec in cells]
-        line = f"{n:>7}  {one.status.name.lower():<10}  {'  '.join(words)}  {one.iterations:>5}"
+def _outcomes(solution: "Solution") -> list[str]:
+    """Each problem's status in words."""
+    status = carriers.common(solution, solution.status)
+    local = carriers.common(solution, carriers.local_optimum(solution))
+    names = np.array([each.name.lower() for each in Status])
+    return np.where(local, LOCAL, names[status]).tolist()
+
+
+def _headline(solution: "Solution", outcomes: list[str]) -> str:
+    _, K, M = solution._problem.channel.shape
+    size = f"{plural(K, 'user')} x {plural(M, 'antenna')}"
+    if solution._problem.links is not None:
+        size += f" on {plural(len(np.unique(solution._problem.links)), 'link')}"
+    if solution._problem.wideband:
+        size = f"{plural(carriers.subcarriers(solution), 'subcarrier')}, {size}"
+    counts = [
+        f"{n} {'local optima' if name == LOCAL and n > 1 else name}"
+        for name in ("optimal", LOCAL, "feasible", "infeasible", "undecided", "invalid")
+        if (n := outcomes.count(name))
+    ]
+    problems = plural(len(outcomes), carriers.noun(solution))
+    return f"{problems} of {size}: {', '.join(counts) or 'no work'}"
+
+
+def _mean(solution: "Solution", values: Any) -> Array:
+    return carriers.split(solution, values).mean(axis=1)
+
+
+def _spreads(solution: "Solution", args: argparse.Namespace) -> dict[str, Array]:
+    spreads = {"Power": carriers.total(solution, solution.power)}
+    if args.max_min:
+        spreads["Min SINR"] = carriers.common(solution, solution.min_sinr)
+    if args.sum_rate:
+        spreads["Sum rate"] = _mean(solution, solution.sum_rate)
+    if args.admit or args.sum_rate:
+        spreads["Users served"] = _mean(solution, solution.served.sum(axis=-1))
+    return spreads
+
+
+def _columns(solution: "Solution", args: argparse.Namespace) -> Iterator[Column]:
+    """The numbers that only a problem with a design has."""
+    if args.max_min:
+        least = carriers.common(solution, solution.min_sinr)
+        yield Column("min SINR", least)
+        yield Column("in dB", 10 * np.log10(np.where(least > 0, least, np.nan)), 7, ".2f")
+    if args.sum_rate:
+        yield Column("sum rate", _mean(solution, solution.sum_rate))
+    heading = "power" if args.noise_dbm is None else "power (W)"
+    yield Column(heading, carriers.total(solution, solution.power))
+    yield Column("gap", carriers.common(solution, solution.gap), 7, ".1e")
+
+
+def _table(solution: "Solution", outcomes: list[str], args: argparse.Namespace) -> Iterator[str]:
+    columns, counted = list(_columns(solution, args)), args.admit or args.sum_rate
+    width = len(LOCAL) if solution._local else 10
+    headings = "  ".join(column.heading.rjust(column.width) for column in columns)
+    heading = f"{carriers.noun(solution):>7}  {'status':<{width}}  {headings}  steps"
+    yield heading + "  served" * counted + "  dropped" * args.admit
+    for n, outcome in enumerate(outcomes[:MAX_ROWS]):
+        one = carriers.problem_at(solution, n)
+        cells = "  ".join(
+            (format(c.values[n], c.style) if np.all(one.feasible) else "-").rjust(c.width)
+            for c in columns
+        )
+        line = f"{n:>7}  {outcome:<{width}}  {cells}  {np.max(one.iterations):>5}"
+        if counted:
+            line += f"  {one.served.sum(axis=-1).mean():>6.4g}"
         if args.admit:
-            dropped = ",".join(map(str, np.flatnonzero(one.dropped))) or "-"
-            line += f"  {one.served.sum():>6}  {dropped}"
+            dropped = np.flatnonzero(carriers.total(one, one.dropped))
+            line += f"  {','.join(map(str, dropped)) or '-'}"
         yield line
 
 
-def _filled(one: "Solution") -> Iterator[str]:
+def _details(one: "Solution", where: str, args: argparse.Namespace) -> Iterator[str]:
+    if args.sum_rate:
+        (rates,) = _mean(one, one.rate)
+        shown = ", ".join(f"{rate:.4g}" for rate in rates[:MAX_ROWS])
+        yield f"The users' rates{where}: {shown}{', ...' * (len(rates) > MAX_ROWS)}"
+    if one._problem.limited:
+        yield f"At their power limit{where}: {'; '.join(_filled(one, args)) or 'none'}"
+    if args.sensitivity:
+        yield f"Derivatives of the power{where}:"
+        yield from _slopes(one)
+
+
+def _filled(one: "Solution", args: argparse.Namespace) -> Iterator[str]:
     """The limits that a design uses to within 0.1 %."""
-    given, power = one._problem.arguments(), one.antenna_power
-    if one.power > 0.999 * given.get("max_power", np.inf):
+    given = one._problem.arguments()
+    if np.sum(one.power) > 0.999 * given.get("max_power", np.inf):
         yield "the total"
-    used = {"antenna": power}
-    if "groups" in given:
-        used["group"] = np.bincount(given["groups"], power)
-    for noun, value in used.items():
-        full = np.flatnonzero(value > 0.999 * given.get(f"max_{noun}_power", np.inf))
+    group = "group" if args.max_ap_power is None else "access point"
+    for noun, used, limit in (
+        ("antenna", one.antenna_power, "max_antenna_power"),
+        (group, one.group_power, "max_group_power"),
+    ):
+        (power,) = carriers.total(one, used)
+        full = np.flatnonzero(power > 0.999 * given.get(limit, np.inf))
         if len(full):
             yield listed(noun, full) if len(full) <= MAX_ROWS else f"{len(full)} {noun}s"
 
@@ -112,9 +161,17 @@ def _filled(one: "Solution") -> Iterator[str]:
 def _slopes(one: "Solution") -> Iterator[str]:
     """The largest derivatives to the users' targets and the links' capacities, largest first."""
     slopes = one.sensitivity()
+
+    def on_all_subcarriers(values: Array) -> Array:
+        return carriers.total(one, values).ravel()
+
+    sinr, bits = on_all_subcarriers(slopes.sinr), on_all_subcarriers(slopes.capacity)
+    of_users = {"to its SINR": sinr, "to its noise": on_all_subcarriers(slopes.noise)}
+    if one._problem.channel_error is not None:
+        of_users["to its error"] = on_all_subcarriers(slopes.channel_error.sum(axis=-1))
     for noun, ranked, columns in (
-        ("user", slopes.sinr, {"to its SINR": slopes.sinr, "to its noise": slopes.noise}),
-        ("antenna", -slopes.capacity, {"to its bits": slopes.capacity}),
+        ("user", sinr, of_users),
+        ("antenna" if one._problem.links is None else "link", -bits, {"to its bits": bits}),
     ):
         yield f"{noun:>7}" + "".join(f"  {heading:>13}" for heading in columns)
         for i in np.argsort(-ranked, kind="stable")[:MAX_ROWS]:

@@ -5,55 +5,104 @@ import os
 import sys
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 import fastcoop
-from fastcoop._cli import advice, options, report
+from fastcoop._cli import advice, conflicts, json_report, options, problem, report
 from fastcoop._files.atomic import check_output
+from fastcoop._problem.checks import Array
 
-# The options that take a list, and the channel's axis that it runs along.
-LISTS = dict.fromkeys(("rate", "sinr", "sinr_db", "weights", "priority", "noise", "noise_dbm"), -2)
-LISTS |= {"capacity": -1, "max_antenna_power": -1}
-# What goes to the solver: numbers, if they were given, and other options as they are.
-VALUES = [*(name for name in LISTS if "noise" not in name), "max_power", "max_group_power"]
-PASSED = ("groups", "compression", "tol", "max_iter", "threads", "progress")
+NOT_VERIFIED = 1  # the exit code
+SETTINGS = ("tol", "max_iter", "threads", "progress")
 
 
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "solve",
-        help="find the minimum-power design for the channels in a file",
-        description="Find the minimum-power design for each channel in FILE. A value is one "
-        "number, or a comma-separated list with one for each user, antenna or group.",
+        help="design the beamformers and the compression for the channels in a file",
+        description="Find the design with the least power, the largest common SINR or the largest "
+        "sum rate for each channel in FILE. A value is one number, or a comma-separated list "
+        "with one for each user, antenna, link or group.",
     )
     parser.set_defaults(run=run)
-    add, numbers = parser.add_argument, options.numbers
-    add("file", metavar="FILE", help=options.FILE_HELP)
-    target = parser.add_mutually_exclusive_group(required=True).add_argument
-    target("--rate", type=numbers, metavar="R", help="target in bit/s/Hz; 0 switches a user off")
-    target("--sinr", type=numbers, metavar="S", help="target as a linear SINR")
-    target("--sinr-db", type=numbers, metavar="D", help="target as an SINR in dB")
-    target("--max-min", action="store_true", help="maximise the least SINR under the power limits")
-    add(
-        "--capacity",
-        type=numbers,
-        metavar="C",
-        required=True,
-        help="fronthaul in bits a sample; 0 is off, inf uncompressed",
-    )
+    parser.add_argument("file", metavar="FILE", help=options.FILE_HELP)
+    _add_objective_options(parser)
+    _add_network_options(parser)
     options.add_noise_options(parser)
     options.add_channel_options(parser)
+    _add_error_options(parser)
+    _add_solver_options(parser)
+    _add_output_options(parser)
 
-    add = options.add_limit_options(parser, "power limits (linear, in the noise's unit)")
-    add("--max-group-power", type=numbers, metavar="P", help="on each group of antennas")
-    add("--groups", type=numbers, metavar="G", help="each antenna's group, from 0, such as 0,0,1,1")
+
+def _add_objective_options(parser: argparse.ArgumentParser) -> None:
+    numbers = options.numbers
+    add = parser.add_mutually_exclusive_group(required=True).add_argument
+    add("--rate", type=numbers, metavar="R", help="target in bit/s/Hz; 0 switches a user off")
+    add("--sinr", type=numbers, metavar="S", help="target as a linear SINR")
+    add("--sinr-db", type=numbers, metavar="D", help="target as an SINR in dB")
+    add("--max-min", action="store_true", help="maximise the least SINR under the power limits")
+    add("--sum-rate", action="store_true", help="find a local maximum of the weighted sum rate")
 
     add = parser.add_argument_group("users").add_argument
-    add("--weights", type=numbers, metavar="W", help="with --max-min, each SINR's linear share")
+    add(
+        "--weights",
+        type=numbers,
+        metavar="W",
+        help="each SINR's linear share with --max-min, or each rate's weight with --sum-rate",
+    )
+    add("--no-search", action="store_true", help="with --sum-rate, do not switch users off and on")
     add("--admit", action="store_true", help="drop users until the rest can be served")
     add("--priority", type=numbers, metavar="N", help="--admit, keeping higher numbers first")
 
+
+def _add_network_options(parser: argparse.ArgumentParser) -> None:
+    numbers = options.numbers
+    fronthaul = parser.add_argument_group("fronthaul (bits a sample; 0 is off, inf uncompressed)")
+    add = fronthaul.add_mutually_exclusive_group(required=True).add_argument
+    add("--capacity", type=numbers, metavar="C", help="for each antenna, or each of the --links")
+    add("--link-capacity", type=numbers, metavar="C", help="for each access point's shared link")
+    add = fronthaul.add_mutually_exclusive_group().add_argument
+    add(
+        "--antennas-per-ap",
+        type=options.count,
+        metavar="N",
+        help="how many consecutive antennas form an access point",
+    )
+    add("--links", type=numbers, metavar="L", help="each antenna's link, from 0, such as 0,0,1,1")
+
+    add = options.add_limit_options(parser, "power limits (linear, in the noise's unit)")
+    add("--max-ap-power", type=numbers, metavar="P", help="on each access point")
+    add("--max-group-power", type=numbers, metavar="P", help="on each group of antennas")
+    add("--groups", type=numbers, metavar="G", help="each antenna's group, from 0, such as 0,0,1,1")
+    add(
+        "--wideband",
+        action="store_true",
+        help="the last batch axis is a carrier's subcarriers, and the limits hold for their sum",
+    )
+
+
+def _add_error_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("a channel that is an estimate").add_argument
+    add(
+        "--channel-error",
+        type=_variances,
+        metavar="V",
+        help="the variance of each entry's error: one number, or one for each user",
+    )
+    add("--error-var", metavar="NAME", help="the variable that holds a variance for each entry")
+    add("--error-file", metavar="PATH", help="the file that holds the variances (default: FILE)")
+    add("--error-axes", metavar="AXES", help="the variances' axes (default: the channel's)")
+
+
+def _variances(text: str) -> list[float]:
+    try:
+        return options.numbers(text)
+    except argparse.ArgumentTypeError as error:
+        raise argparse.ArgumentTypeError(
+            f"{error}. A file goes in --error-file, and a variable in --error-var"
+        ) from None
+
+
+def _add_solver_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("solver").add_argument
     for flag, choices in (
         ("--compression", ("multivariate", "independent")),
@@ -63,106 +112,68 @@ def add_parser(subparsers: Any) -> None:
     add(
         "--tol",
         type=float,
-        help="relative gap at which to stop (default: 1e-9, or 1e-6 under antenna or group limits)",
+        help="relative gap at which to stop (default: 1e-9, or 1e-6 under antenna or group "
+        "limits); for a local optimum, the relative gain of a step (default: 1e-6)",
     )
     add("--max-iter", type=options.count, metavar="N", help="the most steps for one problem")
     add("--threads", type=options.count, metavar="N", help="default: one for each core")
 
+
+def _add_output_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--out", metavar="RESULT", help="write the whole solution to a .npz or .mat file")
     add("--sensitivity", action="store_true", help="add the derivatives of the power to the inputs")
+    add("--verify", action="store_true", help="check the result; the exit code is 1 if that fails")
     add("--json", action="store_true", help="print one JSON object instead of the summary")
     add("--progress", action="store_true", help="show a progress bar on standard error")
 
 
 def run(args: argparse.Namespace) -> int:
     args.admit |= args.priority is not None
-    _check_task(args)
+    conflicts.check_options(args)
     if args.out is not None:
         _check_out(args)
     reading = options.read_with_notes(args.file, args)
-    notes = [str(note) for note in reading.notes]
+    channel, notes = reading.channel, [str(note) for note in reading.notes]
     try:
-        solution = _solve(reading.channel, args)
+        given = problem.arguments(args, channel.shape)
+        if not args.error_file is args.error_var is None:
+            given["channel_error"], error_notes = problem.stored_error(args, channel.shape)
+            notes += error_notes
+        solution = _solve(channel, given, args)
     except ValueError:  # a misread file may be the cause
         for note in notes:
             print(note, file=sys.stderr)
         raise
     if args.out is not None:
         fastcoop.save_solution(args.out, solution, sensitivity=args.sensitivity)
+    checked = fastcoop.verify(channel, solution, **given) if args.verify else None
     notes += advice.notes(solution, args)
-    print(report.as_json(solution, args, notes) if args.json else report.summary(solution, args))
+    if args.json:
+        print(json_report.as_json(solution, args, notes, checked))
+    else:
+        print(report.summary(solution, args, checked))
     for note in notes:
         print(note, file=sys.stderr if args.json else sys.stdout)
-    return 0
+    return 0 if checked is None or checked else NOT_VERIFIED
 
 
-def _solve(channel: NDArray[np.complex128], args: argparse.Namespace) -> "fastcoop.Solution":
-    _check_lists(args, channel.shape)
-    given: dict[str, Any] = {
-        name: options.one_or_many(getattr(args, name))
-        for name in VALUES
-        if getattr(args, name) is not None
-    }
-    given |= {name: getattr(args, name) for name in PASSED} | {"noise": options.read_noise(args)}
+def _solve(channel: Array, given: dict[str, Any], args: argparse.Namespace) -> "fastcoop.Solution":
+    given = given | {name: getattr(args, name) for name in SETTINGS}
     if args.max_min:
         return fastcoop.maximize_min_sinr(channel, **given)
-    solver = fastcoop.admit if args.admit else fastcoop.solve
-    return solver(channel, **given, method=args.method)
-
-
-def _check_task(args: argparse.Namespace) -> None:
-    """Refuse options that do not go together."""
-    if (args.groups is None) != (args.max_group_power is None):
-        raise ValueError("--max-group-power and --groups go together: give both or neither")
-    if not args.max_min:
-        if args.weights is not None:
-            raise ValueError("--weights go with --max-min, in place of a target")
-        return
-    for flag, given in (
-        ("--admit or --priority", args.admit),
-        ("--sensitivity", args.sensitivity),
-        ("--method fixed-point", args.method != "newton"),
-    ):
-        if given:
-            raise ValueError(f"--max-min has no targets, so it does not go with {flag}")
-    if args.max_power is args.max_antenna_power is args.max_group_power is None:
-        raise ValueError("--max-min needs --max-power, --max-antenna-power or --max-group-power")
+    if args.sum_rate:
+        return fastcoop.maximize_sum_rate(channel, **given, search=not args.no_search)
+    if args.admit:
+        priority = options.one_or_many(args.priority or [0])
+        return fastcoop.admit(channel, **given, method=args.method, priority=priority)
+    return fastcoop.solve(channel, **given, method=args.method)
 
 
 def _check_out(args: argparse.Namespace) -> None:
     from fastcoop._files.result import SUFFIXES
 
     out = check_output(args.out, SUFFIXES)
-    if out.exists() and out.samefile(os.path.expanduser(args.file)):
-        raise ValueError(f"--out {args.out} would overwrite the channel file")
-
-
-def _check_lists(args: argparse.Namespace, shape: tuple[int, ...]) -> None:
-    if args.sinr and min(args.sinr) < 0:
-        raise ValueError(
-            "--sinr is a linear ratio and cannot be negative; decibels go in --sinr-db"
-        )
-    for name, axis in LISTS.items():
-        n = len(getattr(args, name) or [0])
-        if n not in (1, shape[axis]):
-            raise ValueError(
-                f"--{name.replace('_', '-')} has {n} values, but the channel has {shape[-2]} users "
-                f"and {shape[-1]} antennas: give one value, or one for each "
-                + ("user" if axis == -2 else "antenna")
-                + (". If the channel is transposed, set --axes" if n in shape else "")
-            )
-    if args.max_power is not None and len(args.max_power) > 1:
-        raise ValueError("--max-power is one number, the total; see --max-antenna-power")
-    if args.groups is not None:
-        if len(args.groups) != shape[-1]:
-            raise ValueError(
-                f"--groups needs a label for each of the {shape[-1]} antennas, such as 0,0,1,1, "
-                f"and has {len(args.groups)}"
-            )
-        n, last = len(args.max_group_power), max(args.groups)
-        if n not in (1, last + 1):
-            raise ValueError(
-                f"--max-group-power has {n} values, but --groups counts from 0 to {last:g}: "
-                "give one value, or one for each group"
-            )
+    for noun, path in ("the channel file", args.file), ("the --error-file", args.error_file):
+        if path is not None and out.exists() and out.samefile(os.path.expanduser(path)):
+            raise ValueError(f"--out {args.out} would overwrite {noun}")

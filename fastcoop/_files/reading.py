@@ -55,6 +55,24 @@ def read_file(path: str | os.PathLike[str], request: Request) -> Reading:
     return Reading(channel, notes)
 
 
+def read_variances(
+    path: str | os.PathLike[str], request: Request
+) -> tuple[NDArray[np.float64], list[Note]]:
+    """Real numbers in a channel's layout, without the notes that doubt a real channel."""
+    request = checked(request)
+    with open_tree(path) as root:
+        source = _settle_axes(*_find(root, request), request)
+        _check_size(source, request)
+        values, notes = _values(source, request)
+        order: Any = request.order or "C"
+        variances = arrange(values.reshape(source.shape, order=order), source.axes, request)
+        if variances.imag.any():
+            raise Refusal(
+                f"{printable(source.name) or 'its array'} is complex, and variances are real"
+            )
+    return variances.real, notes
+
+
 def _find(root: Node, request: Request) -> tuple[str, Array]:
     if isinstance(root, Text):
         if request.variable is not None:
