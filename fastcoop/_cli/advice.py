@@ -2,7 +2,7 @@
 
 import argparse
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -157,7 +157,7 @@ def _target_notes(problem: Problem, args: argparse.Namespace) -> Iterator[str]:
     yield "  --admit drops users until the rest can be served."
 
 
-def _share(solution: "Solution", marked: Array) -> str:
+def _share(solution: "Solution", marked: Any) -> str:
     share = f" in {marked.sum()} of {len(marked)} {carriers.noun(solution)}s"
     return share if len(marked) > 1 else ""
 

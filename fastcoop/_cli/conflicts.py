@@ -7,7 +7,6 @@ LIMIT_FLAGS = "--max-power, --max-antenna-power, --max-ap-power or --max-group-p
 
 def check_options(args: argparse.Namespace) -> None:
     _check_network(args)
-    _check_channel_error(args)
     if args.no_search and not args.sum_rate:
         raise ValueError("--no-search goes with --sum-rate, whose search over users it leaves out")
     if args.max_min or args.sum_rate:
@@ -48,17 +47,6 @@ def _check_network(args: argparse.Namespace) -> None:
                 f"{flag} needs --antennas-per-ap or --links, "
                 "to say which antennas form an access point"
             )
-
-
-def _check_channel_error(args: argparse.Namespace) -> None:
-    stored = not args.error_file is args.error_var is None
-    if stored and args.channel_error is not None:
-        raise ValueError(
-            "--channel-error gives the variances as numbers, "
-            "so it does not go with --error-file or --error-var"
-        )
-    if args.error_axes is not None and not stored:
-        raise ValueError("--error-axes describes the array of --error-file or --error-var")
 
 
 def _check_without_targets(args: argparse.Namespace, objective: str) -> None:

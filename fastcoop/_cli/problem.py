@@ -7,7 +7,6 @@ import numpy as np
 
 from fastcoop._cli import conflicts, options
 from fastcoop._files.notes import plural
-from fastcoop._files.request import Request
 from fastcoop._problem import checks
 from fastcoop._problem.checks import Array
 
@@ -30,41 +29,6 @@ def arguments(args: argparse.Namespace, shape: tuple[int, ...]) -> dict[str, Any
     if args.channel_error is not None:
         given["channel_error"] = np.array(args.channel_error)[:, None]
     return given | {"wideband": args.wideband}
-
-
-def stored_error(args: argparse.Namespace, shape: tuple[int, ...]) -> tuple[Array, list[str]]:
-    """The variances of --error-file or --error-var, and the notes on reading them."""
-    from fastcoop._files.reading import read_variances
-
-    path = args.file if args.error_file is None else args.error_file
-    advice = "The variances are read in the channel's layout, unless --error-axes gives their own"
-    try:
-        variances, notes = read_variances(path, _error_request(args))
-    except ValueError as error:
-        raise ValueError(
-            f"cannot read the variances of the channel's error. {advice}, and --error-var takes "
-            f"the place of --var.\n{error}"
-        ) from None
-    try:
-        np.broadcast_to(variances, shape)
-    except ValueError:
-        raise ValueError(
-            f"the variances of the channel's error have the shape {variances.shape}, which does "
-            f"not fit the channel's {shape}, read as ..., users, antennas. {advice}"
-        ) from None
-    return variances, [str(note) for note in notes]
-
-
-def _error_request(args: argparse.Namespace) -> Request:
-    """The channel's layout, less the axis that holds the two parts of a complex number."""
-    request = Request(variable=args.error_var, order=args.order)
-    if args.error_axes is not None:
-        return request._replace(axes=args.error_axes)
-    if args.axes is None:
-        return request._replace(shape=args.shape)
-    pairs = zip(args.shape or (), args.axes, strict=False)
-    shape = tuple(length for length, letter in pairs if letter != "c")
-    return request._replace(axes=args.axes.replace("c", ""), shape=shape or None)
 
 
 def _check_values(args: argparse.Namespace, shape: tuple[int, ...]) -> None:

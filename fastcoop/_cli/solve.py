@@ -6,7 +6,7 @@ import sys
 from typing import Any
 
 import fastcoop
-from fastcoop._cli import advice, conflicts, json_report, options, problem, report
+from fastcoop._cli import advice, conflicts, estimates, json_report, options, problem, report
 from fastcoop._files.atomic import check_output
 from fastcoop._problem.checks import Array
 
@@ -28,7 +28,7 @@ def add_parser(subparsers: Any) -> None:
     _add_network_options(parser)
     options.add_noise_options(parser)
     options.add_channel_options(parser)
-    _add_error_options(parser)
+    estimates.add_options(parser, "one number, or one for each user")
     _add_solver_options(parser)
     _add_output_options(parser)
 
@@ -80,28 +80,6 @@ def _add_network_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_error_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("a channel that is an estimate").add_argument
-    add(
-        "--channel-error",
-        type=_variances,
-        metavar="V",
-        help="the variance of each entry's error: one number, or one for each user",
-    )
-    add("--error-var", metavar="NAME", help="the variable that holds a variance for each entry")
-    add("--error-file", metavar="PATH", help="the file that holds the variances (default: FILE)")
-    add("--error-axes", metavar="AXES", help="the variances' axes (default: the channel's)")
-
-
-def _variances(text: str) -> list[float]:
-    try:
-        return options.numbers(text)
-    except argparse.ArgumentTypeError as error:
-        raise argparse.ArgumentTypeError(
-            f"{error}. A file goes in --error-file, and a variable in --error-var"
-        ) from None
-
-
 def _add_solver_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("solver").add_argument
     for flag, choices in (
@@ -131,14 +109,15 @@ def _add_output_options(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     args.admit |= args.priority is not None
     conflicts.check_options(args)
+    estimates.check_options(args)
     if args.out is not None:
         _check_out(args)
     reading = options.read_with_notes(args.file, args)
     channel, notes = reading.channel, [str(note) for note in reading.notes]
     try:
         given = problem.arguments(args, channel.shape)
-        if not args.error_file is args.error_var is None:
-            given["channel_error"], error_notes = problem.stored_error(args, channel.shape)
+        if estimates.is_stored(args):
+            given["channel_error"], error_notes = estimates.read_stored(args, channel.shape)
             notes += error_notes
         solution = _solve(channel, given, args)
     except ValueError:  # a misread file may be the cause
@@ -147,7 +126,7 @@ def run(args: argparse.Namespace) -> int:
         raise
     if args.out is not None:
         fastcoop.save_solution(args.out, solution, sensitivity=args.sensitivity)
-    checked = fastcoop.verify(channel, solution, **given) if args.verify else None
+    checked = fastcoop.verify(channel, solution, **given, tol=args.tol) if args.verify else None
     notes += advice.notes(solution, args)
     if args.json:
         print(json_report.as_json(solution, args, notes, checked))

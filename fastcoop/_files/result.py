@@ -33,8 +33,8 @@ FIRST_FIELDS = (
     *("beta", "fronthaul_dual", "antenna_power", "fronthaul_rate", "sinr", "served"),
     *("antenna_multiplier", "group_multiplier", "dropped", "min_sinr", "upper_bound"),
 )
-# The problem's values by their names in a file, where `sinr` is what the design achieves.
 LINK_FIELDS = ("link_basis", "link_bits")  # stored only with shared links
+# The problem's values by their names in a file, where `sinr` is what the design achieves.
 STORED_VALUES = {"target_sinr" if name == "sinr" else name: name for name in VALUES}
 
 

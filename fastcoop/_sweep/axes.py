@@ -8,25 +8,47 @@ from fastcoop.scenarios import _count
 
 
 class Axis(NamedTuple):
-    kind: str  # "size", "choice", "fronthaul", "limit" or "target"
+    kind: str  # "size", "band", "estimate", "choice", "fronthaul", "limit" or "target"
     label: str  # on a plot's axis
     setting: str  # in a title or a legend, with a place for the value
+    is_power: bool = False  # whether it has the noise's unit
 
 
 AXES = {
     "n_users": Axis("size", "Number of users", "K = {}"),
     "n_antennas": Axis("size", "Number of antennas", "M = {}"),
     "antennas_per_ap": Axis("size", "Antennas per access point", "{}-antenna APs"),
+    "n_subcarriers": Axis("size", "Number of subcarriers", "{} subcarriers"),
+    "delay_spread": Axis("band", "Delay spread (s)", "delay spread {} s"),
+    "subcarrier_spacing": Axis("band", "Subcarrier spacing (Hz)", "spacing {} Hz"),
+    "pilot_power": Axis("estimate", "Pilot power", "pilot power {}", is_power=True),
+    "n_pilots": Axis("size", "Number of pilots", "{} pilots"),
+    "channel_error": Axis("estimate", "Variance of the channel error", "error variance {}"),
     "compression": Axis("choice", "Compression", "{} compression"),
-    "capacity": Axis("fronthaul", "Fronthaul capacity (bit/sample)", "C = {} bits"),
-    "max_power": Axis("limit", "Total power limit", "total limit {}"),
-    "max_antenna_power": Axis("limit", "Power limit per antenna", "antenna limit {}"),
-    "max_ap_power": Axis("limit", "Power limit per access point", "AP limit {}"),
-    "rate": Axis("target", "Rate target (bit/s/Hz)", "rate {}"),
+    "capacity": Axis("fronthaul", "Fronthaul capacity per antenna (bit/sample)", "C = {} bits"),
+    "link_capacity": Axis(
+        "fronthaul", "Fronthaul capacity per access point (bit/sample)", "{} bits per AP"
+    ),
+    "max_power": Axis("limit", "Total power limit", "total limit {}", is_power=True),
+    "max_antenna_power": Axis(
+        "limit", "Power limit per antenna", "antenna limit {}", is_power=True
+    ),
+    "max_ap_power": Axis("limit", "Power limit per access point", "AP limit {}", is_power=True),
+    "rate": Axis("target", "Rate target (bit/s/Hz)", "rate {} bit/s/Hz"),
     "sinr": Axis("target", "SINR target", "SINR {}"),
     "sinr_db": Axis("target", "SINR target (dB)", "SINR {} dB"),
 }
-"""In the order of a table's columns. The sizes come first, as they decide the channels."""
+"""In the order of a table's columns. The fields of a `Network` come first."""
+
+# The solver checks the other axes. These it never sees, or only under another name.
+_LINEAR = "It is linear, in the noise's unit, not dBm"
+_UNITS = {
+    "delay_spread": "It is in seconds",
+    "subcarrier_spacing": "It is in hertz",
+    "pilot_power": _LINEAR,
+    "link_capacity": "It is in bits per sample",
+    "max_ap_power": _LINEAR,
+}
 
 
 def of_kind(kind: str, names: Any) -> list[str]:
@@ -45,9 +67,19 @@ def check_axis(name: str, values: Any) -> list[Any]:
         if not all(isinstance(value, int | float) for value in values):
             raise TypeError(f"{name} must be real numbers, got {values}")
         values = [float(value) for value in values]
+    if name in _UNITS:
+        _check_range(name, values)
     if len(set(values)) < len(values):
         raise ValueError(
             f"{name} repeats a value: in a sweep, a list gives the points to visit, "
             "not a value for each user or antenna"
         )
     return values
+
+
+def _check_range(name: str, values: list[float]) -> None:
+    unlimited = AXES[name].kind in ("fronthaul", "limit")
+    for value in values:
+        if not (value >= 0 and (unlimited or value < np.inf)):
+            allowed = "0 or more (inf for no limit)" if unlimited else "0 or more, and finite"
+            raise ValueError(f"{name} is {value:g}, but must be {allowed}. {_UNITS[name]}")

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from fastcoop._files.atomic import atomic_write, check_output
-from fastcoop._sweep.channels import digest
 from fastcoop._sweep.plan import Plan
 from fastcoop._sweep.rates import RateTally
+from fastcoop._sweep.sources import Draws, digest
 from fastcoop._sweep.tally import Tally, Totals
 from fastcoop._sweep.version import own_version
 
 FORMAT = "fastcoop sweep checkpoint"
-VERSION = 1  # Raise it when the fields change, or the way a plan is cut into tasks.
+VERSION = 2  # Raise it when the fields change, or the way a plan is cut into tasks.
 INTERVAL = 10.0  # seconds between saves
 _SAME_CHANNELS = 1e-9  # Another kind of processor may round a scenario's channels differently.
 
@@ -25,7 +25,7 @@ _SAME_CHANNELS = 1e-9  # Another kind of processor may round a scenario's channe
 class Checkpoint:
     """The file at `path`, for the sweep of `plan`.
 
-    A scenario is known by `fingerprints`, those of its first chunk at each size.
+    A scenario is known by `fingerprints`, those of its first chunk for each network.
     """
 
     def __init__(
@@ -42,7 +42,10 @@ class Checkpoint:
             "seed": plan.seed,
             "compare_draws": plan.compare_draws,
             "cdf": plan.cdf,
-            "the given channels' hash": None if callable(plan.source) else digest(plan.source),
+            "search": plan.search,
+            "the given channels' hash": digest(plan.source)
+            if isinstance(plan.source, Draws)
+            else None,
         }
         self._saved_tasks, self._saved_at = 0, time.monotonic()
 

@@ -8,14 +8,15 @@ from numpy.typing import NDArray
 
 from fastcoop import scenarios
 from fastcoop._problem.checks import numeric
-from fastcoop._sweep.channels import Source
+from fastcoop._sweep.sources import Source
 
 PATH_LOSS_GAIN = 1e-6  # No normalised channel has a mean |h|² of -60 dB.
 PATH_LOSS_WARNING = (
     "The channels look like raw path loss, but no noise was given, so it is 1. "
     "Give the noise power with noise_dbm or noise (--noise-dbm on the command line). "
-    "The cell-free scenario is meant for noise_dbm=-94."
+    "The cell-free and indoor scenarios are meant for noise_dbm=-94."
 )
+_IN_WATTS = (scenarios.cell_free, scenarios.indoor)
 
 
 class Noise(NamedTuple):
@@ -44,7 +45,7 @@ def check_noise(noise: Any, noise_dbm: Any, source: Source, n_users: int) -> Noi
     if noise is not None and noise_dbm is not None:
         raise TypeError("give noise or noise_dbm, not both")
     if noise is None and noise_dbm is None:
-        if getattr(source, "func", source) is scenarios.cell_free:
+        if callable(source) and getattr(source, "func", source) in _IN_WATTS:
             return Noise(np.array(scenarios.CELL_FREE_NOISE), in_watts=True)
         return Noise(np.array(1.0), assumed=True)
     name, given = ("noise", noise) if noise_dbm is None else ("noise_dbm", noise_dbm)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from fastcoop._solution.solution import Solution
 from fastcoop._tasks.least_power import solve
 from fastcoop._tasks.max_min import maximize_min_sinr
+from fastcoop._tasks.sum_rate import maximize_sum_rate
 
 
 class Objective(NamedTuple):
@@ -16,4 +17,5 @@ class Objective(NamedTuple):
 OBJECTIVES = {
     "power": Objective(solve, has_targets=True),
     "max-min": Objective(maximize_min_sinr, has_targets=False),
+    "sum-rate": Objective(maximize_sum_rate, has_targets=False),
 }

@@ -13,14 +13,18 @@ from fastcoop._problem import checks
 from fastcoop._problem.arguments import check_problem
 from fastcoop._problem.problem import Problem
 from fastcoop._sweep.axes import AXES, check_axis, of_kind
-from fastcoop._sweep.channels import Chunk, Size, Source, check_source, chunks, describe
+from fastcoop._sweep.chunks import Chunk, chunks
+from fastcoop._sweep.network import Network
 from fastcoop._sweep.noise import check_noise
 from fastcoop._sweep.objectives import OBJECTIVES
+from fastcoop._sweep.sources import Draws, Source, check_model, check_source, describe
 from fastcoop.scenarios import _count
 
 PAPER_RATES = (0.2, 0.4, 0.6, 0.8, 1.0, 1.2)
-PAPER_USERS, PAPER_ANTENNAS, PAPER_DRAWS = 10, 8, 200
+PAPER_SIZES = {"draws": 200, "n_users": 10, "n_antennas": 8}
+PAPER_CAPACITY = 3.0
 POINTS_PER_TASK = 8
+LINK_PROBLEMS_PER_TASK = 16  # at each point
 
 Arguments = dict[str, Any]
 """The keyword arguments that state one point's problem to the solver."""
@@ -39,7 +43,7 @@ class Task:
 
     @property
     def problems(self) -> int:
-        return len(self.points) * (1 if self.compare else self.chunk.draws)
+        return len(self.points) * len(self.chunk)
 
 
 class Plan:
@@ -57,72 +61,98 @@ class Plan:
         seed: int,
         compare_draws: int,
         cdf: bool,
+        wideband: bool,
+        search: bool,
     ) -> None:
         checks.choice("objective", objective, tuple(OBJECTIVES))
         self.objective, self.cdf = objective, bool(cdf)
-        self.source = check_source(source)
-        given = None if callable(self.source) else self.source.shape
-        n, K, M = given or (PAPER_DRAWS, PAPER_USERS, PAPER_ANTENNAS)
-        self.draws = n if draws is None else _count("draws", draws)
+        self.search = checks.flag("search", search)
+        swept = {
+            name: each for name, each in swept.items() if each is not None or name == "compression"
+        }
+        wideband = checks.flag("wideband", wideband)
+        self.source = check_source(source, wideband)
+        sizes = _sizes(self.source)
+        self.draws = sizes["draws"] if draws is None else _count("draws", draws)
         self.compare_draws = min(compare_draws, self.draws)
         self.seed = _count("seed", seed, least=0)
 
-        needed = ("compression", "capacity")
-        swept = {name: each for name, each in swept.items() if each is not None or name in needed}
-        swept = {"n_users": K, "n_antennas": M} | _scenario_axes(self.source, swept) | swept
+        swept = sizes | _scenario_axes(self.source, swept) | _default_capacity(swept) | swept
         swept |= self._check_objective(swept)
         self.axes = {name: check_axis(name, swept[name]) for name in AXES if name in swept}
-        self.sizes = [Size(**point) for point in _grid(self.axes, of_kind("size", self.axes))]
-        self.settings = _grid(self.axes, [name for name in self.axes if name not in Size._fields])
-        self._check_sizes(given)
+        of_network = [name for name in self.axes if name in Network._fields]
+        self.networks = [Network(**point) for point in _grid(self.axes, of_network)]
+        self.settings = _grid(self.axes, [name for name in self.axes if name not in of_network])
+        self._check_models(wideband)
+        self._check_sizes()
         self.noise = check_noise(noise, noise_dbm, self.source, max(self.axes["n_users"]))
         self._check_settings()
         self.label = f"{describe(self.source, self.draws, self.seed)}, {self.noise}"
+        self.label += ", no search over users" * (not self.search)
 
     @property
     def points(self) -> list[dict[str, Any]]:
         """The grid, with the last axis changing fastest."""
         return _grid(self.axes, list(self.axes))
 
-    def problem(self, size: Size, setting: dict[str, Any]) -> Problem:
+    def problem(self, network: Network, setting: dict[str, Any]) -> Problem:
         """One point's problem on a channel of ones, which shows its size and checks its values."""
-        channel = np.broadcast_to(1.0, (size.n_users, size.n_antennas))
+        channel = np.broadcast_to(1.0, network.shape)
         weights = None if OBJECTIVES[self.objective].has_targets else 1.0
-        arguments = self._arguments(size, setting)
+        arguments = self._arguments(network, setting)
         return check_problem(channel, **arguments, weights=weights, borrow=True)
 
+    def chunks(self, network: Network) -> Iterator[Chunk]:
+        return chunks(self.source, network, self.draws, self.seed, self.noise.power)
+
     def batches(self) -> Iterator[Task]:
-        for size, points in self._points_by_size():
-            for chunk in chunks(self.source, size, self.draws, self.seed):
+        for network, points in self._points_by_network():
+            for chunk in self._pieces(network):
                 for first in range(0, len(points), POINTS_PER_TASK):
                     some = dict(points[first : first + POINTS_PER_TASK])
                     yield Task(chunk, some, self.objective, self.cdf, self.compare_draws > 0)
 
     def comparisons(self) -> Iterator[Task]:
         task = partial(Task, objective=self.objective, cdf=False, whole_design=True, compare=True)
-        for size, points in self._points_by_size():
-            whole = chunks(self.source, size, self.draws, self.seed)
-            singles = (chunk.only(draw) for chunk in whole for draw in range(chunk.draws))
+        for network, points in self._points_by_network():
+            whole = self.chunks(network)
+            singles = (single for chunk in whole for single in chunk.pieces(1))
             for single in itertools.islice(singles, self.compare_draws):
                 for index, arguments in points:
                     yield task(single, {index: arguments})
 
-    def _points_by_size(self) -> Iterator[tuple[Size, list[tuple[int, Arguments]]]]:
-        index = itertools.count()
-        for size in self.sizes:
-            yield size, [(next(index), self._arguments(size, each)) for each in self.settings]
+    def _pieces(self, network: Network) -> Iterator[Chunk]:
+        """Shared links take so much longer that even one chunk should keep several cores busy."""
+        shared = "link_capacity" in self.axes and network.antennas_per_ap != 1
+        for chunk in self.chunks(network):
+            length = math.ceil(LINK_PROBLEMS_PER_TASK / (network.n_subcarriers or 1))
+            yield from chunk.pieces(length) if shared else [chunk]
 
-    def _arguments(self, size: Size, setting: dict[str, Any]) -> Arguments:
+    def _points_by_network(self) -> Iterator[tuple[Network, list[tuple[int, Arguments]]]]:
+        index = itertools.count()
+        search = {} if self.search else {"search": False}
+        for network in self.networks:
+            points = (self._arguments(network, each) | search for each in self.settings)
+            yield network, [(next(index), arguments) for arguments in points]
+
+    def _arguments(self, network: Network, setting: dict[str, Any]) -> Arguments:
         """The solver knows no access points, only labels on the antennas."""
-        arguments = setting | {"noise": self.noise.of(size.n_users)}
+        arguments = setting | {"noise": self.noise.of(network.n_users)}
         if "max_ap_power" in arguments:
             arguments["max_group_power"] = arguments.pop("max_ap_power")
-            arguments["groups"] = size.access_points
+            arguments["groups"] = network.access_points
+        if "link_capacity" in arguments:
+            arguments["capacity"] = arguments.pop("link_capacity")
+            arguments["links"] = network.access_points
+        if network.n_subcarriers is not None:
+            arguments["wideband"] = True
         return arguments
 
     def _check_objective(self, swept: dict[str, Any]) -> dict[str, Any]:
         """Refuse what does not go with the objective, and return the default target if needed."""
         targets = of_kind("target", swept)
+        if not self.search and self.objective != "sum-rate":
+            raise TypeError(f"search=False goes with 'sum-rate', not with {self.objective!r}")
         if OBJECTIVES[self.objective].has_targets:
             if len(targets) > 1:
                 raise TypeError(f"give one of rate, sinr and sinr_db, not {' and '.join(targets)}")
@@ -140,35 +170,55 @@ class Plan:
             )
         return {}
 
-    def _check_sizes(self, given: tuple[int, ...] | None) -> None:
-        K, M = max(self.axes["n_users"]), max(self.axes["n_antennas"])
-        limits = given or (math.inf, checks.MAX_USERS, checks.MAX_ANTENNAS)
-        for name, asked, limit in zip(
-            ("draws", "n_users", "n_antennas"), (self.draws, K, M), limits, strict=True
-        ):
-            if asked > limit:
-                reason = "the channel has only" if given else "the limit is"
-                raise ValueError(f"{name} is {asked}, but {reason} {limit}")
-        for size in self.sizes:
-            if size.n_antennas % (size.antennas_per_ap or 1):
+    def _check_sizes(self) -> None:
+        asked = {"draws": self.draws}
+        asked |= {name: max(self.axes[name]) for name in of_kind("size", self.axes)}
+        limits = {"n_users": checks.MAX_USERS, "n_antennas": checks.MAX_ANTENNAS}
+        reason = "the limit is"
+        if isinstance(self.source, Draws):
+            limits, reason = _sizes(self.source), "the channel has only"
+        for name, limit in limits.items():
+            if asked[name] > limit:
+                raise ValueError(f"{name} is {asked[name]}, but {reason} {limit}")
+        for network in self.networks:
+            if network.n_antennas % (network.antennas_per_ap or 1):
                 raise ValueError(
-                    f"{size.n_antennas} antennas cannot be divided into access points of "
-                    f"{size.antennas_per_ap}: n_antennas must be a multiple of antennas_per_ap"
+                    f"{network.n_antennas} antennas cannot be divided into access points of "
+                    f"{network.antennas_per_ap}: n_antennas must be a multiple of antennas_per_ap"
                 )
-        if not callable(self.source):
-            self.source = self.source[: self.draws, :K, :M]
-            checks.finite_channel(self.source)  # A worker would give an index within its chunk.
+        if isinstance(self.source, Draws):
+            largest = max(network.shape for network in self.networks)
+            self.source = self.source.part(slice(self.draws), largest)
+            # A worker would give an index within its chunk.
+            checks.finite_channel(self.source.channel)
+
+    def _check_models(self, wideband: bool) -> None:
+        check_model(self.source, self.axes)
+        if wideband and "n_subcarriers" not in self.axes:
+            raise TypeError("a wideband sweep of a scenario needs n_subcarriers")
+        if not wideband and "n_subcarriers" in self.axes and isinstance(self.source, Draws):
+            raise TypeError(
+                "n_subcarriers of given channels needs wideband=True (--wideband), "
+                "which says that their last batch axis is the subcarriers"
+            )
+        if "link_capacity" in self.axes and "antennas_per_ap" not in self.axes:
+            raise TypeError("link_capacity needs antennas_per_ap, to say which antennas share a link")
+        for name in ("link_capacity", "n_subcarriers", "pilot_power", "channel_error"):
+            if self.compare_draws and name in self.axes:
+                raise ValueError(
+                    f"compare does not go with {name}: the benchmarks solve the paper's problem, "
+                    "with a link for each antenna and one exactly known channel"
+                )
 
     def _check_settings(self) -> None:
         """Refuse a bad value now, not when its turn comes."""
-        for limit in self.axes.get("max_ap_power", ()):
-            if not limit >= 0:
-                raise ValueError(
-                    f"max_ap_power is {limit:g}, but must be 0 or more (inf for no limit). "
-                    "It is linear, in the noise's unit, not dBm"
-                )
+        if "pilot_power" in self.axes and self.noise.power.ndim:
+            raise ValueError(
+                "pilot_power does not go with a noise for each user: "
+                "the antennas hear the pilots under the same noise, so give one value"
+            )
         for setting in self.settings:
-            self.problem(max(self.sizes, key=lambda size: size.n_users), setting)
+            self.problem(max(self.networks, key=lambda network: network.n_users), setting)
             tightest = min((setting[name] for name in of_kind("limit", setting)), default=math.inf)
             if not (OBJECTIVES[self.objective].has_targets or 0 < tightest < math.inf):
                 raise ValueError(
@@ -182,8 +232,26 @@ def _grid(axes: dict[str, list[Any]], names: list[str]) -> list[dict[str, Any]]:
     return [dict(zip(names, point, strict=True)) for point in points]
 
 
+def _sizes(source: Source) -> dict[str, int]:
+    """The lengths of given channels, or those that a scenario has by default."""
+    if not isinstance(source, Draws):
+        return PAPER_SIZES
+    draws, *band, K, M = source.channel.shape
+    sizes = {"draws": draws, "n_users": K, "n_antennas": M}
+    return sizes | dict(zip(["n_subcarriers"], band, strict=False))
+
+
+def _default_capacity(swept: dict[str, Any]) -> dict[str, float]:
+    if len(of_kind("fronthaul", swept)) > 1:
+        raise TypeError(
+            "give capacity, which is for each antenna, or link_capacity, which is for each "
+            "access point, but not both"
+        )
+    return {} if "link_capacity" in swept else {"capacity": PAPER_CAPACITY}
+
+
 def _scenario_axes(source: Source, swept: dict[str, Any]) -> dict[str, Any]:
-    """Limits on access points follow those of a `partial(cell_free, antennas_per_ap=...)`."""
+    """Access points follow those of a `partial(cell_free, antennas_per_ap=...)`."""
     fixed = source.keywords.get("antennas_per_ap") if isinstance(source, partial) else None
     if fixed is None:
         return {}
@@ -191,4 +259,4 @@ def _scenario_axes(source: Source, swept: dict[str, Any]) -> dict[str, Any]:
         raise ValueError(
             f"antennas_per_ap is {swept['antennas_per_ap']}, but the scenario fixes it at {fixed}"
         )
-    return {"antennas_per_ap": fixed} if "max_ap_power" in swept else {}
+    return {"antennas_per_ap": fixed} if swept.keys() & {"max_ap_power", "link_capacity"} else {}

@@ -19,7 +19,7 @@ from fastcoop._sweep.summary import Summary
 try:
     from matplotlib import rc_context
     from matplotlib.figure import Figure
-    from matplotlib.ticker import MaxNLocator
+    from matplotlib.ticker import EngFormatter, MaxNLocator
 except ImportError as error:
     raise ImportError(
         "plots need Matplotlib: install fastcoop's extra `plot`, or run `pip install matplotlib`"
@@ -59,6 +59,8 @@ METHOD_STYLES: dict[str, dict[str, Any]] = {
     },
 }
 POWER_UNITS = {"W": "dBm", "noise": "dB over the noise", "": "dB"}
+LINEAR_UNITS = {"W": " (W)", "noise": " (times the noise)", "": ""}
+LOG_SPAN = 100  # Powers and variances that span this ratio are drawn on a logarithmic axis.
 
 
 class Rate(NamedTuple):
@@ -69,7 +71,10 @@ class Rate(NamedTuple):
     label: str
 
 
-RATES = {"max-min": Rate("mean_min_rate", "min_rate_stderr", "Mean max-min rate (bit/s/Hz)")}
+RATES = {
+    "max-min": Rate("mean_min_rate", "min_rate_stderr", "Mean max-min rate (bit/s/Hz)"),
+    "sum-rate": Rate("mean_sum_rate", "sum_rate_stderr", "Mean sum rate (bit/s/Hz)"),
+}
 
 
 class Curve(NamedTuple):
@@ -82,6 +87,7 @@ class Scale(NamedTuple):
 
     places: NDArray[np.float64]
     joined: NDArray[np.bool_]  # the values that a line may pass through
+    logarithmic: bool = False
 
 
 @rc_context(SETTINGS)
@@ -116,9 +122,9 @@ def draw_means(result: Summary, x: str | None, timed: bool, titled: bool) -> Fig
             _draw(panel, scale, 100 * (1 - columns["feasible"] / columns["draws"]), style)
         panel.set(ylabel="Infeasible or undecided draws (%)", ylim=(-3, 103))
 
-    in_watts = result.power_unit == "W" and AXES[x].kind == "limit"
+    unit = LINEAR_UNITS[result.power_unit] if AXES[x].is_power else ""
     for letter, panel in zip("abc", figure.axes, strict=False):
-        panel.set_xlabel(AXES[x].label + " (W)" * in_watts)
+        panel.set_xlabel(AXES[x].label + unit)
         _mark_axis(panel, x, values, scale)
         if len(figure.axes) > 1:
             panel.set_title(f"({letter})")
@@ -175,10 +181,16 @@ def _scale(x: str, values: list[Any]) -> Scale:
     if AXES[x].kind == "choice":
         return Scale(np.arange(len(values), dtype=float), np.zeros(len(values), bool))
     places = np.array(values, float)
+    positive = places[(places > 0) & (places < np.inf)]
+    wide = len(positive) > 1 and positive.max() >= LOG_SPAN * positive.min()
+    logarithmic = bool(wide) and AXES[x].kind in ("limit", "estimate", "band")
+    if logarithmic:
+        with np.errstate(divide="ignore"):  # A value of 0 stands apart, as inf does.
+            places = np.log10(places)
     finite = np.isfinite(places)
     low, high = (places[finite].min(), places[finite].max()) if finite.any() else (0.0, 0.0)
     gap = 0.25 * (high - low) or 1.0
-    return Scale(np.clip(places, low - gap, high + gap), finite)
+    return Scale(np.clip(places, low - gap, high + gap), finite, logarithmic)
 
 
 def _mark_axis(panel: Any, x: str, values: list[Any], scale: Scale) -> None:
@@ -189,12 +201,13 @@ def _mark_axis(panel: Any, x: str, values: list[Any], scale: Scale) -> None:
     }
     finite = scale.places[scale.joined]
     if len(finite) > 1 and np.diff(finite).min() < np.ptp(scale.places) / 9:
-        round_values = MaxNLocator(7, steps=[1, 2, 5, 10], integer=AXES[x].kind == "size")
+        whole = scale.logarithmic or AXES[x].kind == "size"
+        round_values = MaxNLocator(7, steps=[1, 2, 5, 10], integer=whole)
         regular = round_values.tick_values(finite.min(), finite.max())
         margin = 0.05 * np.ptp(finite)
         inside = [at for at in regular if finite.min() - margin <= at <= finite.max() + margin]
         ticks = {place: text for place, text in ticks.items() if place not in finite}
-        ticks |= {at: f"{at:g}".replace("-", "−") for at in inside}
+        ticks |= {at: f"{10**at if scale.logarithmic else at:g}".replace("-", "−") for at in inside}
     panel.set_xticks(sorted(ticks), [ticks[place] for place in sorted(ticks)])
     if AXES[x].kind == "choice":
         panel.set_xlim(-0.5, len(values) - 0.5)
@@ -206,7 +219,18 @@ def _mark_axis(panel: Any, x: str, values: list[Any], scale: Scale) -> None:
 
 
 def _in_words(setting: dict[str, Any], result: Summary) -> str:
-    return re.sub(r"inf( bits| W)?", "∞", table.settings(setting, result.power_unit))
+    return _typeset(table.settings(setting, result.power_unit))
+
+
+def _typeset(text: str) -> str:
+    """A table's ASCII words as a figure has them, with ∞, true minus signs and SI prefixes."""
+    text = re.sub(r"\binf\b( bits(?! per)| W)?", "∞", text)
+    text = re.sub(
+        r"(?<= )(?P<number>\d[\d.e+-]*) (?P<unit>W|s|Hz)\b",
+        lambda found: EngFormatter(found["unit"])(float(found["number"])),
+        text,
+    )
+    return re.sub(r"(?<= )-(?=[\d∞])", "−", text)
 
 
 def _style(index: int) -> dict[str, Any]:
@@ -243,7 +267,7 @@ def _finish(figure: Figure, result: Summary, titled: bool) -> Figure:
     characters, lines = CHARACTERS_PER_PANEL * len(figure.axes), 0
     if titled:
         # The title breaks only between settings.
-        text = re.sub(r"(?<![,;]) ", "\N{NO-BREAK SPACE}", table.title(result))
+        text = re.sub(r"(?<![,;]) ", "\N{NO-BREAK SPACE}", _typeset(table.title(result)))
         wrapped = textwrap.wrap(text, characters, break_on_hyphens=False)
         figure.suptitle(
             "\n".join(wrapped).replace("\N{NO-BREAK SPACE}", " "), size=8, parse_math=False

@@ -35,8 +35,8 @@ class RateTally:
 
     @classmethod
     def of(cls, sinr: NDArray[np.float64], cdf: bool) -> Self:
-        """`sinr` is `(draws, K)`, and NaN where there is no design."""
-        rates = np.log1p(np.nan_to_num(sinr, nan=0.0)) / math.log(2)
+        """`sinr` is `(draws, subcarriers, K)`, and NaN where there is no design."""
+        rates = np.log1p(np.nan_to_num(sinr, nan=0.0)).mean(axis=1) / math.log(2)
         least, total = rates.min(axis=-1), rates.sum(axis=-1)
         return cls(
             min_rate=float(least.sum()),

@@ -9,28 +9,30 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from fastcoop._sweep.channels import chunks, fingerprint
 from fastcoop._sweep.checkpoint import Checkpoint
+from fastcoop._sweep.chunks import fingerprint
 from fastcoop._sweep.cluster import ClusterLost, check_cluster, on_dask
 from fastcoop._sweep.methods import METHODS
 from fastcoop._sweep.noise import PATH_LOSS_GAIN, PATH_LOSS_WARNING
 from fastcoop._sweep.plan import Plan
 from fastcoop._sweep.result import SweepResult
+from fastcoop._sweep.summary import is_local
 from fastcoop._sweep.tally import Totals
 from fastcoop._sweep.work import work
 from fastcoop._sweep.workers import Results, on_threads
 from fastcoop._system.progress import Progress
-from fastcoop.scenarios import _count
+from fastcoop.scenarios import Estimate, _count
 
 
 def sweep(
-    source: str | Callable[..., ArrayLike] | ArrayLike = "rayleigh",
+    source: str | Callable[..., Any] | Estimate | ArrayLike = "rayleigh",
     *,
     objective: str = "power",
     rate: ArrayLike | None = None,
     sinr: ArrayLike | None = None,
     sinr_db: ArrayLike | None = None,
-    capacity: ArrayLike = 3.0,
+    capacity: ArrayLike | None = None,
+    link_capacity: ArrayLike | None = None,
     n_users: ArrayLike | None = None,
     n_antennas: ArrayLike | None = None,
     antennas_per_ap: ArrayLike | None = None,
@@ -38,6 +40,14 @@ def sweep(
     max_power: ArrayLike | None = None,
     max_antenna_power: ArrayLike | None = None,
     max_ap_power: ArrayLike | None = None,
+    channel_error: ArrayLike | None = None,
+    pilot_power: ArrayLike | None = None,
+    n_pilots: ArrayLike | None = None,
+    n_subcarriers: ArrayLike | None = None,
+    delay_spread: ArrayLike | None = None,
+    subcarrier_spacing: ArrayLike | None = None,
+    wideband: bool = False,
+    search: bool = True,
     noise: ArrayLike | None = None,
     noise_dbm: ArrayLike | None = None,
     draws: int | None = None,
@@ -52,23 +62,34 @@ def sweep(
 ) -> SweepResult:
     """Solve many channels at every point of a grid, and summarise each point.
 
-    `source` is "rayleigh", "cell-free", a function called as those of `fastcoop.scenarios` are, or
-    channels of shape `(..., K, M)`. The target, `capacity`, the sizes, `compression` and the power
-    limits each take one value or a list to sweep. The defaults are the paper's experiment: 10
-    users, 8 antennas, 3 bits, rates 0.2 to 1.2 and 200 draws. Given channels are used whole,
-    unless `draws`, `n_users` or `n_antennas` asks for the first so many.
+    `source` is "rayleigh", "cell-free", "indoor", a function called as those scenarios are,
+    channels of shape `(..., K, M)`, or a `scenarios.Estimate` of such channels. The arguments from
+    `rate` to `subcarrier_spacing` each take one value or a list to sweep. The defaults are the
+    paper's experiment: 10 users, 8 antennas, 3 bits, rates 0.2 to 1.2 and 200 draws. Given channels
+    are used whole, unless `draws` or a size asks for the first so many.
 
     Apart from the times, the result is the same to the last bit on any number of threads or like
     workers, and whether or not the sweep was resumed.
 
     Args:
-        objective: "power" for the least power that meets the target, or "max-min" for the largest
-            common rate within the power limits.
+        objective: "power" for the least power that meets the target. Within the power limits,
+            "max-min" gives the largest common rate, and "sum-rate" a local maximum of the sum.
+        capacity: The bits of each antenna's own link.
+        link_capacity: In place of `capacity`, the bits of one link that all the antennas of an
+            access point share. The results are then local optima.
         antennas_per_ap: How many consecutive antennas form an access point. It is also passed to
             a scenario that takes it.
         max_ap_power: A limit on the power of each access point.
+        channel_error: The variance of every entry's error. The channels are taken as estimates.
+        pilot_power, n_pilots: Solve on MMSE estimates of a named scenario's channels, from pilots
+            of this power. By default each user has a pilot of its own.
+        n_subcarriers: Make each draw a carrier of so many subcarriers, with the power limits on
+            their sum. A named scenario then fades as `scenarios.frequency_selective` does, with
+            `delay_spread` in seconds and `subcarrier_spacing` in hertz.
+        wideband: Whether the last batch axis of given channels is a carrier's subcarriers.
+        search: Whether "sum-rate" also tries switching users off and on.
         noise, noise_dbm: One value or one for each user. The default is 1, or -94 dBm for the
-            cell-free scenario. With `noise_dbm`, powers and their limits are in watts.
+            cell-free and indoor scenarios. With `noise_dbm`, all powers are in watts.
         cdf: Whether to keep the distribution of the users' rates. It needs an objective that
             chooses them.
         compare: Whether to run Newton, the paper's Algorithm 1 and its two benchmarks (extra
@@ -85,6 +106,9 @@ def sweep(
     swept |= {"n_users": n_users, "n_antennas": n_antennas, "antennas_per_ap": antennas_per_ap}
     swept |= {"compression": compression, "max_power": max_power}
     swept |= {"max_antenna_power": max_antenna_power, "max_ap_power": max_ap_power}
+    swept |= {"link_capacity": link_capacity, "channel_error": channel_error}
+    swept |= {"pilot_power": pilot_power, "n_pilots": n_pilots, "n_subcarriers": n_subcarriers}
+    swept |= {"delay_spread": delay_spread, "subcarrier_spacing": subcarrier_spacing}
     plan = Plan(
         source,
         swept,
@@ -95,6 +119,8 @@ def sweep(
         seed=seed,
         compare_draws=_count("compare_draws", compare_draws) if compare else 0,
         cdf=cdf,
+        wideband=wideband,
+        search=search,
     )
     if threads is not None:
         threads = _count("threads", threads)
@@ -167,14 +193,15 @@ def _fingerprints(plan: Plan, client: Any) -> list[list[float]]:
     """They are made where the tasks run, as a scenario may need files that only workers have."""
     if not callable(plan.source):
         return []
-    first = (next(chunks(plan.source, size, plan.draws, plan.seed)) for size in plan.sizes)
+    first = (next(plan.chunks(network)) for network in plan.networks)
     return [found for _, found in _map(fingerprint, first, client, 1)]
 
 
 def _result(plan: Plan, totals: Totals) -> SweepResult:
     tallies, points = totals.tallies, plan.points
+    local = is_local(plan.objective, plan.axes)
     rows = [
-        point | {"method": method} | tallies[method, index].columns()
+        point | {"method": method} | tallies[method, index].columns(local)
         for method in METHODS
         for index, point in enumerate(points)
         if (method, index) in tallies
@@ -188,6 +215,6 @@ def _require_benchmarks(plan: Plan) -> None:
     """Report a missing extra, or an SDR too large for this machine, before any work."""
     from fastcoop.reference._memory import require_room
 
-    largest = max(plan.sizes, key=lambda size: (size.n_users, size.n_antennas))
+    largest = max(plan.networks, key=lambda network: network.shape)
     for setting in plan.settings:
         require_room(plan.problem(largest, setting), False, "CLARABEL")

@@ -4,6 +4,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 
+def is_local(objective: str, axes: dict[str, list[Any]]) -> bool:
+    """Whether some point of the sweep is solved to a local optimum only."""
+    shared = "link_capacity" in axes and max(axes.get("antennas_per_ap", [1])) > 1
+    return shared or objective == "sum-rate"
+
+
 @dataclass(frozen=True, repr=False)
 class Summary:
     description: str

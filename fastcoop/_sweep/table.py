@@ -1,20 +1,25 @@
 """A sweep as plain ASCII text."""
 
 import math
+import re
 from typing import Any
 
 from fastcoop._sweep.axes import AXES
 from fastcoop._sweep.methods import METHODS
-from fastcoop._sweep.summary import Summary
+from fastcoop._sweep.summary import Summary, is_local
 
 COUNTS = ["feasible", "infeasible", "undecided"]
 POWERS = ["mean_power", "power_stderr", "geomean_power"]
-RATES = ["mean_min_rate", "min_rate_stderr", "mean_sum_rate", "rate_p5", "rate_median"]
+RATES = {
+    "max-min": ["mean_min_rate", "min_rate_stderr", "mean_sum_rate", "rate_p5", "rate_median"],
+    "sum-rate": ["mean_sum_rate", "sum_rate_stderr", "mean_min_rate", "rate_p5", "rate_median"],
+}
+ERRORS = ["min_rate_stderr", "sum_rate_stderr"]
 COMPARISON = ["method", *COUNTS, "disagree", "mean_power", "max_error", "seconds"]
 HEADINGS = {"power_stderr": "std error", "geomean_power": "geometric", "seconds": "time (us)"}
-HEADINGS |= {"mean_min_rate": "min rate", "min_rate_stderr": "std error"}
+HEADINGS |= {"mean_min_rate": "min rate"} | dict.fromkeys(ERRORS, "std error")
 HEADINGS |= {"mean_sum_rate": "sum rate", "rate_p5": "5% rate", "rate_median": "median"}
-FORMATS = dict.fromkeys(RATES, "#.4g") | {"min_rate_stderr": ".2g"}
+FORMATS = dict.fromkeys(RATES["max-min"], "#.4g") | dict.fromkeys(ERRORS, ".2g")
 FORMATS |= {"mean_power": "#.6g", "power_stderr": ".2g", "geomean_power": "#.4g"}
 FORMATS |= {"max_gap": ".0e", "max_error": ".0e"}
 
@@ -23,16 +28,18 @@ def settings(values: dict[str, Any], power_unit: str) -> str:
     """Values of axes in words, such as "K = 10, C = 3 bits"."""
     text = ", ".join(
         AXES[name].setting.format(cell(name, value))
-        + " W" * (power_unit == "W" and AXES[name].kind == "limit")
+        + " W" * (power_unit == "W" and AXES[name].is_power)
         for name, value in values.items()
     )
-    return text.replace("= 1 bits", "= 1 bit")
+    return re.sub(r"(?<![\d.])1 (bit|subcarrier|pilot)s", r"1 \1", text)
 
 
 def title(result: Summary) -> str:
     """The source of the channels, and the settings that were not swept."""
     fixed = {name: values[0] for name, values in result.axes.items() if len(values) == 1}
     objective = "" if result.objective == "power" else result.objective
+    if is_local(result.objective, result.axes):
+        objective = f"{objective or 'least power'} (local optima)"
     parts = [result.description, objective, settings(fixed, result.power_unit)]
     return "; ".join(filter(None, parts))
 
@@ -50,9 +57,10 @@ def cell(column: str, value: Any) -> str:
 def format_table(result: Summary) -> str:
     n = len(result.rows) // len(result.methods)
     batch, compared = result.rows[:n], result.rows[n:]
-    rates = [column for column in RATES if column in batch[0]]
+    rates = [column for column in RATES.get(result.objective, ()) if column in batch[0]]
     means = [*rates, "mean_power"] if rates else POWERS
-    columns = [*result.swept, *COUNTS, *means, "max_gap", "seconds"]
+    quality = "converged" if is_local(result.objective, result.axes) else "max_gap"
+    columns = [*result.swept, *COUNTS, *means, quality, "seconds"]
     lines = [title(result), "", *_aligned(batch, columns)]
     if compared:
         by_point = [row for point in range(n) for row in compared[point::n]]
@@ -62,12 +70,33 @@ def format_table(result: Summary) -> str:
     lines += ["", f"Powers are in {unit}, and averaged over the feasible draws only."]
     if rates:
         lines.append("Rates are in bit/s/Hz, over all draws. A draw with no design counts as 0.")
+    lines += _model_notes(result)
     if compared:
         lines.append("max error: relative to newton's power, on the worst draw.")
         lines.append("disagree: draws that this method and newton differ in calling feasible.")
     lines.append("Time is per problem, on one thread, without compilation:")
     lines += [f"  {method}: {METHODS[method].timed}" for method in result.methods]
     return "\n".join(lines)
+
+
+def _model_notes(result: Summary) -> list[str]:
+    """What a reader of the table could mistake."""
+    axes, notes = result.axes, []
+    if "n_subcarriers" in axes:
+        notes.append("A draw is a carrier: its power is the sum, and a rate the mean, over it.")
+    if is_local(result.objective, axes):
+        notes.append("The designs are local optima, where converged. Better ones may exist.")
+        if any(row["undecided"] for row in result.rows):
+            notes.append("In an undecided draw no design was found, but one may exist.")
+    if (
+        max(axes.get("antennas_per_ap", [1])) > 1
+        and min(axes.get("capacity", [math.inf])) < math.inf
+    ):
+        notes.append(
+            "C is for each antenna. For one link that an access point's antennas share, "
+            "give link_capacity (--link-capacity)."
+        )
+    return notes
 
 
 def _aligned(rows: list[dict[str, Any]], columns: list[str]) -> list[str]:

@@ -27,6 +27,7 @@ class Tally:
     max_gap: float
     max_error: float
     rates: RateTally | None = None
+    converged: int = 0  # the feasible draws on which the method ran to its own end
 
     @classmethod
     def of(cls, power: Any, gap: Any, seconds: float, optimum: Any = math.nan) -> Self:
@@ -58,7 +59,8 @@ class Tally:
                 merged[name] = float(np.fmax(a, b)) if name.startswith("max_") else a + b
         return type(self)(**merged)
 
-    def columns(self) -> dict[str, Any]:
+    def columns(self, local: bool) -> dict[str, Any]:
+        """`local` is whether the sweep has local optima, for which the gap says little."""
         n = self.feasible or math.nan
         return {
             "draws": self.draws,
@@ -73,6 +75,7 @@ class Tally:
             "disagree": self.disagree,
             "seconds": self.seconds / self.draws,
             **(self.rates.columns(self.draws) if self.rates else {}),
+            **({"converged": self.converged} if local else {}),
         }
 
 

@@ -31,9 +31,13 @@ class Outcome(NamedTuple):
 
 def work(task: Task) -> Outcome:
     """Draw the task's channels and tally them at each of its points."""
-    channels = task.chunk.channels()
+    drawn = task.chunk.channels()
+    channels = drawn.channel
     tallies: dict[Key, Tally] = {}
     for index, arguments in task.points.items():
+        if drawn.error is not None:
+            _check_estimates(task, arguments)
+            arguments = arguments | {"channel_error": drawn.error}
         if task.compare:
             found = dict(_compare(task, channels[0], arguments))
         else:
@@ -43,16 +47,39 @@ def work(task: Task) -> Outcome:
     return Outcome(tallies, float(np.einsum("i,i", parts, parts)) / channels.size)
 
 
+def _check_estimates(task: Task, arguments: Arguments) -> None:
+    """That a scenario function returns estimates is known only once it has been called."""
+    if "channel_error" in arguments:
+        raise ValueError("channel_error is given, but the source's estimates have their own")
+    if task.whole_design:
+        raise ValueError(
+            "compare does not go with estimates: the benchmarks take an exactly known channel"
+        )
+
+
+def _shares_links(arguments: Arguments) -> bool:
+    return "links" in arguments and np.bincount(arguments["links"]).max() > 1
+
+
 def _batch(task: Task, channels: Any, arguments: Arguments) -> Tally:
-    kind = (channels.shape, task.objective, task.whole_design, arguments["compression"], *arguments)
+    kind: tuple[Any, ...]
+    kind = (channels.shape, task.chunk.network.antennas_per_ap, task.objective, task.whole_design)
+    kind = (*kind, arguments["compression"], *arguments)
     if kind not in _compiled:  # The first call of each kind may compile, so it is not timed.
-        _timed(task, channels, arguments)
+        _timed(task, channels, arguments | ({"max_iter": 1} if _shares_links(arguments) else {}))
         _compiled.add(kind)
     solution, seconds = _timed(task, channels, arguments)
-    tally = Tally.of(solution.power, solution.gap, seconds)
+
+    def by_draw(values: Any) -> Any:
+        """A field with an axis of subcarriers after that of the draws, even if there is one."""
+        return values if "wideband" in arguments else values[:, None]
+
+    tally = Tally.of(by_draw(solution.power).sum(axis=1), by_draw(solution.gap)[:, 0], seconds)
+    converged = by_draw(solution.feasible & solution.converged).all(axis=1)
+    tally = replace(tally, converged=int(converged.sum()))
     if OBJECTIVES[task.objective].has_targets:
         return tally
-    return replace(tally, rates=RateTally.of(solution.sinr, task.cdf))
+    return replace(tally, rates=RateTally.of(by_draw(solution.sinr), task.cdf))
 
 
 def _compare(task: Task, channel: Any, arguments: Arguments) -> Iterator[tuple[str, Tally]]:

@@ -95,7 +95,7 @@ def test_one_changed_entry_of_given_channels_is_noticed(path):
         (lambda saved: b"\xff\x00\xfe", "is damaged"),
         (lambda saved: b'{"my": "settings"}', "not a sweep's checkpoint"),
         (lambda saved: saved.replace(b'"feasible": 20', b'"feasible": 10'), "damaged or edited"),
-        (lambda saved: saved.replace(b'"version": 1', b'"version": 7'), "of format 7"),
+        (lambda saved: saved.replace(b'"version": 2', b'"version": 7'), "of format 7"),
     ],
 )
 def test_a_damaged_or_foreign_file_is_refused_and_kept(spoil, message, path):

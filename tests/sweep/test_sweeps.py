@@ -229,7 +229,7 @@ def spoiled():
         ({"noise": [1, 2]}, "noise is not swept"),
         ({"noise": 1, "noise_dbm": -94}, "noise or noise_dbm, not both"),
         ({"noise_dbm": "low"}, "noise_dbm must hold numbers"),
-        ({"capacity": None}, "capacity must be real numbers"),
+        ({"capacity": [None]}, "capacity must be real numbers"),
         ({"objective": "fair"}, "objective must be 'power' or 'max-min'"),
         ({"objective": "max-min"}, "needs a finite power limit"),
         ({"objective": "max-min", "max_power": [1, np.inf]}, "needs a finite power limit"),
