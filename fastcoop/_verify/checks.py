@@ -1,80 +1,162 @@
 """Hold a solution's claims against its design and its proof. Arrays have one batch axis."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from fastcoop._problem.problem import MAX_MIN, POWER, SUM_RATE
 from fastcoop._solution.status import Status
 
 from .chunk import Chunk
-from .design import measure
+from .design import Measured, measure
 from .dual import SLACK, Lagrangian, Point
+from .fronthaul import overload, quantizer_error
+from .water_filling import rate_without_interference
 
 _OPTIMAL_GAP = 1e-6
 
+Claims = dict[str, np.ndarray]
+"""A solution's fields by name."""
 
-def check(
-    problem: Chunk, claimed: dict[str, np.ndarray], tol: float, fair: bool
-) -> dict[str, np.ndarray]:
-    """Return every residual of a `Report`. `claimed` holds the solution's fields.
 
-    If `fair`, the problem's targets are weights: the design must reach `min_sinr` times them,
-    and the dual point must refute `upper_bound` times them.
-    """
-    status, lower_bound = claimed["status"], claimed["lower_bound"]
-    optimal, infeasible = status == Status.OPTIMAL, status == Status.INFEASIBLE
-    designed = optimal | (status == Status.FEASIBLE)
+class _Findings(NamedTuple):
+    """What the checks of one objective find. The first three are residuals of a `Report`."""
 
-    asking = problem.sinr > 0
-    dropped = claimed.get("dropped", False) & asking & (not fair)
-    served = asking & ~dropped & designed[:, None]
-    problem = refuted = problem._replace(sinr=np.where(dropped, 0, problem.sinr))
-    if fair:
-        reached, cap = claimed["min_sinr"], claimed["upper_bound"]
-        capped = designed & (cap != np.inf)
-        refuted = problem._replace(sinr=problem.sinr * np.where(capped, cap, 1)[:, None])
-        problem = problem._replace(sinr=problem.sinr * reached[:, None])
+    sinr: np.ndarray
+    dual: np.ndarray
+    bound: np.ndarray
+    gap: np.ndarray
+    infeasible: np.ndarray
+    """Whether infeasibility is proven."""
+    served: np.ndarray
+    """The users that a design serves."""
 
-    design = measure(problem, claimed["beamformers"], claimed["quantization_cov"])
-    sinr, capacity, power = problem.sinr, problem.capacity, design.antenna_power.sum(-1)
-    overload = (design.fronthaul_rate - capacity) / np.minimum(capacity, 1)
-    overload = np.where(capacity > 0, overload, np.inf)
-    limited = (design.antenna_power != 0) & (capacity < 1000)  # A wider link's noise underflows.
+
+def check(problem: Chunk, claimed: Claims, tol: float, objective: str) -> dict[str, np.ndarray]:
+    """Return every residual of a `Report`. Unless the objective is POWER, targets are weights."""
+    status, V = claimed["status"], claimed["beamformers"]
+    designed, infeasible = _designed(claimed), status == Status.INFEASIBLE
+    dropped = claimed.get("dropped", False) & (problem.sinr > 0) & (objective == POWER)
+    problem = problem._replace(sinr=np.where(dropped, 0, problem.sinr))
+    design = measure(problem, V, claimed["quantization_cov"])
+    found = _OBJECTIVES[objective](problem, claimed, design)
+
+    used = problem.by_link(design.antenna_power) != 0
+    fronthaul = overload(design.fronthaul_rate, problem.link_capacity, used)
+    if "link_basis" in claimed and "link_bits" in claimed:
+        basis, bits = claimed["link_basis"], claimed["link_bits"]
+        fronthaul = np.maximum(
+            fronthaul, quantizer_error(problem, V, design.root, used, basis, bits)
+        )
     of_design = {
-        "sinr": (1 - design.sinr / sinr).max(-1, where=sinr > 0, initial=0),
-        "fronthaul": overload.max(-1, where=limited, initial=0),
+        "sinr": found.sinr,
+        "fronthaul": fronthaul,
         "covariance": design.defect,
-        "power": np.abs(_excess(claimed["power"], power)),
-        "limits": problem.limits.excess(design.antenna_power),
+        "power": np.abs(_excess(claimed["power"], design.antenna_power.sum(-1))),
+        "limits": problem.limits.excess(problem.carrier_sum(design.antenna_power)),
     }
     residuals = {name: np.where(designed, value, 0) for name, value in of_design.items()}
     residuals["power"][infeasible & (claimed["power"] != np.inf)] = np.inf
+    residuals["dual"] = np.where(designed | infeasible, found.dual, 0)
+    residuals["bound"] = np.where(designed | infeasible, found.bound, 0)
 
-    # A limit of 0 has switched its antennas off, so its multiplier plays no part in the proof.
-    point = Point(
-        claimed["beta"],
-        np.where(problem.limits.antenna == 0, 0, claimed["antenna_multiplier"]),
-        np.where(problem.limits.group == 0, 0, claimed["group_multiplier"]),
+    earned = np.where(
+        designed, _gap_is_true(claimed, found.gap, tol), infeasible & found.infeasible
     )
-    proof = Lagrangian(refuted, point)
-    overstated = np.maximum(_excess(lower_bound, np.maximum(proof.bound, 0)), 0)
-    residuals["dual"] = np.where(designed | infeasible, proof.violation(), 0)
-    residuals["bound"] = np.where(designed | infeasible, overstated, 0)
+    earned &= claimed.get("feasible", designed) == designed
+    for name, users in ("dropped", dropped), ("served", found.served & designed[:, None]):
+        earned &= (claimed.get(name, users) == users).all(-1)
+    for name in ("status", "min_sinr", "upper_bound") if objective == MAX_MIN else ("status",):
+        earned &= problem.carrier_agrees(claimed[name])
+    residuals["status"] = 1.0 - earned
+    return residuals
 
-    gap, proven = -_excess(lower_bound, power), proof.refutes
-    if fair:
+
+def _least_power(problem: Chunk, claimed: Claims, design: Measured) -> _Findings:
+    proof = Lagrangian(problem, _point(problem, claimed))
+    lower_bound = problem.carrier_sum(claimed["lower_bound"])
+    return _Findings(
+        sinr=_shortfall(design.sinr, problem.sinr),
+        dual=proof.violation(),
+        bound=np.maximum(_excess(lower_bound, np.maximum(proof.bound, 0)), 0),
+        gap=-_excess(lower_bound, problem.carrier_sum(design.antenna_power.sum(-1))),
+        infeasible=proof.refutes,
+        served=problem.sinr > 0,
+    )
+
+
+def _max_min(problem: Chunk, claimed: Claims, design: Measured) -> _Findings:
+    """The design must reach `min_sinr` times the weights, and `beta` refute `upper_bound` times."""
+    weights, reached, cap = problem.sinr, claimed["min_sinr"], claimed["upper_bound"]
+    designed = _designed(claimed)
+    capped = designed & (cap != np.inf)
+    refuted = problem._replace(sinr=weights * np.where(capped, cap, 1)[:, None])
+    proof = Lagrangian(refuted, _point(problem, claimed))
+    return _Findings(
+        sinr=_shortfall(design.sinr, weights * reached[:, None]),
+        dual=np.where(capped | ~designed, proof.violation(), 0),
+        bound=np.where(capped, np.maximum(-proof.surplus / proof.worth, 0), 0),
+        gap=-_excess(reached, cap),
         # Limits that refuse the weights allow some smaller multiple, unless a user is out of reach.
-        gap, proven = -_excess(reached, cap), proof.unreached & (reached == 0)
-        residuals["dual"] = np.where(capped | infeasible, residuals["dual"], 0)
-        residuals["bound"] = np.where(capped, np.maximum(-proof.surplus / proof.worth, 0), 0)
+        infeasible=proof.unreached & (reached == 0),
+        served=weights > 0,
+    )
+
+
+def _sum_rate(problem: Chunk, claimed: Claims, design: Measured) -> _Findings:
+    """The SINRs and the rate must be the design's, and the bound no less than water-filling."""
+    most, least = (
+        (problem.sinr * np.log1p(sinr)).sum(-1) / np.log(2)
+        for sinr in (design.sinr, design.least_sinr)
+    )
+    error = _outside(claimed["sum_rate"], least, most)
+    if "sinr" in claimed:
+        error = np.maximum(error, _outside(claimed["sinr"], design.least_sinr, design.sinr).max(-1))
+    cap = problem.carrier_sum(claimed["upper_bound"])
+    understated = np.maximum(-_excess(cap, rate_without_interference(problem)), 0)
+    return _Findings(
+        sinr=error,
+        dual=np.zeros_like(cap),
+        bound=np.where(claimed["lower_bound"] <= 0, understated, np.inf),
+        gap=-_excess(problem.carrier_sum(claimed["sum_rate"]), cap),
+        infeasible=np.zeros_like(cap, bool),  # Sending nothing is always allowed.
+        served=claimed["beamformers"].any(1),
+    )
+
+
+_OBJECTIVES = {POWER: _least_power, MAX_MIN: _max_min, SUM_RATE: _sum_rate}
+
+
+def _designed(claimed: Claims) -> np.ndarray:
+    return (claimed["status"] == Status.OPTIMAL) | (claimed["status"] == Status.FEASIBLE)
+
+
+def _point(problem: Chunk, claimed: Claims) -> Point:
+    """A limit of 0 has switched its antennas off, so its multiplier, even inf, plays no part."""
+    antenna, group = claimed["antenna_multiplier"], claimed["group_multiplier"]
+    return Point(
+        beta=claimed["beta"],
+        antenna_multiplier=np.where(problem.limits.antenna == 0, np.minimum(antenna, 0), antenna),
+        group_multiplier=np.where(problem.limits.group == 0, np.minimum(group, 0), group),
+    )
+
+
+def _gap_is_true(claimed: Claims, gap: np.ndarray, tol: float) -> np.ndarray:
+    """Whether the claimed gap is this one, and closed if the status is OPTIMAL."""
     # A design far below a true bound has only lived off the tolerance on its constraints.
     closed = (gap >= -max(tol, _OPTIMAL_GAP)) & (gap <= max(tol, _OPTIMAL_GAP) + SLACK)
     leeway = 2 * SLACK * np.maximum(gap, 1) + np.maximum(-gap, 0)
     honest = np.abs(claimed.get("gap", gap) - gap) <= leeway
-    earned = np.where(designed, honest & (closed | ~optimal), infeasible & proven)
-    earned &= claimed.get("feasible", designed) == designed
-    for name, users in ("dropped", dropped), ("served", served):
-        earned &= (claimed.get(name, users) == users).all(-1)
-    residuals["status"] = 1.0 - earned
-    return residuals
+    return honest & (closed | (claimed["status"] != Status.OPTIMAL))
+
+
+def _shortfall(sinr: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    return (1 - sinr / targets).max(-1, where=targets > 0, initial=0)
+
+
+def _outside(value: np.ndarray, least: np.ndarray, most: np.ndarray) -> np.ndarray:
+    """The relative distance of a value from an interval."""
+    return np.abs(_excess(value, np.clip(value, least, most)))
 
 
 def _excess(value: np.ndarray, reference: np.ndarray) -> np.ndarray:

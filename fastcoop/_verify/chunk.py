@@ -10,26 +10,99 @@ from .limits import Limits
 
 
 class Chunk(NamedTuple):
-    """n problems: H is (n, K, M), `sinr` and `noise` are (n, K), and `capacity` is (n, M)."""
+    """n problems, which are whole carriers of `subcarriers` problems each.
+
+    Without `wideband`, each problem is a carrier of its own.
+    """
 
     H: np.ndarray
+    """(n, K, M)"""
+    error: np.ndarray
+    """(n, K, M), the variance of each entry's error."""
     sinr: np.ndarray
-    capacity: np.ndarray
+    """(n, K), the targets or the weights."""
     noise: np.ndarray
+    """(n, K)"""
+    link_capacity: np.ndarray
+    """(n, L)"""
+    capacity: np.ndarray
+    """(n, M), each antenna's bits in the relaxation, where shared links are unlimited."""
+    links: np.ndarray
+    """(M,), each antenna's link."""
     limits: Limits
     independent: bool
+    subcarriers: int
 
     @classmethod
     def of(cls, problem: Problem, flat: np.ndarray) -> "Chunk":
         """The problems at these flat positions."""
-        given = problem.take(flat).arguments()
+        part = problem._replace(wideband=False).take(flat)
+        given = part.arguments()
         n, M, G = len(flat), problem.lengths["M"], problem.lengths["G"]
         limits = Limits(
-            given.get("max_power", np.full(n, np.inf)),
-            given.get("max_antenna_power", np.full((n, M), np.inf)),
-            given.get("max_group_power", np.empty((n, 0))),
-            given.get("groups", np.zeros(M))[:, None] == np.arange(G),
+            total=given.get("max_power", np.full(n, np.inf)),
+            antenna=given.get("max_antenna_power", np.full((n, M), np.inf)),
+            group=given.get("max_group_power", np.empty((n, 0))),
+            members=given.get("groups", np.zeros(M))[:, None] == np.arange(G),
         )
-        H, sinr, noise = (given[k] for k in ("channel", "sinr", "noise"))
-        capacity = problem.take(flat).antenna_capacity()
-        return cls(H, sinr, capacity, noise, limits, problem.independent)
+        return cls(
+            H=given["channel"],
+            error=given.get("channel_error", np.broadcast_to(0.0, given["channel"].shape)),
+            sinr=given["sinr"],
+            noise=given["noise"],
+            link_capacity=given["capacity"],
+            capacity=part.antenna_capacity(),
+            links=problem.link_of_antenna,
+            limits=limits,
+            independent=problem.independent,
+            subcarriers=subcarriers_of(problem),
+        )
+
+    @property
+    def order(self) -> np.ndarray:
+        """The antennas in the order of compression."""
+        return np.argsort(self.links, kind="stable")
+
+    def shared_links(self) -> dict[int, np.ndarray]:
+        """The antennas of each link that has several."""
+        shared = np.flatnonzero(np.bincount(self.links) > 1)
+        return {link: np.flatnonzero(self.links == link) for link in shared.tolist()}
+
+    def by_link(self, values: np.ndarray) -> np.ndarray:
+        """Sum (n, M) values over the antennas of each link."""
+        sums = np.zeros(self.link_capacity.shape)
+        np.add.at(sums.T, self.links, values.T)
+        return sums
+
+    def by_carrier(self, values: np.ndarray) -> np.ndarray:
+        """The values with the axes (carriers, subcarriers, ...)."""
+        carriers = len(values) // self.subcarriers
+        return values.reshape(carriers, self.subcarriers, *values.shape[1:])
+
+    def carrier_sum(self, values: np.ndarray) -> np.ndarray:
+        """For each problem, the sum of the values over its carrier."""
+        return self.by_carrier(values).sum(1).repeat(self.subcarriers, axis=0)
+
+    def carrier_any(self, holds: np.ndarray) -> np.ndarray:
+        """For each problem, whether this holds anywhere on its carrier."""
+        return self.carrier_sum(holds) > 0
+
+    def carrier_agrees(self, values: np.ndarray) -> np.ndarray:
+        """For each problem, whether all the subcarriers of its carrier have the same values."""
+        first = self.by_carrier(values)[:, 0].repeat(self.subcarriers, axis=0)
+        differs = (values != first) & ~(np.isnan(values) & np.isnan(first))
+        return ~self.carrier_any(differs.any(tuple(range(1, values.ndim))))
+
+    def most_power(self) -> np.ndarray:
+        """The most total power that the limits allow each problem's carrier."""
+        return self.limits.most_power(self.carrier_any(self.capacity > 0))
+
+    def gain_alone(self) -> np.ndarray:
+        """(n, K): the most SINR that a unit of power can give each user, over a unit of noise."""
+        signal_share = -np.expm1(-self.capacity * np.log(2))
+        return (np.abs(self.H) ** 2 * signal_share[:, None, :]).sum(-1)
+
+
+def subcarriers_of(problem: Problem) -> int:
+    """How many neighbouring problems share their limits."""
+    return max(problem.shape[-1], 1) if problem.wideband else 1

@@ -20,40 +20,49 @@ class Point(NamedTuple):
 
 
 class Lagrangian:
-    """What a dual point proves about its problems, if its `violation` is only rounding."""
+    """What a dual point proves about its problems, if its `violation` is only rounding.
+
+    Shared links count as unlimited. Every attribute has a row for each problem; all but `q`, `w`,
+    `r`, `G` and `level` are of the problem's whole carrier.
+    """
 
     def __init__(self, problem: Chunk, point: Point) -> None:
         self.problem, self.point = problem, point
         sinr, on, limits = problem.sinr, problem.capacity > 0, problem.limits
         self.q = q = point.beta * sinr
-        self.w = limits.prices(*point[1:])
+        self.w = limits.prices(point.antenna_multiplier, point.group_multiplier)
         self.r = np.where(on, 1 / np.expm1(problem.capacity * np.log(2)), 0)
         H = problem.H * on[:, None, :]
         self.G = H * np.sqrt(q)[:, :, None]
         gain = (np.abs(self.G) ** 2 / ((1 + self.r) * self.w)[:, None, :]).sum(-1)
         self.level = np.where(sinr > 0, gain / sinr, 0)
         """Each q over what it would be with no interference."""
-        self.worth = (problem.noise * q).sum(-1)
-        self.unreached = unreached = ((q > 0) & ~H.any(-1)).any(-1)
-        self.bound = np.where(unreached, np.inf, self.worth - limits.charge(*point[1:]))
+        worth = (problem.noise * q).sum(-1)
+        charge = limits.charge(point.antenna_multiplier, point.group_multiplier)
+        self.worth = problem.carrier_sum(worth)
+        self.unreached = problem.carrier_any(((q > 0) & ~H.any(-1)).any(-1))
+        self.bound = np.where(self.unreached, np.inf, self.worth - charge)
         """The dual objective."""
-        most = limits.most_power(on)
+        most = problem.most_power()
         self.surplus = self.bound - most
         high = self.level.mean(-1) >= INFEASIBLE_LEVEL * (1 - SLACK)
         # Under prices the level proves nothing: the bound must pass what the limits allow, or,
         # if that is infinite, a vast multiple of what the users would need alone.
         priced = (self.w > 1).any(-1)
-        alone = (np.abs(H) ** 2 / (1 + self.r)[:, None, :]).sum(-1)
-        need = (problem.noise * sinr / alone).sum(-1, where=sinr > 0)
-        vast = np.isinf(most) & (self.bound >= UNBOUNDED_LEVEL * need * (1 - SLACK))
-        self.refutes = unreached | np.where(priced, vast, high) | (self.surplus > 0)
+        need = (problem.noise * sinr / problem.gain_alone()).sum(-1, where=sinr > 0)
+        far = UNBOUNDED_LEVEL * (1 - SLACK) * need
+        vast = (self.bound >= problem.carrier_sum(far)) | ((need > 0) & (worth - charge >= far))
+        hopeless = problem.carrier_any(np.where(priced, vast & np.isinf(most), high))
+        self.refutes = self.unreached | hopeless | (self.surplus > 0)
         """Whether the point proves infeasibility."""
 
     def load(self, shrink: np.ndarray | float = 0.0) -> np.ndarray:
         """Return `q / I(q)`, which is at most 1 at a dual feasible point, at `(1 - shrink) q`."""
-        G = self.G * np.reshape(np.sqrt(1 - shrink), (-1, 1, 1))
-        uplink = uplink_sinr(G, self.r, self.w, self.problem.independent)
-        return np.where(self.q == 0, 0, uplink / self.problem.sinr)
+        problem, kept = self.problem, np.reshape(1 - shrink, (-1, 1))
+        G, order = self.G * np.sqrt(kept)[:, :, None], problem.order
+        cost = self.w + kept * np.einsum("nkm,nk->nm", problem.error, self.q)
+        uplink = uplink_sinr(G[:, :, order], self.r[:, order], cost[:, order], problem.independent)
+        return np.where(self.q == 0, 0, uplink / problem.sinr)
 
     def violation(self) -> np.ndarray:
         """The largest relative violation of a dual constraint.
@@ -68,6 +77,8 @@ class Lagrangian:
         shrink = np.fmin(spare / self.worth, SLACK)
         signs = np.hstack(self.point)
         admissible = ((signs >= 0) & (signs < np.inf)).all(-1)
+        multipliers = np.hstack([self.point.antenna_multiplier, self.point.group_multiplier])
+        admissible &= self.problem.carrier_agrees(multipliers)
         return np.where(admissible, (self.load(shrink) - 1).max(-1, initial=0), np.inf)
 
 

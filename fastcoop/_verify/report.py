@@ -7,13 +7,13 @@ import numpy as np
 
 # Each check's tolerance, and what it means to fail it.
 CHECKS = {
-    "sinr": (1e-8, "a user misses its SINR target"),
-    "fronthaul": (1e-8, "a link's rate exceeds its capacity"),
-    "covariance": (1e-8, "Q is not Hermitian and PSD, or not diagonal as it should be"),
+    "sinr": (1e-8, "a user misses its SINR target, or a claimed SINR or sum rate is untrue"),
+    "fronthaul": (1e-8, "a link's rate exceeds its capacity, or link_bits do not fit"),
+    "covariance": (1e-8, "Q is not Hermitian and PSD, or not block diagonal as it should be"),
     "power": (1e-8, "the reported power is not the design's"),
     "limits": (1e-9, "a power limit is exceeded"),
     "dual": (1e-14, "beta and the multipliers are not dual feasible"),
-    "bound": (1e-8, "the bound claims more than beta proves"),
+    "bound": (1e-8, "the bound claims more than is proven"),
     "status": (0.0, "the status is not earned"),
 }
 
@@ -26,11 +26,11 @@ class Report:
     """
 
     sinr: Any
-    """The largest shortfall of a user's SINR."""
+    """The largest shortfall of a user's SINR; for the sum rate, the error of what is claimed."""
     fronthaul: Any
     """The largest excess of a link's rate: in bits, or relative to a capacity under one bit."""
     covariance: Any
-    """How far Q, scaled to a unit diagonal, is from Hermitian and PSD (diagonal if independent)."""
+    """How far Q, scaled to a unit diagonal, is from Hermitian and PSD (and from block diagonal)."""
     power: Any
     """The error of the reported power."""
     limits: Any

@@ -1,0 +1,75 @@
+"""The bits that a design sends over its links. Arrays have one batch axis."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .chunk import Chunk
+
+_UNLIMITED = 1000  # bits. A wider link's noise underflows.
+
+
+class Root(NamedTuple):
+    """A square root of Q with its allowance for rounding: row m is `deviation[m] * factor[m]`.
+
+    `factor` is upper triangular in the order of compression. So column m is the part of antenna
+    m's noise that later antennas do not predict, as it appears on each antenna.
+    """
+
+    deviation: np.ndarray
+    factor: np.ndarray
+
+
+def link_rates(problem: Chunk, V: np.ndarray, root: Root, antenna_power: np.ndarray) -> np.ndarray:
+    """(n, L): each link's `log2 det(S) - log2 det(Omega)`."""
+    unexplained = np.einsum("nmm->nm", root.factor).real ** 2
+    alone = np.log2(antenna_power / root.deviation / root.deviation / unexplained)
+    rates = problem.by_link(np.where(antenna_power == 0, 0, alone))
+    for link, own in problem.shared_links().items():
+        # With Omega = F Fᴴ and S = Omega + B Bᴴ, no determinant of a singular matrix is needed:
+        # a direction that carries nothing has a singular value of 0 in F⁻¹ B, and costs no bits.
+        rows = root.factor[:, own]
+        B = np.dstack([V[:, own] / root.deviation[:, own, None], rows[:, :, problem.links > link]])
+        whitened = np.linalg.solve(rows[:, :, own], B)
+        finite = np.isfinite(whitened).all((1, 2))
+        values = np.linalg.svd(np.where(finite[:, None, None], whitened, 0), compute_uv=False)
+        rates[:, link] = np.where(finite, np.log1p(values**2).sum(-1) / np.log(2), np.inf)
+    return rates
+
+
+def overload(rates: np.ndarray, capacity: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """The largest excess of a used link: in bits, or relative to a capacity under one bit."""
+    excess = np.where(capacity > 0, (rates - capacity) / np.minimum(capacity, 1), np.inf)
+    return excess.max(-1, where=used & (capacity < _UNLIMITED), initial=0)
+
+
+def quantizer_error(
+    problem: Chunk, V: np.ndarray, root: Root, used: np.ndarray, basis: np.ndarray, bits: np.ndarray
+) -> np.ndarray:
+    """How far `basis` and `bits` are from a way to send the design, in the units of `overload`.
+
+    The signals `basis⁻¹ x` are quantised one by one. Each must fit in its bits, and the bits of a
+    link that is `used` must sum to its capacity.
+    """
+    capacity, unit = problem.link_capacity, np.minimum(problem.link_capacity, 1)
+    limited = used & (capacity < _UNLIMITED)
+    error = np.abs(problem.by_link(bits) - capacity) / unit
+    for link, own in problem.shared_links().items():
+        block = basis[:, own[:, None], own]
+        _, size = np.linalg.slogdet(block)
+        invertible = np.isfinite(size)
+        block = np.where(invertible[:, None, None], block, np.eye(len(own)))
+        rates = _column_rates(block, V[:, own], root, own)
+        excess = np.where(invertible, (rates - bits[:, own]).max(-1) / unit[:, link], np.inf)
+        error[:, link] = np.maximum(error[:, link], excess)
+    mixes_links = basis.any((1, 2), where=problem.links[:, None] != problem.links)
+    return np.where(mixes_links, np.inf, error.max(-1, where=limited, initial=0))
+
+
+def _column_rates(block: np.ndarray, V: np.ndarray, root: Root, own: np.ndarray) -> np.ndarray:
+    """The rate of each of one link's signals `block⁻¹ x`, given the signals after it."""
+    beams = np.linalg.solve(block, V)
+    noise = np.linalg.solve(block, root.deviation[:, own, None] * root.factor[:, own])
+    backwards = noise[:, ::-1][:, :, own].swapaxes(1, 2)
+    unexplained = np.abs(np.einsum("nmm->nm", np.linalg.qr(backwards, mode="r")))[:, ::-1]
+    return np.log2((np.abs(np.dstack([beams, noise]) / unexplained[:, :, None]) ** 2).sum(-1))
