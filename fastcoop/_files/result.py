@@ -158,6 +158,10 @@ def _read_problem(root: tree.Group, version: int) -> Problem:
             "objective": OBJECTIVES[code],
             "wideband": _read(root, "wideband", np.bool_).item(),
         }
+        if values["wideband"] and not (shape and shape[-1]):
+            raise Refusal("it is damaged: it is marked as wideband, but has no subcarriers")
+    if ("groups" in root) != ("max_group_power" in root):
+        raise Refusal("it is truncated or damaged: it has only one of groups and max_group_power")
     for stored, name in STORED_VALUES.items():
         if stored in root or name not in Problem._field_defaults:
             own = [lengths[axis] for axis in VALUES[name]]

@@ -202,7 +202,9 @@ class Plan:
                 "which says that their last batch axis is the subcarriers"
             )
         if "link_capacity" in self.axes and "antennas_per_ap" not in self.axes:
-            raise TypeError("link_capacity needs antennas_per_ap, to say which antennas share a link")
+            raise TypeError(
+                "link_capacity needs antennas_per_ap, to say which antennas share a link"
+            )
         for name in ("link_capacity", "n_subcarriers", "pilot_power", "channel_error"):
             if self.compare_draws and name in self.axes:
                 raise ValueError(

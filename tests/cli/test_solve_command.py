@@ -1,6 +1,5 @@
 """`fastcoop solve`: its answers, its advice and its exit codes."""
 
-import json
 import os
 import subprocess
 import sys
@@ -10,32 +9,12 @@ import numpy as np
 import pytest
 
 import fastcoop
-from fastcoop._cli import main
 
 H = np.array([[1, 0.5j, -0.25], [0.5 - 0.5j, 1, 0.75j]])
 SHARED = Path(__file__).parents[3] / "shared" / "channels"
 needs_shared = pytest.mark.skipif(
     not SHARED.is_dir(), reason="other people's channel files are not part of the project"
 )
-
-
-@pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
-    """Run `fastcoop solve` on a channel or a file, and return its stdout, or stderr if it fails."""
-    monkeypatch.chdir(tmp_path)
-
-    def command(channel, options, code=0):
-        if isinstance(channel, np.ndarray):
-            np.savez("h.npz", channel)
-            channel = "h.npz"
-        assert main(["solve", str(channel), *options.split()]) == code
-        out, err = capsys.readouterr()
-        assert not (code and out)
-        if "--json" in options and not code:
-            return json.loads(out, parse_constant=pytest.fail)
-        return err if code else out
-
-    return command
 
 
 def test_negative_decibels_and_lists_give_the_closed_form(command):

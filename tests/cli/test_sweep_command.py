@@ -92,6 +92,50 @@ def test_the_cdf_of_a_cell_free_network(tmp_path, capsys):
     assert "seed was 0 and is 1" in capsys.readouterr().err
 
 
+def test_the_cdf_of_access_points_that_share_a_link(tmp_path, capsys):
+    pytest.importorskip("matplotlib")
+    network = "--scenario cell-free --users 2 --antennas 4 --antennas-per-ap 2 --link-capacity 4,8"
+    options = "--max-ap-power 1 --max-min --draws 20 --cdf --plot cdf.png --out table.csv"
+    assert main(["sweep", *f"{network} {options}".split()]) == 0
+    best = fastcoop.maximize_min_sinr(
+        cell_free(2, 4, draws=20, seed=0, antennas_per_ap=2),
+        capacity=np.array([4, 8])[:, None, None],
+        noise=CELL_FREE_NOISE,
+        max_group_power=1,
+        **dict.fromkeys(["groups", "links"], (0, 0, 1, 1)),
+    )
+    table = np.genfromtxt("table.csv", delimiter=",", names=True)
+    assert table["link_capacity"].tolist() == [4, 8]
+    assert table["mean_min_rate"] == pytest.approx(best.rate.min(axis=-1).mean(axis=-1))
+    assert (tmp_path / "cdf.png").read_bytes().startswith(b"\x89PNG")
+    assert "local optima" in capsys.readouterr().out
+
+
+def test_the_flags_of_the_models_reach_the_sweep():
+    flags = "--scenario indoor --users 3 --antennas 4 --draws 5 --sum-rate --no-search"
+    flags += " --max-power 1e-4 --subcarriers 2 --delay-spread 3e-7 --subcarrier-spacing 1e6"
+    assert main(["sweep", *f"{flags} --pilot-power 1e-5 --pilots 2 --out t.csv".split()]) == 0
+    expected = fastcoop.sweep(
+        "indoor",
+        **{"n_users": 3, "n_antennas": 4, "draws": 5, "objective": "sum-rate", "search": False},
+        **{"n_subcarriers": 2, "delay_spread": 3e-7, "subcarrier_spacing": 1e6},
+        **{"max_power": 1e-4, "pilot_power": 1e-5, "n_pilots": 2},
+    )
+    row = np.genfromtxt("t.csv", delimiter=",", names=True)
+    assert row["mean_sum_rate"] == expected.grid("mean_sum_rate")
+
+
+def test_a_file_of_estimated_carriers_is_swept():
+    channel = rayleigh(2, 3, draws=(4, 2), seed=0)
+    error = np.abs(rayleigh(2, 3, draws=(4, 2), seed=1)) / 50
+    np.savez("h.npz", H=channel, E=error)
+    flags = "h.npz --var H --error-var E --wideband --rate 0.5 --out t.csv"
+    assert main(["sweep", *flags.split()]) == 0
+    power = fastcoop.solve(channel, rate=0.5, capacity=3, channel_error=error).power
+    row = np.genfromtxt("t.csv", delimiter=",", names=True)
+    assert (row["draws"], row["mean_power"]) == (4, pytest.approx(power.sum(axis=1).mean()))
+
+
 def test_a_file_of_path_loss_gets_one_plain_warning(capsys):
     np.save("h.npy", cell_free(2, 4, draws=3, seed=0))
     assert main(["sweep", "h.npy"]) == 0
@@ -106,6 +150,22 @@ def test_a_file_of_path_loss_gets_one_plain_warning(capsys):
         ("h.csv --seed 1", "--seed is for a scenario"),
         ("h.csv --scenario rayleigh", "not allowed with"),
         ("--axes km", "none is given"),
+        ("--shape 2,2", "--shape 2,2 is for a channel FILE"),
+        ("--order F", "--order F is for a channel FILE"),
+        ("--parts mag,deg", "--parts mag,deg is for a channel FILE"),
+        ("--columns h", "--columns h is for a channel FILE"),
+        ("--skip-rows 0", "--skip-rows 0 is for a channel FILE"),
+        ("--error-var E", "are for a channel FILE"),
+        ("--wideband", "--subcarriers for a scenario"),
+        ("h.csv --pilot-power 1", "--pilot-power is for a scenario"),
+        ("--link-capacity 4", "needs --antennas-per-ap"),
+        ("--link-capacity 4 --capacity 4", "not allowed with"),
+        (
+            "--link-capacity 4 --antennas-per-ap 2 --plot a.png --plot-x capacity",
+            "needs --capacity",
+        ),
+        ("--no-search", "goes with --sum-rate"),
+        ("--sum-rate", "--sum-rate needs --max-power"),
         ("--out missing/t.csv", "there is no folder"),
         ("--out t.xlsx", "must end in .csv"),
         ("--plot-x users", "needs --plot"),

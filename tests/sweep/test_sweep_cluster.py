@@ -77,6 +77,15 @@ def test_a_worker_that_dies_in_mid_sweep_changes_nothing(client, tmp_path):
     assert len(set(seeds)) == 16 < len(seeds)  # the lost work was done again
 
 
+def test_every_model_crosses_the_cluster(client):
+    options = {"n_users": 2, "n_antennas": 4, "antennas_per_ap": 2, "link_capacity": 6}
+    options |= {"n_subcarriers": 2, "pilot_power": 1e-4, "max_ap_power": 1e-5, "draws": 20}
+    options |= {"objective": "sum-rate", "cdf": True}
+    local = fastcoop.sweep("indoor", **options, threads=1)
+    remote = fastcoop.sweep("indoor", **options, client=client)
+    assert without_times(remote) == without_times(local) and remote.cdfs == local.cdfs
+
+
 def test_a_cdf_crosses_the_cluster(client):
     options = {"objective": "max-min", "max_power": [5, 50], "cdf": True, "draws": 2500}
     assert without_times(fastcoop.sweep(**options, client=client)) == without_times(

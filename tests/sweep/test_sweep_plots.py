@@ -82,6 +82,24 @@ def test_odd_axes_are_drawn(options, ticks, tmp_path):
     assert [label.get_text() for label in figure.axes[0].get_xticklabels()] == ticks
 
 
+def test_powers_that_span_decades_have_a_logarithmic_axis():
+    result = fastcoop.sweep(objective="sum-rate", max_power=[1, 10, 1000], n_users=2, draws=4)
+    figure = result.plot()
+    (panel,) = figure.axes
+    np.testing.assert_allclose(
+        panel.lines[0].get_xydata().T, [[0, 1, 3], result.grid("mean_sum_rate")]
+    )
+    assert [label.get_text() for label in panel.get_xticklabels()] == ["1", "10", "1000"]
+    assert panel.get_xlabel() == "Total power limit (times the noise)"
+    assert "(local optima)" in figure.texts[0].get_text()
+
+
+def test_a_legend_has_units_with_prefixes():
+    options = {"objective": "max-min", "max_power": 1, "n_users": 2, "draws": 2, "cdf": True}
+    (panel,) = fastcoop.sweep("indoor", **options, pilot_power=[1e-5, 0.2]).plot().axes
+    assert [line.get_label() for line in panel.lines] == ["pilot power 10 µW", "pilot power 200 mW"]
+
+
 def test_text_stays_text_and_a_pdf_has_no_type_3_fonts(tmp_path):
     result = replace(fastcoop.sweep(draws=2), description=r"$\oops{$")
     assert result.plot(tmp_path / "figure.pdf").texts[0].get_text().startswith(r"$\oops{$")
