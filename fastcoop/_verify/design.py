@@ -46,7 +46,7 @@ def measure(problem: Chunk, V: np.ndarray, Q: np.ndarray) -> Measured:
     excess = np.abs(correlation).max((1, 2)) - 1
     correlation = np.where(excess[:, None, None] < 1, (correlation + mirror) / 2, 0)
     factor, lift = _factor(correlation, problem.order, rounding)
-    root = Root(deviation, factor)
+    root = Root(deviation, factor, 2 * rounding + lift)
 
     H = problem.H / np.sqrt(problem.noise)[:, :, None]
     gain = np.abs(H @ V) ** 2

@@ -18,6 +18,8 @@ class Root(NamedTuple):
 
     deviation: np.ndarray
     factor: np.ndarray
+    allowance: np.ndarray
+    """(n,): the root's square exceeds the exact Q by at most this multiple of `diag(Q)`."""
 
 
 def link_rates(problem: Chunk, V: np.ndarray, root: Root, antenna_power: np.ndarray) -> np.ndarray:
@@ -25,16 +27,25 @@ def link_rates(problem: Chunk, V: np.ndarray, root: Root, antenna_power: np.ndar
     unexplained = np.einsum("nmm->nm", root.factor).real ** 2
     alone = np.log2(antenna_power / root.deviation / root.deviation / unexplained)
     rates = problem.by_link(np.where(antenna_power == 0, 0, alone))
-    for link, own in problem.shared_links().items():
-        # With Omega = F Fᴴ and S = Omega + B Bᴴ, no determinant of a singular matrix is needed:
-        # a direction that carries nothing has a singular value of 0 in F⁻¹ B, and costs no bits.
-        rows = root.factor[:, own]
-        B = np.dstack([V[:, own] / root.deviation[:, own, None], rows[:, :, problem.links > link]])
-        whitened = np.linalg.solve(rows[:, :, own], B)
+    for link in problem.shared_links():
+        # This takes no determinant of a singular matrix. A direction that carries nothing has a
+        # singular value of 0, and costs no bits.
+        _, whitened = whiten(problem, V, root, link)
         finite = np.isfinite(whitened).all((1, 2))
         values = np.linalg.svd(np.where(finite[:, None, None], whitened, 0), compute_uv=False)
         rates[:, link] = np.where(finite, np.log1p(values**2).sum(-1) / np.log(2), np.inf)
     return rates
+
+
+def whiten(problem: Chunk, V: np.ndarray, root: Root, link: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return F and `F⁻¹ B`, where a link's `Omega = F Fᴴ` and `S = Omega + B Bᴴ`.
+
+    Each antenna is in the unit of its `deviation`.
+    """
+    own = problem.links == link
+    rows = root.factor[:, own]
+    B = np.dstack([V[:, own] / root.deviation[:, own, None], rows[:, :, problem.links > link]])
+    return rows[:, :, own], np.linalg.solve(rows[:, :, own], B)
 
 
 def overload(rates: np.ndarray, capacity: np.ndarray, used: np.ndarray) -> np.ndarray:
@@ -72,4 +83,10 @@ def _column_rates(block: np.ndarray, V: np.ndarray, root: Root, own: np.ndarray)
     noise = np.linalg.solve(block, root.deviation[:, own, None] * root.factor[:, own])
     backwards = noise[:, ::-1][:, :, own].swapaxes(1, 2)
     unexplained = np.abs(np.einsum("nmm->nm", np.linalg.qr(backwards, mode="r")))[:, ::-1]
-    return np.log2((np.abs(np.dstack([beams, noise]) / unexplained[:, :, None]) ** 2).sum(-1))
+    # In this basis the allowance is correlated, and would pass for a signal on a dead column.
+    spread = np.linalg.inv(block) * root.deviation[:, None, own]
+    power, allowed = (
+        (np.abs(part / unexplained[:, :, None]) ** 2).sum(-1)
+        for part in (np.dstack([beams, noise]), spread)
+    )
+    return np.log2(np.maximum(power - root.allowance[:, None] * allowed, 1))

@@ -13,65 +13,45 @@ from fastcoop._verify.design import measure
 from fastcoop._verify.dual import INFEASIBLE_LEVEL, Lagrangian, Point
 
 from ._conic import Answer
+from ._mend import mend
 
 _RAY_STEPS = 50
 
 
 def certify(problem: Chunk, answer: Answer, tol: float) -> dict[str, Any]:
-    """Return the fields of a solution for one problem, each with a batch axis or a scalar."""
-    proof = _proof(problem, answer)
-    _, K, M = problem.H.shape
-    design = None if proof.refutes[0] or answer.design is None else _design(problem, *answer.design)
-    if design is not None and problem.limits.excess(measure(problem, *design).antenna_power) > tol:
-        design = None
-    V, Q = design or (np.full((1, M, K), np.nan + 0j), np.full((1, M, M), np.nan + 0j))
+    """Return the fields of a solution for one carrier, each a scalar or with a batch axis."""
+    proof = proof_of(problem, answer)
+    N, K, M = problem.H.shape
+    refuted = proof.refutes.all()
+    design = None if refuted else mend(problem, answer.design, tol)
+    V, Q = design or (np.full((N, M, K), np.nan + 0j), np.full((N, M, M), np.nan + 0j))
     measured = measure(problem, V, Q)
-    power, bound = measured.antenna_power.sum(), max(proof.bound[0], 0.0)
-    if proof.refutes[0]:
+    power, bound = measured.antenna_power.sum(-1), max(proof.bound[0], 0.0)
+    total = power.sum()
+    share = power / total if total > 0 else np.full(N, 1 / N)
+    if refuted:
         status, power = Status.INFEASIBLE, np.inf
     elif design is None:
         status = Status.UNDECIDED
     else:
-        status = Status.OPTIMAL if abs(power - bound) <= tol * power else Status.FEASIBLE
+        status = Status.OPTIMAL if abs(total - bound) <= tol * total else Status.FEASIBLE
     fields = answer._asdict() | measured._asdict() | proof.point._asdict()
     return fields | {
         "status": status,
         "power": power,
-        "lower_bound": bound,
+        "lower_bound": bound * share,
+        "gap": np.nan if design is None else 1 - bound / total if total else 0.0,
+        "objective": answer.objective * share,
+        "solver_time": answer.solver_time / N,
         "beamformers": V,
         "quantization_cov": Q,
     }
 
 
-def _design(problem: Chunk, V: np.ndarray, Q: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-    """Add the noise that the links lack, then scale the whole until every target is met."""
-    if not (np.isfinite(V).all() and np.isfinite(Q).all()):
-        return None
-    on = np.ix_(Q.any(0), Q.any(0))
-    if problem.independent:
-        Q = np.maximum(Q.real, 0) + 0j
-    elif Q.any():
-        values, vectors = np.linalg.eigh(Q[on])
-        Q[on] = (vectors * np.maximum(values, 0)) @ vectors.conj().T
-    V, Q = V[None], Q[None]
-    used, bits = measure(problem, V, Q), problem.capacity
-    lack = used.antenna_power * (2.0**-bits - 2.0**-used.fronthaul_rate)
-    lack = np.where(lack > 0, lack / -np.expm1(-bits * np.log(2)), 0)
-    Q = Q + np.diag(lack[0])
-
-    # With everything scaled by c, a user's 1 / SINR is its interference's part plus noise's / c.
-    noise_part = problem.noise / np.abs(np.einsum("nkm,nmk->nk", problem.H, V)) ** 2
-    room = 1 / problem.sinr - 1 / measure(problem, V, Q).sinr + noise_part
-    served = problem.sinr > 0
-    if not (room[served] > 0).all():
-        return None
-    c = (noise_part / room).max(where=served, initial=0)
-    return np.sqrt(c) * V, c * Q
-
-
-def _proof(problem: Chunk, answer: Answer) -> Lagrangian:
+def proof_of(problem: Chunk, answer: Answer) -> Lagrangian:
     """The solver's dual point or ray, drawn in until it is dual feasible; or else the origin."""
-    origin = Point(0 * problem.sinr, *map(np.zeros_like, problem.limits[1:3]))
+    limits = problem.limits
+    origin = Point(*map(np.zeros_like, (problem.sinr, limits.antenna, limits.group)))
     proof = Lagrangian(problem, answer.point or origin)
     if answer.ray:
         unpriced = Lagrangian(problem, origin._replace(beta=proof.point.beta))
@@ -84,7 +64,7 @@ def _proof(problem: Chunk, answer: Answer) -> Lagrangian:
             beta = proof.point.beta / np.where(load > 1, load * (1 + 1e-6), 1)
             proof = Lagrangian(problem, proof.point._replace(beta=beta))
     # I is concave, so this much of any point is dual feasible.
-    excess = (proof.level * (1 - 1 / proof.load())).max(where=proof.level > 0, initial=0)
-    point = proof.point._replace(beta=proof.point.beta / (1 + excess))
-    proof = Lagrangian(problem, point)
+    excess = proof.level * (1 - 1 / proof.load())
+    excess = excess.max(-1, where=proof.level > 0, initial=0, keepdims=True)
+    proof = Lagrangian(problem, proof.point._replace(beta=proof.point.beta / (1 + excess)))
     return proof if proof.bound[0] > 0 else Lagrangian(problem, origin)

@@ -7,6 +7,7 @@ import numpy as np
 from fastcoop._problem.problem import Problem
 from fastcoop._system.cores import usable_cores
 from fastcoop._system.memory import _TooLarge, address_space_left, in_words, usable_memory
+from fastcoop._verify.chunk import subcarriers_of
 
 _SAFE_SHARE = 0.75  # The estimate is a fit, so the rest is left for its error.
 _OVERHEAD = 32 * 2**20  # CVXPY's and the solver's own, whatever the size of the program.
@@ -16,10 +17,11 @@ _RESERVED_ONCE, _RESERVED_PER_THREAD = 128 * 2**20, 100 * 2**20
 
 def require_room(problem: Problem, fixed: bool, solver: str) -> None:
     """Raise if the batch's largest SDR, or program with `fixed` directions, would not fit."""
-    capacity = problem.full("capacity")
+    capacity, N = problem.antenna_capacity(), subcarriers_of(problem)
     K, M = (int((values > 0).sum(-1).max(initial=0)) for values in (problem.full("sinr"), capacity))
     shaped = not problem.independent and bool(((capacity > 0) & (capacity < np.inf)).any())
-    need = _OVERHEAD + _bytes(K, M, fixed, shaped, solver)
+    shaped = shaped or problem.shares_links
+    need = _OVERHEAD + N * _bytes(K, M, fixed, shaped, solver)
     memory, unreserved = usable_memory(), max(0, address_space_left() - _reserved())
     room = _SAFE_SHARE * min(memory, unreserved)
     if need <= room:
@@ -32,10 +34,11 @@ def require_room(problem: Problem, fixed: bool, solver: str) -> None:
         )
     else:
         cause = f"This process can use {in_words(memory)} of memory. Compare on fewer antennas"
-    lighter = _OVERHEAD + _bytes(K, M, fixed, shaped, "SCS") <= room
+    lighter = _OVERHEAD + N * _bytes(K, M, fixed, shaped, "SCS") <= room
     raise _TooLarge(
         f"{'the problem with fixed directions' if fixed else 'the SDR'} for {K} users and "
-        f"{M} antennas would take about {in_words(need)} in {solver}, which is too much. {cause}"
+        f"{M} antennas{f' on {N} subcarriers' if N > 1 else ''} would take about "
+        f"{in_words(need)} in {solver}, which is too much. {cause}"
         + (", or call fastcoop.reference with solver='SCS'" if lighter else "")
     )
 

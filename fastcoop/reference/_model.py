@@ -1,15 +1,18 @@
-"""The variables and cones of the two benchmarks, in CVXPY.
-
-A Hermitian `A + iB` is held as the real `[[A, -B], [B, A]]`, interleaved. Written out in real
-numbers, a program keeps its certificate of infeasibility, which CVXPY's own conversion drops.
-"""
+"""The variables and cones of the two benchmarks, in CVXPY."""
 
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-_ONE, _I = np.eye(2), np.array([[0.0, -1.0], [1.0, 0.0]])
+from ._hermitian import (
+    diagonal,
+    hermitian,
+    in_complex,
+    quadratic_forms,
+    rank_one_beams,
+    rank_one_ratio,
+)
 
 
 class Model:
@@ -30,16 +33,14 @@ class Model:
     ) -> None:
         K, M = H.shape
         self.H, self.directions = H, directions
-        outer = H[:, :, None].conj() * H[:, None, :]
-        hears = (np.kron(outer.real, _ONE) + np.kron(outer.imag, _I)).reshape(K, -1) / 2
         self.constraints = []
         self.signal: Any
         if directions is None:
-            shapes = [_hermitian(M, solver) for _ in range(K)]
+            shapes = [hermitian(M, solver) for _ in range(K)]
             self.constraints += [X >> 0 for X in shapes]
             self.V = [scale[k] * X for k, X in enumerate(shapes)]
-            self.signal = cp.hstack([hears[k] @ _flat(V) for k, V in enumerate(self.V)])
-            self.heard, self.used = hears @ _flat(sum(self.V)), _diagonal(sum(self.V))
+            self.signal = cp.hstack([quadratic_forms(H[[k]], V) for k, V in enumerate(self.V)])
+            self.heard, self.used = quadratic_forms(H, sum(self.V)), diagonal(sum(self.V))
         else:
             self.p = cp.multiply(scale, cp.Variable(K, nonneg=True))
             gain = np.abs(H @ directions) ** 2
@@ -54,9 +55,9 @@ class Model:
             self.heard += np.abs(H) ** 2 @ self.Q
             self.used += self.Q
             return
-        self.Q = _hermitian(M, solver)
-        self.heard += hears @ _flat(self.Q)
-        self.used += _diagonal(self.Q)
+        self.Q = hermitian(M, solver)
+        self.heard += quadratic_forms(H, self.Q)
+        self.used += diagonal(self.Q)
         # B_m / eta_m without its zero rows. The first makes Q PSD: all that an unlimited link asks.
         for m in range(M):
             if m == 0 or share[m]:
@@ -65,33 +66,8 @@ class Model:
 
     def design(self) -> tuple[np.ndarray, np.ndarray, float]:
         """After a solve: the beamformers, Q, and the least share of a V_k in its top eigenvalue."""
-        Q = np.diag(self.Q.value) if self.diagonal else _complex(self.Q.value)
+        Q = np.diag(self.Q.value) if self.diagonal else in_complex(self.Q.value)
         if self.directions is not None:
             return self.directions * np.sqrt(np.maximum(self.p.value, 0)), Q, 1.0
-        V = np.array([_complex(each.value) for each in self.V])
-        # v = V h / sqrt(hᴴ V h) keeps the user's signal, and v vᴴ <= V, whatever V's rank.
-        beams = np.einsum("kij,kj->ik", V, self.H.conj())
-        beams /= np.sqrt(np.abs(np.einsum("km,mk->k", self.H, beams)))
-        spectrum = np.abs(np.linalg.eigvalsh(V))
-        return beams, Q, (spectrum[:, -1] / spectrum.sum(-1)).min()
-
-
-def _hermitian(M: int, solver: str) -> Any:
-    # The pattern need not be imposed: averaging restores it at no cost. Leaving it free makes an
-    # interior-point solver far more accurate, and imposing it makes SCS faster.
-    if solver != "SCS":
-        return cp.Variable((2 * M, 2 * M), symmetric=True)
-    X = cp.Variable((M, M))
-    return cp.kron(X + X.T, _ONE) / 2 + cp.kron(X - X.T, _I) / 2
-
-
-def _flat(X: Any) -> Any:
-    return cp.vec(X, order="C")
-
-
-def _diagonal(X: Any) -> Any:
-    return (cp.diag(X)[::2] + cp.diag(X)[1::2]) / 2
-
-
-def _complex(X: np.ndarray) -> np.ndarray:
-    return (X[::2, ::2] + X[1::2, 1::2] + 1j * (X[1::2, ::2] - X[::2, 1::2])) / 2
+        V = np.array([in_complex(each.value) for each in self.V])
+        return rank_one_beams(self.H, V), Q, rank_one_ratio(V)
