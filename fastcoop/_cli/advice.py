@@ -111,7 +111,7 @@ def _obstacles(solution: "Solution", refused: Array, args: argparse.Namespace) -
         first = int(limited.argmax())
         one = free[row[first]]
         opening = f"In {noun} {first}, the" if len(refused) > 1 else "The"
-        least = "least total power" + " found" * one._local
+        least = "least total power found" if one._local else "least total power"
         need = f" {opening} {least} without them is {one.power.sum():.9g}."
         yield (
             f"The targets cannot be met within the power limits{_share(solution, limited)}."

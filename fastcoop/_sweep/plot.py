@@ -200,14 +200,17 @@ def _mark_axis(panel: Any, x: str, values: list[Any], scale: Scale) -> None:
         for place, value in zip(scale.places, values, strict=True)
     }
     finite = scale.places[scale.joined]
-    if len(finite) > 1 and np.diff(finite).min() < np.ptp(scale.places) / 9:
+    if scale.logarithmic or (len(finite) > 1 and np.diff(finite).min() < np.ptp(scale.places) / 9):
         whole = scale.logarithmic or AXES[x].kind == "size"
         round_values = MaxNLocator(7, steps=[1, 2, 5, 10], integer=whole)
         regular = round_values.tick_values(finite.min(), finite.max())
         margin = 0.05 * np.ptp(finite)
         inside = [at for at in regular if finite.min() - margin <= at <= finite.max() + margin]
         ticks = {place: text for place, text in ticks.items() if place not in finite}
-        ticks |= {at: f"{10**at if scale.logarithmic else at:g}".replace("-", "−") for at in inside}
+        ticks |= {
+            at: f"$10^{{{round(at)}}}$" if scale.logarithmic else f"{at:g}".replace("-", "−")
+            for at in inside
+        }
     panel.set_xticks(sorted(ticks), [ticks[place] for place in sorted(ticks)])
     if AXES[x].kind == "choice":
         panel.set_xlim(-0.5, len(values) - 0.5)

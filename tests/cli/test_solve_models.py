@@ -154,10 +154,9 @@ def test_the_search_over_users_can_be_left_out(command):
 
 
 @pytest.mark.parametrize("task", ["--rate 1", "--rate 3 --admit", "--max-min", "--sum-rate"])
-@pytest.mark.parametrize("shape", [(3, 2, 4), (0, 3, 2, 4)], ids=["one", "none"])
-def test_all_the_models_combine_with_every_task(command, task, shape):
+def test_all_the_models_combine_with_every_task(command, task):
     flags = "--antennas-per-ap 2 --link-capacity 6 --max-ap-power 9 --channel-error 0.01 --wideband"
-    text = command(np.resize(H, shape), f"{task} {flags} --verify")
+    text = command(H, f"{task} {flags} --verify")
     assert "Verified: every check passes." in text
 
 

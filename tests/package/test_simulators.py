@@ -41,6 +41,17 @@ def test_the_quadriga_design_meets_its_targets_over_the_raw_paths():
         assert achieved == pytest.approx(3, rel=1e-3)  # its transform is in single precision
 
 
+def test_the_matlab_options_keep_an_access_points_antennas_on_one_link(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    channel = rayleigh(2, 8, draws=3, seed=0)
+    scipy.io.savemat("h.mat", {"H": channel.conj().reshape(3, 2, 2, 4).T})  # N x L x K x draws
+    options = re.search(r"N x L x K x draws.*?`(--.*?)`", PAGE)[1]
+    assert main(f"solve h.mat {options} --link-capacity 6 --rate 1 --out r.npz".split()) == 0
+    with np.load("r.npz") as result:
+        assert np.array_equal(result["channel"], channel)
+        assert result["links"].tolist() == [0, 0, 0, 0, 1, 1, 1, 1]
+
+
 def test_the_matlab_command_serves_users_who_receive_h_conjugate_x(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     H = 1e-6 * rayleigh(3, 5, draws=4, seed=0).T  # M x K x draws

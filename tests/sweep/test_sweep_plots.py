@@ -89,7 +89,9 @@ def test_powers_that_span_decades_have_a_logarithmic_axis():
     np.testing.assert_allclose(
         panel.lines[0].get_xydata().T, [[0, 1, 3], result.grid("mean_sum_rate")]
     )
-    assert [label.get_text() for label in panel.get_xticklabels()] == ["1", "10", "1000"]
+    assert [label.get_text() for label in panel.get_xticklabels()] == [
+        f"$10^{{{n}}}$" for n in range(4)
+    ]
     assert panel.get_xlabel() == "Total power limit (times the noise)"
     assert "(local optima)" in figure.texts[0].get_text()
 
