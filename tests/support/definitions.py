@@ -53,3 +53,27 @@ def exact_uplink_sinr(G, r, w, independent=False):
             rest -= rest[:, m] * rest[m, :] / (rest[m, m].real + d)
     A = G * mpmath.inverse(C) * G.H
     return np.array([float(A[k, k].real / (1 - A[k, k].real)) for k in range(G.rows)])
+
+
+@mpmath.workdps(60)
+def exact_link_rates(V, Q, links):
+    """Each link's `log2 det(S) - log2 det(Omega)` in 60 digits, for a Q that is definite."""
+    links = np.asarray(links)
+
+    def log_det(A, antennas):
+        at = np.flatnonzero(antennas).tolist()
+        block = [[A[i, j] for j in at] for i in at]
+        scale = [mpmath.sqrt(A[i, i].real) for i in at]
+        unit = [
+            [x / a / b for x, b in zip(row, scale, strict=True)]
+            for row, a in zip(block, scale, strict=True)
+        ]
+        return mpmath.log(mpmath.det(unit).real * mpmath.fprod(scale) ** 2, 2) if at else 0
+
+    V, Q = mpmath.matrix(V.tolist()), mpmath.matrix(Q.tolist())
+    S = V * V.H + Q
+    rates = [
+        log_det(S, links == b) - log_det(Q, links >= b) + log_det(Q, links > b)
+        for b in range(links.max() + 1)
+    ]
+    return np.array(rates, float)

@@ -1,0 +1,93 @@
+"""Seeded networks of access points, and the checks that every model of them must pass."""
+
+import pickle
+
+import numpy as np
+
+from fastcoop import load_solution, save_solution, verify
+from fastcoop._solution.solution import FIELDS
+from fastcoop.scenarios import CELL_FREE_NOISE, cell_free_gains, frequency_selective, indoor_gains
+
+KINDS = ("rayleigh", "cell_free", "indoor")
+COMPRESSIONS = ("multivariate", "independent")
+LIMITS = ("max_power", "max_antenna_power", "max_group_power")
+
+
+def network(kind, K, M, *, per_ap=1, subcarriers=None, error=None, draws=None, seed=0):
+    """`channel` and `noise`, and a `channel_error` of the share `error` of each mean gain."""
+    drop = {"antennas_per_ap": per_ap, "draws": draws, "seed": seed}
+    gains, noise = np.ones((K, M)), 1.0
+    if kind == "cell_free":
+        gains, noise = cell_free_gains(K, M, side=200, **drop), CELL_FREE_NOISE
+    elif kind == "indoor":
+        gains, noise = indoor_gains(K, M, **drop), CELL_FREE_NOISE
+    channel = frequency_selective(
+        K, M, subcarriers or 1, draws=draws, seed=seed, gains=gains, spacing=2e6
+    )
+    gains = np.broadcast_to(gains[..., None, :, :], channel.shape)
+    problem = {"channel": channel} | ({"channel_error": error * gains} if error else {})
+    if subcarriers:
+        return problem | {"noise": noise, "wideband": True}
+    return {name: value[..., 0, :, :] for name, value in problem.items()} | {"noise": noise}
+
+
+def budget(problem, snr):
+    """For each draw, the power that gives a typical user this SNR on each subcarrier, alone."""
+    need = snr * problem["noise"] / (np.abs(problem["channel"]) ** 2).sum(-1)
+    need = np.exp(np.log(need).mean(-1))
+    return need.sum(-1) if problem.get("wideband") else need
+
+
+def limit(name, total, M, per_ap=2):
+    """A limit of this kind that shares a total power evenly."""
+    if name == "max_power":
+        return {name: total}
+    each = np.asarray(total)[..., None] / M
+    if name == "max_antenna_power":
+        return {name: each}
+    return {name: each * per_ap, "groups": np.arange(M) // per_ap}
+
+
+def binding(name, free, share=0.9, wideband=False, per_ap=2):
+    """A limit of this kind at a share of the most that the solution `free` uses."""
+    used = free.antenna_power.sum(-2) if wideband else free.antenna_power
+    if name == "max_antenna_power":
+        return {name: share * used.max(-1, keepdims=True)}
+    used = used.reshape(*used.shape[:-1], -1, per_ap).sum(-1)
+    groups = np.arange(used.shape[-1] * per_ap) // per_ap
+    return {name: share * used.max(-1, keepdims=True), "groups": groups}
+
+
+def verified(task, problem, **settings):
+    """The task's solution, once `verify` has accepted it."""
+    solution = task(**problem, **settings)
+    report = verify(solution=solution, **problem)
+    assert report, report
+    return solution
+
+
+def assert_same(solution, expected):
+    for name in FIELDS:
+        np.testing.assert_array_equal(getattr(solution, name), getattr(expected, name), name)
+
+
+def assert_batch_equals_singles(task, problem):
+    """Only the channel and its error may have a batch axis."""
+    batch = task(**problem)
+    batched = problem.keys() & {"channel", "channel_error"}
+    for n, expected in enumerate(batch):
+        assert_same(task(**problem | {name: problem[name][n] for name in batched}), expected)
+    assert_same(task(**problem, threads=1), batch)
+
+
+def assert_survives_storage(task, problem, folder):
+    """Each copy is of a fresh solution, whose fields have not been built yet."""
+    copies = [pickle.loads(pickle.dumps(task(**problem)))]
+    for path in folder / "result.npz", folder / "result.mat":
+        save_solution(path, task(**problem))
+        copies.append(load_solution(path))
+    solution = task(**problem)
+    for copy in copies:
+        assert_same(copy, solution)
+        assert verify(solution=copy, **problem)
+        verified(task, problem, warm_start=copy)
