@@ -1,59 +1,70 @@
 """Run one kernel in a loop, on a workspace that has just been solved in."""
 
 import zlib
-from math import inf
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from fastcoop._kernels.entries.batch import solve_batch
+from fastcoop._kernels.entries.job import STEPS, TOL, Options, job
+from fastcoop._kernels.entries.store import store_covariance
+from fastcoop._kernels.machine import WIDTH, Workspace, cols, fma, kernel, rows, spread
+from fastcoop._kernels.machine.compiling import entry
+from fastcoop._kernels.machine.workspace import attach_across, attach_inside
+from fastcoop._kernels.method import antenna_form, design, newton, user_form
+from fastcoop._kernels.method.shape import ANTENNA_FORM, USER_FORM, Shape
+from fastcoop._kernels.method.state import OPTIMAL
+from fastcoop._launch import inputs, results, workspaces
+from fastcoop._problem.arguments import check_problem
 
-from fastcoop._kernels import antenna_form, codes, newton, user_form
-from fastcoop._kernels.batch import solve_batch
-from fastcoop._kernels.design import fill
-from fastcoop._kernels.jit import entry
-from fastcoop._kernels.simd import WIDTH, cols, fma, rows
-from fastcoop._kernels.store import store_covariance
-from fastcoop._kernels.workspace import allocate, attach
-from fastcoop._launch.batch import NO_LIMIT, NOTHING
-from fastcoop._problem.problem import check_problem
-
-from .workloads import shaped
+from .problems import shaped
 
 KERNELS = ("extraction", "Sherman-Morrison", "Newton step", "iteration", "Q fill", "dense Q")
 EXTRACTION, DIRECTIONS, STEP, ITERATION, FILL, DENSE, PEAK = range(7)
+FORMS = {"antenna": ANTENNA_FORM, "user": USER_FORM}
 PEAK_FLOPS = 3 * 4 * WIDTH * 2
 """In one pass of the PEAK loop: three tiles of four vectors, a multiply and an add in each lane."""
 
 
+@kernel
+def _multiply_and_add(ws: Workspace, count: int) -> None:
+    x, y, J = ws.r[cols(0)], ws.w[cols(0)], cols(0)
+    a, b, c = ws.Z[rows(0), J], ws.Z[rows(4), J], ws.Z[rows(8), J]
+    for _ in range(count):
+        a, b, c = fma(a, x, y), fma(b, x, y), fma(c, x, y)
+    ws.Z[rows(0), J], ws.Z[rows(4), J], ws.Z[rows(8), J] = a, b, c
+
+
+@kernel
+def _loop(ws: Workspace, which: int, count: int) -> None:
+    ws.step_limit = 1.0
+    for _ in range(count):
+        if which == EXTRACTION and ws.form == USER_FORM:
+            user_form.extract_lambdas(ws)
+        elif which == EXTRACTION:
+            antenna_form.extract_lambdas(ws)
+        elif which == DIRECTIONS and ws.form == USER_FORM:
+            user_form.sherman_morrison_directions(ws)
+        elif which == DIRECTIONS:
+            antenna_form.sherman_morrison_directions(ws)
+        elif which == STEP:
+            newton.newton_point(ws)
+        elif which == ITERATION:
+            newton.iterate(ws, True, True, TOL)
+        elif which == FILL:
+            design.fill(ws)  # The form's `backward_fill`, with the products before and after it.
+        else:
+            store_covariance(ws, spread(ws, job(ws).Q, 0, ws.lanes - 1), 1.0)
+
+
 def _compile(stamp: int) -> Any:
     # The cache is keyed on the kernels' sources and on closures: `stamp` adds this file.
-    def repeat(buffer: Any, Q: Any, which: int, count: int) -> int:
-        ws = attach(buffer)
+    def repeat(address: int, across: bool, which: int, count: int) -> int:
         if which == PEAK:
-            x, y, J = ws.r[cols(0)], ws.w[cols(0)], cols(0)
-            a, b, c = ws.Z[rows(0), J], ws.Z[rows(4), J], ws.Z[rows(8), J]
-            for _ in range(count):
-                a, b, c = fma(a, x, y), fma(b, x, y), fma(c, x, y)
-            ws.Z[rows(0), J], ws.Z[rows(4), J], ws.Z[rows(8), J] = a, b, c
-            return stamp
-        for _ in range(count):
-            if which == EXTRACTION and ws.user_form:
-                user_form.update(ws)
-            elif which == EXTRACTION:
-                antenna_form.extract(ws)
-            elif which == DIRECTIONS and ws.user_form:
-                user_form.directions(ws)
-            elif which == DIRECTIONS:
-                antenna_form.directions(ws)
-            elif which == STEP:
-                newton._newton_point(ws)
-            elif which == ITERATION:
-                ws.summary[codes.STATUS] = float(codes.UNDECIDED)
-                newton.iterate(ws, True, 1e-9, 1, inf)
-            elif which == FILL:
-                fill(ws)
-            else:
-                store_covariance(ws, 0, ws.lanes - 1, Q)
+            _multiply_and_add(attach_inside(address), count)
+        elif across:
+            _loop(attach_across(address), which, count)
+        else:
+            _loop(attach_inside(address), which, count)
         return stamp
 
     return entry(repeat)
@@ -66,21 +77,20 @@ class Harness:
     """A solved workspace for one kernel: each spoils what others read, but can follow itself."""
 
     def __init__(self, which: int, K: int, M: int, form: str, across: bool = False) -> None:
-        self.which, self.lanes = which, WIDTH if across else 1
-        n, side = self.lanes, M if which == DENSE else 0
-        problem = check_problem(**shaped(K, M, n))
-        self.buffer = allocate(K, M, across, form == "user", False)
-        self.Q = np.empty((n, side, side), complex)
-        record, V = np.empty((n, codes.HEAD + codes.RUNS * K + M)), np.empty((n, M, K), complex)
-        solve_batch(
-            self.buffer, *problem[1:6], NO_LIMIT, NOTHING, NOTHING,
-            record, V, self.Q, codes.NEWTON, 1e-9, 100, 0, n,
-        )  # fmt: skip
-        if (record[:, codes.STATUS] != codes.OPTIMAL).any():
+        shape = Shape(K=K, M=M, form=FORMS[form], across=across, covariance=which == DENSE)
+        self.which, self.across, self.lanes = which, across, shape.lanes
+        self.buffer = workspaces.create(shape)
+        # The workspace keeps only the addresses of the results, and DENSE writes Q again.
+        self.results, _ = results.allocate(shape, shape.lanes, 0)
+        problem = check_problem(**shaped(K, M, shape.lanes))
+        given = inputs.inputs_of(problem, problem.channel, inputs.NOTHING)
+        options = Options(tol=TOL, max_iter=STEPS)
+        solve_batch(self.buffer.address, across, given, options, self.results.arrays, 0, self.lanes)
+        if (self.results.column("status") != OPTIMAL).any():
             raise RuntimeError(f"the {form} form did not solve the {K} x {M} problem to be timed")
 
     def run(self, count: int) -> None:
-        _repeat(self.buffer, self.Q, self.which, count)
+        _repeat(self.buffer.address, self.across, self.which, count)
 
 
 def flops(which: int, K: int, M: int, form: str) -> float:

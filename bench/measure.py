@@ -10,11 +10,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from fastcoop._launch import threads as _batch
-
-from .workloads import Job
-
 Name = TypeVar("Name")
+Job = Callable[[], Any]
 Clock = Callable[[], float]
 
 CPU: Clock = time.perf_counter if sys.platform == "win32" else time.process_time
@@ -59,8 +56,10 @@ def latencies(call: Any, channels: np.ndarray) -> np.ndarray:
 
 def memory(job: Job) -> tuple[int, int]:
     """The bytes that a call allocates at its peak, workspace included, and those it returns."""
+    from fastcoop._launch import workspaces  # Here, so that other versions can import the rest.
+
     job()
-    _batch._spares.clear()
+    workspaces._spares.clear()
     gc.collect()
     tracemalloc.start()
     result = job()

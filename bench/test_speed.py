@@ -6,9 +6,19 @@ import numpy as np
 
 import fastcoop
 
-from .workloads import BATCHES, FEATURES, SOLVES, fading
+from .jobs import Beamformers, Design
+from .problems import fading
+from .workloads import BATCHES, FAIRNESS, FEATURES, LIMITS, MODELS, SOLVES, SUM_RATES
 
-GROUPS = {"solves": SOLVES, "batches": BATCHES, "features": FEATURES}
+GROUPS = {
+    "solves": SOLVES,
+    "batches": BATCHES,
+    "features": FEATURES,
+    "limits": LIMITS,
+    "max-min": FAIRNESS,
+    "models": MODELS,
+    "sum rate": SUM_RATES,
+}
 
 
 def pytest_generate_tests(metafunc: Any) -> None:
@@ -19,11 +29,13 @@ def pytest_generate_tests(metafunc: Any) -> None:
 def test_call(benchmark: Any, group: str, work: str) -> None:
     benchmark.group, job = group, GROUPS[group][work]()
     job()  # Compile.
-    first, *_ = benchmark(job)
-    if isinstance(first, fastcoop.Solution):
-        assert np.isin(first.status, [fastcoop.Status.OPTIMAL, fastcoop.Status.INFEASIBLE]).all()
+    result = benchmark(job)
+    if not isinstance(job, Design | Beamformers):
+        assert np.isfinite(result.sinr).all()
+    elif group == "sum rate" or "links" in job.arguments:
+        assert np.all(result.feasible & result.converged)
     else:
-        assert np.isfinite(first).all()
+        assert np.isin(result.status, [fastcoop.Status.OPTIMAL, fastcoop.Status.INFEASIBLE]).all()
 
 
 def test_hundred_slots(benchmark: Any) -> None:

@@ -3,8 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-from ..measure import CPU, calls_in
-from ..workloads import Job
+from ..measure import CPU, Job, calls_in
 
 
 class Timed(ABC):

@@ -4,8 +4,9 @@ import time
 
 import fastcoop
 
-from ..measure import memory
-from ..workloads import BATCHES, FEATURES, SOLVES, Job, limited, network, paper
+from ..measure import Job, memory
+from ..problems import limited, network, paper
+from ..workloads import BATCHES, FEATURES, SOLVES
 from ._timed import Timed
 
 _JOBS = SOLVES | BATCHES | FEATURES

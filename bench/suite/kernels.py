@@ -3,8 +3,7 @@
 from functools import partial
 
 from ..harness import KERNELS, Harness
-from ..measure import calls_in
-from ..workloads import Job
+from ..measure import Job, calls_in
 from ._timed import Timed
 
 FORMS = ("antenna", "user")
@@ -19,7 +18,7 @@ def _looped(kernel: str, K: int, M: int, form: str, across: bool = False) -> tup
 class AgainstAntennas(Timed):
     """One problem of 16 users."""
 
-    params, param_names = (KERNELS, FORMS, (16, 64, 256)), ("kernel", "form", "M")
+    params, param_names = (KERNELS, FORMS, (8, 16, 32, 64, 128, 256)), ("kernel", "form", "M")
 
     def prepare(self, kernel: str, form: str, M: int) -> tuple[Job, int]:
         return _looped(kernel, 16, M, form)
@@ -31,7 +30,7 @@ class AgainstAntennas(Timed):
 class AgainstUsers(Timed):
     """One problem of 64 antennas."""
 
-    params, param_names = (KERNELS, FORMS, (8, 32, 128)), ("kernel", "form", "K")
+    params, param_names = (KERNELS, FORMS, (4, 8, 16, 32, 64, 128)), ("kernel", "form", "K")
 
     def prepare(self, kernel: str, form: str, K: int) -> tuple[Job, int]:
         return _looped(kernel, K, 64, form)

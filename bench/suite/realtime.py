@@ -4,8 +4,9 @@ import numpy as np
 
 import fastcoop
 
+from ..jobs import SlotLoop
 from ..measure import latencies
-from ..workloads import fading
+from ..problems import SUBCARRIERS, fading, slots
 
 
 class Slots:
@@ -35,3 +36,23 @@ class Slots:
         return steps / len(self.channels)
 
     track_steps.unit = "steps"
+
+
+class CarrierSlots:
+    """A slot of 273 subcarriers of 10 x 8."""
+
+    params, param_names, unit = (["optimum", "one step"],), ("stop",), "seconds"
+
+    def setup(self, stop: str) -> None:
+        problem = slots(10, 8, 200, SUBCARRIERS)
+        self.loop = SlotLoop(problem, max_iter=1 if stop == "one step" else None)
+
+    def _latency(self, quantile: float) -> float:
+        passes = [self.loop.latencies() for _ in range(5)]
+        return float(np.quantile(passes, quantile, axis=1).min())
+
+    def track_median(self, stop: str) -> float:
+        return self._latency(0.5)
+
+    def track_p99(self, stop: str) -> float:
+        return self._latency(0.99)

@@ -2,7 +2,7 @@
 
 import textwrap
 
-from ..workloads import FIRST_CALL
+from ..jobs import FIRST_CALL
 
 
 class EmptyCache:

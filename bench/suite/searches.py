@@ -1,0 +1,47 @@
+"""Power limits, max-min, the network models and the sum rate: their time and their steps."""
+
+from ..measure import Job
+from ..workloads import FAIRNESS, LIMITS, MODELS, SUM_RATES
+from ._timed import Timed
+
+
+class _Search(Timed):
+    param_names = ("work",)
+
+    def time_call(self, work: str) -> None:
+        self.repeat_job()
+
+    def track_steps(self, work: str) -> float:
+        return self.job.outcome().steps
+
+    track_steps.unit = "steps"
+
+
+class Limits(_Search):
+    params = (list(LIMITS),)
+
+    def prepare(self, work: str) -> tuple[Job, int]:
+        return LIMITS[work](), 1
+
+
+class MaxMin(_Search):
+    params = (list(FAIRNESS),)
+
+    def prepare(self, work: str) -> tuple[Job, int]:
+        return FAIRNESS[work](), 1
+
+
+class Models(_Search):
+    """Shared links, channel errors and wideband limits."""
+
+    params = (list(MODELS),)
+
+    def prepare(self, work: str) -> tuple[Job, int]:
+        return MODELS[work](), 1
+
+
+class SumRate(_Search):
+    params = (list(SUM_RATES),)
+
+    def prepare(self, work: str) -> tuple[Job, int]:
+        return SUM_RATES[work](), 1
