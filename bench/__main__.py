@@ -1,35 +1,59 @@
-"""Measure fastcoop against its rivals and targets, and print Markdown tables."""
+"""Measure fastcoop against its rivals, and print the tables of the docs as Markdown."""
 
 import argparse
 import importlib.util
-import os
 import sys
 import time
-from pathlib import Path
 
-import numba
-from llvmlite.binding import get_host_cpu_name
+from .report import (
+    admission,
+    cliffs,
+    figure,
+    least_power,
+    limits,
+    links,
+    markdown,
+    models,
+    peak,
+    scale,
+    slots,
+    sum_rate,
+)
 
-from fastcoop._kernels.simd import WIDTH
-
-from .report import cliffs, features, figure, markdown, peak, realtime, rivals, targets
-
-DOCS = Path(__file__).parents[1] / "docs"
 TABLES = {
-    "solvers": rivals.side_by_side,
-    "targets": targets.targets,
-    "realtime": realtime.realtime,
-    "peak": peak.peak,
+    "solvers": least_power.solvers,
+    "baseline": least_power.baseline,
+    "limits": limits.limits,
+    "max-min": limits.max_min,
+    "socp": limits.cone_program,
+    "admission": admission.admission,
+    "links": links.links,
+    "channel-error": models.channel_error,
+    "wideband": models.wideband,
+    "sum-rate": sum_rate.sum_rate,
+    "sensitivity": models.sensitivity,
+    "slots": slots.slot_loops,
+    "start": scale.start,
+    "sizes": scale.sizes,
+    "largest": scale.largest,
+    "threads": scale.threads,
+    "kernels": peak.peak,
     "cliffs": cliffs.cliffs,
-    "features": features.features,
 }
 SECTIONS = (*TABLES, "figure")
-NEEDS = {"solvers": "cvxpy", "targets": "cvxpy", "features": "cvxpy", "figure": "matplotlib"}
+NEEDS = dict.fromkeys(("solvers", "limits", "socp", "links"), "cvxpy") | {"figure": "matplotlib"}
 
 
-def _provenance(section: str) -> str:
-    machine = f"{get_host_cpu_name()}, {os.cpu_count()} cores, {64 * WIDTH}-bit vectors"
-    return f"From `python -m bench {section}` on {machine}, Numba {numba.__version__}."
+def _measure(section: str, write: bool) -> str:
+    if section == "figure":
+        path = (markdown.DOCS if write else markdown.DOCS.with_name("build")) / "performance.png"
+        path.parent.mkdir(exist_ok=True)
+        figure.draw(path)
+        return f"Drawn in {path}"
+    text = f"{TABLES[section]()}\n\n{markdown.provenance(f'bench {section}')}"
+    if write:
+        markdown.write_block(section, text)
+    return text
 
 
 def main() -> None:
@@ -42,21 +66,10 @@ def main() -> None:
         if section not in SECTIONS:
             parser.error(f"no section {section!r}: choose from {', '.join(SECTIONS)}")
         if section in NEEDS and not importlib.util.find_spec(NEEDS[section]):
-            parser.error(f"{section} needs {NEEDS[section]}: pip install '.[dev]'")
+            parser.error(f'{section} needs {NEEDS[section]}: pip install -e ".[dev]"')
     for section in sections:
         began = time.perf_counter()
-        if section == "figure":
-            path = (DOCS if args.write else DOCS.with_name("build")) / "performance.png"
-            path.parent.mkdir(exist_ok=True)
-            figure.draw(path)
-            text = f"Drawn in {path}"
-        else:
-            text = f"{TABLES[section]()}\n\n{_provenance(section)}"
-        print(f"## {section}\n\n{text}\n", flush=True)
-        if args.write and section in TABLES:
-            page = DOCS / ("realtime.md" if section == "realtime" else "performance.md")
-            if not (page.exists() and markdown.replace_block(page, section, text)):
-                print(f"{page} has no block bench:{section}: not written", file=sys.stderr)
+        print(f"## {section}\n\n{_measure(section, args.write)}\n", flush=True)
         print(f"({section} took {time.perf_counter() - began:.0f} s)\n", file=sys.stderr)
 
 

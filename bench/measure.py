@@ -23,6 +23,13 @@ def seconds(job: Job, calls: int = 1, clock: Clock = CPU) -> float:
     return timeit.timeit(job, job if calls > 1 else "pass", clock, calls) / calls
 
 
+def timed(job: Job) -> tuple[Any, float]:
+    """The result and the seconds of a single call, for a job too long to repeat."""
+    began = CPU()
+    result = job()
+    return result, CPU() - began
+
+
 def calls_in(sample: float, job: Job) -> int:
     """How many calls of the job fill this time. The first call, which may compile, is left out."""
     job()

@@ -89,10 +89,10 @@ def budgeted(problem: Problem) -> Problem:
     return untargeted(problem) | {"max_power": fastcoop.solve(**problem).power}
 
 
-def access_points(antennas_per_ap: int, seed: int = 0) -> Problem:
+def access_points(antennas_per_ap: int, draws: int | None = None) -> Problem:
     """Cell-free max-min at 40 x 400: no compression, and 200 mW an antenna for each group."""
     return {
-        "channel": cell_free(40, 400, seed=seed, antennas_per_ap=antennas_per_ap),
+        "channel": cell_free(40, 400, draws=draws, seed=0, antennas_per_ap=antennas_per_ap),
         "capacity": np.inf,
         "noise": CELL_FREE_NOISE,
         "max_group_power": np.full(400 // antennas_per_ap, 0.2 * antennas_per_ap),
@@ -104,6 +104,12 @@ def linked(K: int, M: int, per_ap: int, draws: int | None = None, seed: int = 0)
     """A cell-free network at rate 2, in which an access point's antennas share 3 bits each."""
     shared = {"sinr": 3.0, "links": np.arange(M) // per_ap, "capacity": 3.0 * per_ap}
     return network(K, M, draws, seed, per_ap) | shared
+
+
+def shared_pairs() -> Problem:
+    """6 users at rate 1 on Rayleigh fading, and 4 links of 4 bits that serve 2 antennas each."""
+    links = {"links": np.arange(8) // 2, "capacity": 4.0}
+    return {"channel": rayleigh(6, 8, seed=0), "sinr": 1.0, "noise": 1.0} | links
 
 
 def equal_split(problem: Problem) -> Problem:

@@ -33,6 +33,7 @@ from .problems import (
     network,
     paper,
     shaped,
+    shared_pairs,
     slots,
     untargeted,
     with_arrays,
@@ -88,7 +89,7 @@ FAIRNESS: Workloads = {
     ),
 }
 MODELS: Workloads = {
-    "links 6x8": lambda: Design(linked(6, 8, 2)),
+    "links 6x8": lambda: Design(shared_pairs()),
     "links 12x64": lambda: Design(linked(12, 64, 4)),
     "links 12x1024 beamformers": lambda: Beamformers(linked(12, 1024, 4)),
     "channel error 1000 of 10x8": lambda: Design(estimated(paper(1000))),

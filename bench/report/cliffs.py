@@ -5,8 +5,9 @@ from itertools import count, pairwise, product
 
 from fastcoop._launch import plan
 
+from ..jobs import Design
 from ..measure import race
-from ..workloads import designing, mixture, shaped
+from ..problems import mixture, shaped
 from .markdown import duration, table, times
 
 Case = tuple[int, int, int]
@@ -23,9 +24,7 @@ def _name(case: Case) -> str:
 
 
 def _seconds(cases: Iterable[Case], rounds: int, sample: float) -> dict[Case, float]:
-    return race(
-        {(K, M, n): designing(shaped(K, M, n or None)) for K, M, n in cases}, rounds, sample
-    )
+    return race({(K, M, n): Design(shaped(K, M, n or None)) for K, M, n in cases}, rounds, sample)
 
 
 def _allowed(a: Case, b: Case) -> float:
@@ -70,19 +69,21 @@ def _switch() -> str:
 def _mixed() -> str:
     kinds = ("easy", "hard", "infeasible")
     batches = [(kind,) for kind in kinds] + [kinds, ("easy",) * 7 + ("hard",)]
-    jobs = {batch: designing(mixture(batch, 1200)) for batch in batches}
+    jobs = {batch: Design(mixture(batch, 1200)) for batch in batches}
     taken = race(jobs)
     names = [*kinds, "the three in turn", "one hard in eight, the rest easy"]
     rows = [
         [
             name,
             duration(taken[batch] / 1200),
-            f"{jobs[batch]()[0].iterations.mean():.1f}",
+            f"{jobs[batch]().iterations.mean():.1f}",
             times(taken[batch] * len(batch) / sum(taken[(kind,)] for kind in batch)),
         ]
         for name, batch in zip(names, batches, strict=True)
     ]
-    return table(["1,200 of 10 x 8", "time a problem", "steps", "against its parts apart"], rows)
+    return table(
+        ["1,200 of 10 x 8", "time a problem", "steps", "against solving each kind separately"], rows
+    )
 
 
 def cliffs() -> str:

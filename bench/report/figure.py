@@ -6,10 +6,11 @@ from typing import Any
 from fastcoop._files.atomic import atomic_write
 
 from ..harness import KERNELS, Harness
+from ..jobs import Beamformers, Design
 from ..measure import race
-from ..workloads import beamforming, designing, shaped
+from ..problems import shaped
+from ..rivals import yardstick
 from .peak import kernel_seconds
-from .rivals import yardstick
 
 SIZES = sorted({round(2 ** (i / 4)) for i in range(33)} | {9, 17, 33, 65, 129})
 OCTAVES = [2**i for i in range(9)]
@@ -22,9 +23,9 @@ Shapes = dict[int, tuple[int, int]]
 def _whole_solves(axes: Any, shapes: Shapes) -> None:
     curves = {
         "baseline": ("#888888", yardstick, None, OCTAVES),
-        "one problem, with Q": (COLOURS[0], designing, None, SIZES),
-        "one problem, beamformers only": (COLOURS[2], beamforming, None, SIZES),
-        "in a batch of 32, with Q": (COLOURS[1], designing, 32, SIZES),
+        "one problem, with Q": (COLOURS[0], Design, None, SIZES),
+        "one problem, beamformers only": (COLOURS[2], Beamformers, None, SIZES),
+        "in a batch of 32, with Q": (COLOURS[1], Design, 32, SIZES),
     }
     jobs = {
         (label, x): make(shaped(*shapes[x], batch))

@@ -1,12 +1,18 @@
 """Tables, and the blocks of the docs that hold them."""
 
+import os
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from fastcoop._files.atomic import atomic_write
+import numba
+from llvmlite.binding import get_host_cpu_name
 
-TARGET_HEAD = ("work", "measured", "must reach", "aim", "met")
+from fastcoop._files.atomic import atomic_write
+from fastcoop._kernels.machine import WIDTH
+
+DOCS = Path(__file__).resolve().parents[2] / "docs"
+PAGES = (DOCS / "performance.md", DOCS / "benchmarking.md")
 
 
 def table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -16,7 +22,7 @@ def table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def figures(value: float) -> str:
     """Three significant figures, with no exponent."""
-    return f"{float(f'{value:.3g}'):,g}"
+    return f"{float(f'{value:.3g}'):,.10f}".rstrip("0").rstrip(".")
 
 
 def duration(seconds: float) -> str:
@@ -30,32 +36,28 @@ def times(ratio: float) -> str:
     return figures(ratio) + "x"
 
 
-def target(
-    work: str,
-    value: float,
-    floor: float,
-    aim: float | None = None,
-    at_most: bool = False,
-    unit: str = "x",
-) -> list[str]:
-    """A row under TARGET_HEAD."""
-
-    def reaches(level: float) -> bool:
-        return value <= level if at_most else value >= level
-
-    def bound(level: float | None) -> str:
-        return "" if level is None else f"{'≤' if at_most else '≥'} {figures(level)}{unit}"
-
-    met = "**no**" if not reaches(floor) else "aim too" if aim and reaches(aim) else "yes"
-    return [work, figures(value) + unit, bound(floor), bound(aim), met]
+def percent(share: float) -> str:
+    return f"{figures(100 * share)} %"
 
 
-def replace_block(page: Path, name: str, text: str) -> bool:
-    """Put `text` between the page's markers of this name. Returns whether it has them."""
-    old = page.read_text("utf-8")
+def megabytes(size: float) -> str:
+    return f"{figures(size / 1e6)} MB"
+
+
+def provenance(command: str) -> str:
+    """The sentence that says how and where the figures above it were measured."""
+    machine = f"{get_host_cpu_name()}, {os.cpu_count()} cores, {64 * WIDTH}-bit vectors"
+    return f"From `python -m {command}` on {machine}, Numba {numba.__version__}."
+
+
+def write_block(name: str, text: str) -> None:
+    """Put `text` between the markers of this name, on the page of the docs that has them."""
     block = re.compile(f"(<!-- bench:{name} -->).*?(<!-- /bench:{name} -->)", re.DOTALL)
-    new, found = block.subn(lambda match: f"{match[1]}\n\n{text}\n\n{match[2]}", old)
-    if found:
-        with atomic_write(page) as temporary:
-            temporary.write_text(new, "utf-8")
-    return bool(found)
+    for page in PAGES:
+        old = page.read_text("utf-8")
+        new, found = block.subn(lambda match: f"{match[1]}\n\n{text}\n\n{match[2]}", old)
+        if found:
+            with atomic_write(page) as temporary:
+                temporary.write_text(new, "utf-8", newline="\n")
+            return
+    raise LookupError(f"no page of the docs has the markers bench:{name}")
