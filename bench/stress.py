@@ -1,88 +1,174 @@
-"""Solve and verify a million random problems of every family, and tabulate how they ended.
+"""Solve and verify random problems of many families, and tabulate how they ended.
 
-    python bench/stress.py [--count N] [--seed S] [--family NAME ...] [--compression KIND]
-                           [--form FORM]
-
-Exits with 1 if a problem is undecided or fails `verify`, and says how to draw it again.
+Exits with 1 if a problem ends short of what is due or fails `verify`, and says how to draw it.
 """
 
 import argparse
+import re
 import sys
 import time
 from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from fastcoop import Status, solve, verify
 from fastcoop._launch import plan
 
+from .report import markdown
+
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "support"))
-from families import FAMILIES, draw
+import families
+import networks
 
+
+class Suite(NamedTuple):
+    families: tuple[str, ...]
+    count: int
+    """The problems in all, by default."""
+    batch: int
+    """A batch has one shape, so many small batches cover more shapes."""
+
+
+SUITES = {
+    "plain": Suite(tuple(families.FAMILIES), 1_000_000, 250),
+    "limits": Suite(tuple(networks.LIMIT_FAMILIES), 100_000, 50),
+    "models": Suite(tuple(networks.MODEL_FAMILIES), 6000, 10),
+    "sum-rate": Suite(tuple(networks.SUM_RATE_FAMILIES), 1000, 5),
+}
 COMPRESSIONS = ("multivariate", "independent")
-COUNTS = ("problems", "optimal", "feasible", "infeasible", "undecided", "unverified")
-BATCH = 250  # A batch has one shape, so many small batches cover more shapes.
+STATUSES = (Status.OPTIMAL, Status.FEASIBLE, Status.INFEASIBLE, Status.UNDECIDED)
+HEAD = (
+    *("family", "problems", *(status.name.lower() for status in STATUSES)),
+    *("failing `verify`", "median steps", "most steps", "worst gap"),
+)
+FAULTS_SHOWN = 40
 
 
-def stress(family, count, first_seed, compressions, faults):
-    """Return a family's counts, steps and largest gap. The compressions take turns."""
-    counts, steps, gap = Counter(problems=count), [], 0.0
-    for seed, start in enumerate(range(0, count, BATCH), first_seed):
-        n, compression = min(BATCH, count - start), compressions[seed % len(compressions)]
-        problems = draw(family, seed, n) | {"compression": compression}
-        solution = solve(**problems)
-        report = verify(solution=solution, **problems)
-        counts.update({each.name.lower(): int((solution.status == each).sum()) for each in Status})
-        counts["unverified"] += int((~report.ok).sum())
-        steps.append(solution.iterations)
-        gap = solution.gap.max(where=solution.feasible, initial=gap)
-        for i in np.flatnonzero(~report.ok):
-            residuals = ", ".join(f"{k} {report.residuals[k][i]:.1e}" for k in report.failed)
-            status = Status(solution.status[i]).name
-            faults.append(
-                f'draw("{family}", {seed}, {n})[{i}], {compression}: {status}, {residuals}'
-            )
-    return counts, np.concatenate(steps), gap
+@dataclass
+class Tally:
+    statuses: Counter[int] = field(default_factory=Counter)
+    steps: list[int] = field(default_factory=list)
+    unverified: int = 0
+    gap: float = 0.0
+    """The largest among the problems that should have been proven."""
+    faults: list[str] = field(default_factory=list)
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(
+            statuses=self.statuses + other.statuses,
+            steps=self.steps + other.steps,
+            unverified=self.unverified + other.unverified,
+            gap=max(self.gap, other.gap),
+            faults=self.faults + other.faults,
+        )
+
+    def row(self, name: str) -> list[str]:
+        counts = len(self.steps), *(self.statuses[s] for s in STATUSES), self.unverified
+        steps = f"{np.median(self.steps):g}", f"{max(self.steps):,}"
+        return [name, *(f"{n:,}" for n in counts), *steps, f"{self.gap:.0e}" if self.gap else ""]
 
 
-def row(name, counts, steps, gap):
-    cells = [name, *(f"{counts[key]:,}" for key in COUNTS)]
-    cells += [f"{steps.mean():.1f}", str(steps.max()), f"{gap:.0e}"]
-    return line(cells)
+def _solve_batch(family: str, seed: int, n: int, compression: str) -> Tally:
+    """A carrier counts as one problem."""
+    if family in families.FAMILIES:
+        case = networks.Case(solve, families.draw(family, seed, n) | {"compression": compression})
+        source = f'families.draw("{family}", {seed}, {n}), {compression}'
+    else:
+        case = networks.draw(family, seed, n, compression)
+        source = f'networks.draw("{family}", {seed}, {n}, "{compression}")'
+    solution = case.call(**case.arguments)
+    report = verify(solution=solution, **case.arguments)
+    # At the edge of what doubles can hold, the plain families may be left with a small gap.
+    plain = family in families.FAMILIES
+    short = solution.status == Status.UNDECIDED if plain else networks.unsettled(case, solution)
+
+    def worst(values: np.ndarray) -> np.ndarray:
+        return values.reshape(n, -1).max(1)
+
+    status, unverified, gap = worst(solution.status), worst(~report.ok), worst(solution.gap)
+    faults = []
+    for i in np.flatnonzero(unverified | worst(short)):
+        failed = [
+            f"{k} {worst(report.residuals[k])[i]:.1e}" for k in report.failed if unverified[i]
+        ]
+        ending = ", ".join([Status(status[i]).name, f"gap {gap[i]:.1e}", *failed])
+        faults.append(f"problem {i} of {source}: {ending}")
+    return Tally(
+        statuses=Counter(status.tolist()),
+        steps=worst(solution.iterations).tolist(),
+        unverified=int(unverified.sum()),
+        gap=gap.max(where=(status <= Status.FEASIBLE) & case.proven, initial=0.0),
+        faults=faults,
+    )
 
 
-def line(cells):
-    return f"| {cells[0]:<21} | " + " | ".join(f"{cell:>10}" for cell in cells[1:]) + " |"
+def _batches(family: str, count: int, size: int, args: argparse.Namespace) -> Iterator[Tally]:
+    for seed, start in enumerate(range(0, count, size), args.seed):
+        compression = args.compression or COMPRESSIONS[seed % len(COMPRESSIONS)]
+        yield _solve_batch(family, seed, min(size, count - start), compression)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--count", type=int, default=1_000_000, help="problems in all")
+def _run(name: str, args: argparse.Namespace) -> list[str]:
+    """Print a suite's table as it grows. Returns its faults."""
+    suite = SUITES[name]
+    chosen = [family for family in suite.families if re.search(args.family or "", family)]
+    if not chosen:
+        return []
+    each, began = -(-(args.count or suite.count) // len(chosen)), time.perf_counter()
+    print(f"## {name}\n\n{markdown.table(HEAD, [])}")
+    rows, total = [], Tally()
+    for family in chosen:
+        tally = sum(_batches(family, each, suite.batch, args), Tally())
+        rows.append(tally.row(f"`{family}`"))
+        total += tally
+        print(markdown.line(rows[-1]), flush=True)
+    print(markdown.line(total.row("all")), end="\n\n")
+    print(f"({name} took {time.perf_counter() - began:.0f} s)\n", file=sys.stderr)
+    if args.write:
+        table = markdown.table(HEAD, [*rows, total.row("all")])
+        command = f"bench.stress {name}" + (f" --count {args.count}" if args.count else "")
+        markdown.write_block(f"stress-{name}", f"{table}\n\n{markdown.provenance(command)}")
+    return total.faults
+
+
+def _arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser("python -m bench.stress", description=__doc__)
+    parser.add_argument("suites", nargs="*", help=f"of {', '.join(SUITES)}; by default all")
+    parser.add_argument("--count", type=int, help="problems in each suite")
     parser.add_argument("--seed", type=int, default=0, help="the seed of each family's first batch")
-    parser.add_argument("--family", nargs="+", choices=FAMILIES, default=list(FAMILIES))
+    parser.add_argument("--family", help="a regular expression that selects families")
     parser.add_argument("--compression", choices=COMPRESSIONS, help="by default both, in turn")
     parser.add_argument("--form", choices=("antenna", "user"), help="by default chosen by shape")
+    parser.add_argument("--write", action="store_true", help="update the docs in place")
     args = parser.parse_args()
-    if args.count < 1 or args.seed < 0:
+    args.suites = args.suites or list(SUITES)
+    if unknown := set(args.suites) - set(SUITES):
+        parser.error(f"no suite {unknown.pop()!r}: choose from {', '.join(SUITES)}")
+    if (args.count is not None and args.count < 1) or args.seed < 0:
         parser.error("--count must be at least 1, and --seed at least 0")
+    if args.write and (args.seed or args.family or args.compression or args.form):
+        parser.error("--write records whole suites, so it goes only with --count")
+    names = [family for name in args.suites for family in SUITES[name].families]
+    try:
+        if not any(re.search(args.family or "", name) for name in names):
+            parser.error(f"--family matches none of {', '.join(names)}")
+    except re.error as error:
+        parser.error(f"--family is not a regular expression: {error}")
+    return args
+
+
+def main() -> int:
+    args = _arguments()
     if args.form:
         plan.choose_form = lambda K, M: args.form == "user"
-    each = -(-args.count // len(args.family))
-    compressions = [args.compression] if args.compression else COMPRESSIONS
-
-    print(line(["family", *COUNTS, "mean steps", "most steps", "worst gap"]))
-    print(line(["---", *["---:"] * (len(COUNTS) + 3)]))
-    began, results, faults = time.perf_counter(), [], []
-    for family in args.family:
-        results.append(stress(family, each, args.seed, compressions, faults))
-        print(row(family, *results[-1]), flush=True)
-    counts, steps, gaps = zip(*results, strict=True)
-    print(row("all", sum(counts, Counter()), np.concatenate(steps), max(gaps)))
-    print(f"\n{time.perf_counter() - began:.0f} s")
+    faults = [fault for name in args.suites for fault in _run(name, args)]
     if faults:
-        print(f"{len(faults)} problems failed. Some of them, as families.py draws them:")
-        print(*faults[:: -(-len(faults) // 40)], sep="\n")
+        print(f"{len(faults)} problems failed. Some of them, as tests/support draws them:")
+        print(*faults[:: -(-len(faults) // FAULTS_SHOWN)], sep="\n")
     return 1 if faults else 0
 
 

@@ -15,9 +15,13 @@ DOCS = Path(__file__).resolve().parents[2] / "docs"
 PAGES = (DOCS / "performance.md", DOCS / "benchmarking.md")
 
 
+def line(cells: Sequence[object]) -> str:
+    return "| " + " | ".join(map(str, cells)) + " |"
+
+
 def table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     lines = [head, ["---", *["---:"] * (len(head) - 1)], *rows]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+    return "\n".join(map(line, lines))
 
 
 def figures(value: float) -> str:

@@ -1,0 +1,217 @@
+"""Seeded batches of networks under power limits, for every objective and model.
+
+`draw(name, seed, n)` gives a `Case`: a public call and its keyword arguments, for n problems of
+one shape. The shape and the kinds of values change with the seed.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import fastcoop
+from fastcoop import scenarios
+from fastcoop.scenarios import CELL_FREE_NOISE
+
+Arguments = dict[str, Any]
+Generator = np.random.Generator
+
+CAPACITIES = (1.0, 2.0, 3.0, 5.0, 8.0, 16.0, np.inf)
+LIMITS = ("antenna", "group", "mixed")
+
+
+class Case(NamedTuple):
+    call: Callable[..., fastcoop.Solution]
+    arguments: Arguments
+    """What both `call` and `verify` take."""
+    proven: bool = True
+    """Whether it must end OPTIMAL or INFEASIBLE. Otherwise a local optimum is all that is due."""
+
+
+class Site(NamedTuple):
+    channel: np.ndarray
+    noise: float
+    per_ap: int
+    power: np.ndarray
+    """`(n, 1)`: what an antenna may typically send."""
+
+
+def draw(name: str, seed: int, n: int, compression: str = "multivariate") -> Case:
+    """The batch that a family, a seed and a count name."""
+    return FAMILIES[name](np.random.default_rng([seed, *name.encode()]), n, compression)
+
+
+def outdoors(rng: Generator, n: int) -> Site:
+    """Cell-free on a square kilometre, with 20 to 200 mW an antenna."""
+    per_ap, K = int(rng.choice([1, 2, 4])), int(rng.integers(2, 17))
+    M = 4 * int(rng.integers(K // 2 + 1, K + 1))
+    channel = scenarios.cell_free(K, M, draws=n, seed=rng, antennas_per_ap=per_ap)
+    return Site(channel, CELL_FREE_NOISE, per_ap, 0.2 * 10 ** rng.uniform(-1, 0, (n, 1)))
+
+
+def indoors(rng: Generator, n: int) -> Site:
+    """An office, in which the strongest link of a problem has an SNR of 40 to 80 dB."""
+    per_ap, K = int(rng.choice([1, 2, 4])), int(rng.integers(2, 11))
+    M = 4 * int(rng.integers(K // 2 + 1, 17))
+    channel = scenarios.indoor(K, M, draws=n, seed=rng, antennas_per_ap=per_ap)
+    strongest = (np.abs(channel) ** 2).max((1, 2))[:, None]
+    power = CELL_FREE_NOISE / strongest * 10 ** rng.uniform(4, 8, (n, 1))
+    return Site(channel, CELL_FREE_NOISE, per_ap, power)
+
+
+def square(rng: Generator, n: int) -> Site:
+    """As many users as antennas: Rayleigh fading at 0 to 30 dB, or outdoors."""
+    M = 2 * int(rng.integers(1, 9))
+    if rng.random() < 0.5:
+        channel = scenarios.rayleigh(M, M, draws=n, seed=rng)
+        return Site(channel, 1.0, 2, 10 ** rng.uniform(0, 3, (n, 1)))
+    channel = scenarios.cell_free(M, M, draws=n, seed=rng, antennas_per_ap=2)
+    return Site(channel, CELL_FREE_NOISE, 2, np.full((n, 1), 0.2))
+
+
+SITES = {"outdoors": outdoors, "indoors": indoors, "square": square}
+
+
+def _limits(rng: Generator, site: Site, kind: str) -> Arguments:
+    """Limits that are equal in half of the problems, and up to twice apart in the others."""
+    n, M = len(site.channel), site.channel.shape[-1]
+    size = max(site.per_ap, 2)
+    spread = rng.random((n, 1)) < 0.5
+
+    def around(level: np.ndarray, count: int) -> np.ndarray:
+        return level * 2 ** (spread * rng.uniform(-0.5, 0.5, (n, count)))
+
+    antennas = {"max_antenna_power": around(site.power, M)}
+    groups = {
+        "max_group_power": around(0.7 * size * site.power, M // size),
+        "groups": np.arange(M) // size,
+    }
+    total = {"max_power": M * site.power[:, 0] * rng.uniform(0.2, 0.8, n)}
+    return {
+        "antenna": antennas,
+        "group": groups,
+        "mixed": antennas | groups | total,
+        "total": total,
+    }[kind]
+
+
+def _network(rng: Generator, site: Site, kind: str, compression: str) -> Arguments:
+    """A problem without its targets. Each problem's links have one of the CAPACITIES."""
+    capacity = rng.choice(CAPACITIES, (len(site.channel), 1))
+    values = {"channel": site.channel, "capacity": capacity, "noise": site.noise}
+    return values | _limits(rng, site, kind) | {"compression": compression}
+
+
+def _max_min(rng: Generator, network: Arguments, proven: bool = True) -> Case:
+    return Case(fastcoop.maximize_min_sinr, network, proven)
+
+
+def _least_power(rng: Generator, network: Arguments, proven: bool = True) -> Case:
+    """Targets at which the limits matter: 30 % to 99.9 % of what they allow, or a fifth beyond."""
+    edge = fastcoop.maximize_min_sinr(**network, tol=1e-4).min_sinr
+    shape = (len(edge), *(1,) * (edge.ndim - 1))
+    inside, outside = 1 - 0.7 * 10 ** rng.uniform(-2.85, 0, shape), rng.uniform(1.01, 1.5, shape)
+    sinr = edge * np.where(rng.random(shape) < 0.8, inside, outside)
+    return Case(fastcoop.solve, network | {"sinr": sinr[..., None]}, proven)
+
+
+def _sum_rate(rng: Generator, network: Arguments, proven: bool = False) -> Case:
+    *batch, K, _ = network["channel"].shape
+    weights = rng.uniform(0.2, 1, (*batch, K))
+    return Case(fastcoop.maximize_sum_rate, network | {"weights": weights}, proven=False)
+
+
+TASKS = {"max_min": _max_min, "least_power": _least_power}
+
+
+def under_limits(
+    rng: Generator, n: int, compression: str, *, task: str, site: str, kind: str
+) -> Case:
+    return TASKS[task](rng, _network(rng, SITES[site](rng, n), kind, compression))
+
+
+def _any_site(rng: Generator, n: int) -> Site:
+    return SITES[rng.choice(list(SITES))](rng, n)
+
+
+def _any_network(rng: Generator, site: Site, compression: str) -> Arguments:
+    return _network(rng, site, rng.choice([*LIMITS, "total"]), compression)
+
+
+def _with_links(rng: Generator, n: int, compression: str) -> Arguments:
+    """Each access point has one link. In half of the batches its antennas are not neighbours."""
+    site = _any_site(rng, n)
+    network, size = _any_network(rng, site, compression), max(site.per_ap, 2)
+    links = np.arange(site.channel.shape[-1]) // size
+    capacity = size * np.minimum(network["capacity"], 8.0)
+    links = rng.permutation(links) if rng.random() < 0.5 else links
+    return network | {"links": links, "capacity": capacity}
+
+
+def _with_error(rng: Generator, n: int, compression: str) -> Arguments:
+    """Errors that are 10 to 40 dB below the entries."""
+    network = _any_network(rng, _any_site(rng, n), compression)
+    share = 10 ** rng.uniform(-4, -1, (n, 1, 1))
+    return network | {"channel_error": share * np.abs(network["channel"]) ** 2}
+
+
+def _with_subcarriers(rng: Generator, n: int, compression: str) -> Arguments:
+    """n carriers of 2 to 12 subcarriers, which share their limits."""
+    site = _any_site(rng, n)
+    network, (_, K, M) = _any_network(rng, site, compression), site.channel.shape
+    subcarriers, gains = int(rng.integers(2, 13)), np.abs(site.channel) ** 2
+    channel = scenarios.frequency_selective(K, M, subcarriers, draws=n, seed=rng, gains=gains)
+    return network | {
+        "channel": channel,
+        "capacity": network["capacity"][:, None],
+        "wideband": True,
+    }
+
+
+def _plain(rng: Generator, n: int, compression: str) -> Arguments:
+    return _any_network(rng, _any_site(rng, n), compression)
+
+
+def with_model(
+    rng: Generator,
+    n: int,
+    compression: str,
+    *,
+    task: Callable[..., Case],
+    model: Callable[..., Arguments],
+) -> Case:
+    network = model(rng, n, compression)
+    return task(rng, network, proven="links" not in network)
+
+
+Family = Callable[[Generator, int, str], Case]
+
+LIMIT_FAMILIES: dict[str, Family] = {
+    f"{task}_{site}_{kind}": partial(under_limits, task=task, site=site, kind=kind)
+    for task, site, kind in product(TASKS, SITES, LIMITS)
+}
+_MODELS = {"links": _with_links, "channel_error": _with_error, "wideband": _with_subcarriers}
+MODEL_FAMILIES: dict[str, Family] = {
+    f"{task}_{model}": partial(with_model, task=TASKS[task], model=_MODELS[model])
+    for model, task in product(_MODELS, TASKS)
+}
+SUM_RATE_FAMILIES: dict[str, Family] = {
+    f"sum_rate_{name}": partial(with_model, task=_sum_rate, model=model)
+    for name, model in ({"plain": _plain} | _MODELS).items()
+}
+FAMILIES = LIMIT_FAMILIES | MODEL_FAMILIES | SUM_RATE_FAMILIES
+
+
+def unsettled(case: Case, solution: fastcoop.Solution) -> np.ndarray:
+    """Where the solution is less than is due: a proof, or for a local method a converged design.
+
+    A local method that finds no design may also end UNDECIDED, since it can seldom prove that.
+    """
+    status, Status = solution.status, fastcoop.Status
+    proven = np.isin(status, [Status.OPTIMAL, Status.INFEASIBLE])
+    if case.proven:
+        return ~proven
+    ended = solution.feasible | ((status == Status.UNDECIDED) & (case.call is fastcoop.solve))
+    return ~(proven | (ended & solution.converged))

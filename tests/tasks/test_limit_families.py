@@ -1,0 +1,40 @@
+"""Random networks under power limits end as they should, in few steps, and pass `verify`."""
+
+import numpy as np
+import pytest
+from networks import LIMIT_FAMILIES, MODEL_FAMILIES, SUM_RATE_FAMILIES, Case, draw, unsettled
+
+from fastcoop import Solution, Status, verify
+
+both_compressions = pytest.mark.parametrize("compression", ["multivariate", "independent"])
+
+
+def solved(case: Case) -> Solution:
+    solution = case.call(**case.arguments)
+    assert not unsettled(case, solution).any(), solution
+    report = verify(solution=solution, **case.arguments)
+    assert report, report
+    return solution
+
+
+@both_compressions
+@pytest.mark.parametrize("family", LIMIT_FAMILIES)
+def test_limits_end_with_a_proof_in_a_median_of_20_steps(family: str, compression: str) -> None:
+    solutions = [solved(draw(family, seed, 12, compression)) for seed in range(4)]
+    assert np.median([solution.iterations for solution in solutions]) <= 20
+
+
+@both_compressions
+@pytest.mark.parametrize("family", MODEL_FAMILIES | SUM_RATE_FAMILIES)
+def test_models_and_the_sum_rate_end_as_they_should(family: str, compression: str) -> None:
+    for seed in range(3):
+        solved(draw(family, seed, 3, compression))
+
+
+@pytest.mark.parametrize("family", [name for name in LIMIT_FAMILIES if "least_power" in name])
+def test_the_limits_of_these_families_matter(family: str) -> None:
+    case = draw(family, 0, 60)
+    solution = case.call(**case.arguments)
+    prices = solution.antenna_multiplier.sum(-1) + solution.group_multiplier.sum(-1)
+    assert np.mean((solution.status == Status.OPTIMAL) & (prices > 1e-3)) > 0.25
+    assert (solution.status == Status.INFEASIBLE).any()
