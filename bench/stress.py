@@ -89,13 +89,15 @@ def _solve_batch(family: str, seed: int, n: int, compression: str) -> Tally:
     def worst(values: np.ndarray) -> np.ndarray:
         return values.reshape(n, -1).max(1)
 
-    status, unverified, gap = worst(solution.status), worst(~report.ok), worst(solution.gap)
+    # `verify` rejects every UNDECIDED solution, even where no more is due.
+    unverified = worst(~report.ok & ~networks.left_open(case, solution))
+    status, gap = worst(solution.status), worst(solution.gap)
     faults = []
     for i in np.flatnonzero(unverified | worst(short)):
-        failed = [
-            f"{k} {worst(report.residuals[k])[i]:.1e}" for k in report.failed if unverified[i]
-        ]
-        ending = ", ".join([Status(status[i]).name, f"gap {gap[i]:.1e}", *failed])
+        residuals = {name: worst(report.residuals[name])[i] for name in report.failed}
+        failed = [f"{k} {value:.1e}" for k, value in residuals.items() if unverified[i] and value]
+        steps = f"{worst(solution.iterations)[i]} steps"
+        ending = ", ".join([Status(status[i]).name, steps, f"gap {gap[i]:.1e}", *failed])
         faults.append(f"problem {i} of {source}: {ending}")
     return Tally(
         statuses=Counter(status.tolist()),

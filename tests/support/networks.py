@@ -28,6 +28,8 @@ class Case(NamedTuple):
     """What both `call` and `verify` take."""
     proven: bool = True
     """Whether it must end OPTIMAL or INFEASIBLE. Otherwise a local optimum is all that is due."""
+    beyond: Any = False
+    """Where the targets lie beyond the largest SINR that max-min found."""
 
 
 class Site(NamedTuple):
@@ -113,8 +115,9 @@ def _least_power(rng: Generator, network: Arguments, proven: bool = True) -> Cas
     edge = fastcoop.maximize_min_sinr(**network, tol=1e-4).min_sinr
     shape = (len(edge), *(1,) * (edge.ndim - 1))
     inside, outside = 1 - 0.7 * 10 ** rng.uniform(-2.85, 0, shape), rng.uniform(1.01, 1.5, shape)
-    sinr = edge * np.where(rng.random(shape) < 0.8, inside, outside)
-    return Case(fastcoop.solve, network | {"sinr": sinr[..., None]}, proven)
+    beyond = rng.random(shape) >= 0.8
+    sinr = edge * np.where(beyond, outside, inside)
+    return Case(fastcoop.solve, network | {"sinr": sinr[..., None]}, proven, beyond)
 
 
 def _sum_rate(rng: Generator, network: Arguments, proven: bool = False) -> Case:
@@ -204,14 +207,15 @@ SUM_RATE_FAMILIES: dict[str, Family] = {
 FAMILIES = LIMIT_FAMILIES | MODEL_FAMILIES | SUM_RATE_FAMILIES
 
 
-def unsettled(case: Case, solution: fastcoop.Solution) -> np.ndarray:
-    """Where the solution is less than is due: a proof, or for a local method a converged design.
+def left_open(case: Case, solution: fastcoop.Solution) -> np.ndarray:
+    """Where a local method gave up on targets that may be infeasible, which it can seldom prove."""
+    gave_up = (solution.status == fastcoop.Status.UNDECIDED) & solution.converged
+    return gave_up & case.beyond & (not case.proven)
 
-    A local method that finds no design may also end UNDECIDED, since it can seldom prove that.
-    """
-    status, Status = solution.status, fastcoop.Status
-    proven = np.isin(status, [Status.OPTIMAL, Status.INFEASIBLE])
+
+def unsettled(case: Case, solution: fastcoop.Solution) -> np.ndarray:
+    """Where the solution is neither proven nor, from a local method, a converged design."""
+    proven = np.isin(solution.status, [fastcoop.Status.OPTIMAL, fastcoop.Status.INFEASIBLE])
     if case.proven:
         return ~proven
-    ended = solution.feasible | ((status == Status.UNDECIDED) & (case.call is fastcoop.solve))
-    return ~(proven | (ended & solution.converged))
+    return ~(proven | (solution.feasible & solution.converged) | left_open(case, solution))

@@ -2,7 +2,15 @@
 
 import numpy as np
 import pytest
-from networks import LIMIT_FAMILIES, MODEL_FAMILIES, SUM_RATE_FAMILIES, Case, draw, unsettled
+from networks import (
+    LIMIT_FAMILIES,
+    MODEL_FAMILIES,
+    SUM_RATE_FAMILIES,
+    Case,
+    draw,
+    left_open,
+    unsettled,
+)
 
 from fastcoop import Solution, Status, verify
 
@@ -13,7 +21,7 @@ def solved(case: Case) -> Solution:
     solution = case.call(**case.arguments)
     assert not unsettled(case, solution).any(), solution
     report = verify(solution=solution, **case.arguments)
-    assert report, report
+    assert np.all(report.ok | left_open(case, solution)), report
     return solution
 
 
