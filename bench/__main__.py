@@ -41,6 +41,8 @@ TABLES = {
     "cliffs": cliffs.cliffs,
 }
 SECTIONS = (*TABLES, "figure")
+ON_REQUEST = ("largest",)
+"""These take minutes, so they run only when they are named."""
 NEEDS = dict.fromkeys(("solvers", "limits", "socp", "links"), "cvxpy") | {"figure": "matplotlib"}
 
 
@@ -58,10 +60,11 @@ def _measure(section: str, write: bool) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser("python -m bench", description=__doc__)
-    parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}; by default all")
+    choices = f"of {', '.join(SECTIONS)}; by default all but {', '.join(ON_REQUEST)}"
+    parser.add_argument("sections", nargs="*", help=choices)
     parser.add_argument("--write", action="store_true", help="update the docs in place")
     args = parser.parse_args()
-    sections = args.sections or SECTIONS
+    sections = args.sections or [name for name in SECTIONS if name not in ON_REQUEST]
     for section in sections:
         if section not in SECTIONS:
             parser.error(f"no section {section!r}: choose from {', '.join(SECTIONS)}")

@@ -2,6 +2,7 @@
 
 import statistics
 import time
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -14,37 +15,49 @@ from ..problems import network, paper, shaped
 from .markdown import duration, megabytes, table, times
 
 LARGEST = (2048, 8192)
+_LARGEST_NAME = "{:,} x {:,}".format(*LARGEST)
+
+
+def _making_a_solver() -> float:
+    make = partial(fastcoop.Solver, rate=1.0, capacity=3.0, covariance=False)
+    make(32, 128)  # Load the code beforehand.
+    _, taken = timed(partial(make, *LARGEST))
+    return taken
 
 
 def sizes() -> str:
-    shapes = (16, 400), (16, 4000), (64, 1024), (256, 4096)
+    shapes = (16, 400), (16, 4000), (64, 1024)
     jobs = {f"{K} x {M:,}, without Q": Beamformers(network(K, M)) for K, M in shapes}
     jobs |= {f"{n:,} of 10 x 8": Design(paper(n)) for n in (1000, 10_000, 100_000)}
+    taken = race(jobs, 5, 0.03)
+    name = "256 x 4,096, without Q"  # Too long to repeat.
+    jobs[name] = Beamformers(network(256, 4096))
+    _, taken[name] = timed(jobs[name])
     rows = []
-    for name, taken in race(jobs, 3, 0.03).items():
+    for name in sorted(jobs, key=lambda name: " of " in name):
         peak, kept = memory(jobs[name])
-        rows.append([name, duration(taken), megabytes(peak), megabytes(peak - kept)])
+        rows.append([name, duration(taken[name]), megabytes(peak), megabytes(peak - kept)])
     dense = Covariance(network(40, 400))
     reading = min(dense.seconds(3) for _ in range(5))
+    making = _making_a_solver()
     return (
         table(["one call", "time", "peak memory", "of which not returned"], rows)
-        + f"\n\nBuilding Q when it is first read takes {duration(reading)} at 40 x 400."
+        + f"\n\nBuilding Q when it is first read takes {duration(reading)} at 40 x 400. Making a"
+        + f"\n`Solver` of {_LARGEST_NAME} with `covariance=False` takes {duration(making)}."
     )
 
 
 def largest() -> str:
-    K, M = LARGEST
-    problem = shaped(K, M)
-    channel = problem.pop("channel")
-    make = partial(fastcoop.Solver, **problem, covariance=False)
-    make(K // 64, M // 64).solve(channel[: K // 64, : M // 64])  # Load the code beforehand.
-    solver, making = timed(partial(make, K, M))
-    status, solving = timed(partial(solver.solve, channel))
-    rows = [
-        ["making a `Solver`", duration(making), "", ""],
-        ["its first slot", duration(solving), solver.iterations, f"`{status.name}`"],
-    ]
-    return table([f"{K:,} x {M:,}, without Q", "time", "steps", "status"], rows)
+    Beamformers(shaped(32, 128))()  # Load the code beforehand.
+    job = Beamformers(shaped(*LARGEST))
+    tracemalloc.start()
+    solution, taken = timed(job)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    if solution.status != fastcoop.Status.OPTIMAL:
+        raise RuntimeError(f"the largest problem was not solved: {solution}")
+    row = [f"{_LARGEST_NAME}, without Q", duration(taken), solution.iterations, megabytes(peak)]
+    return table(["one call", "time", "steps", "peak memory"], [row])
 
 
 def _gain_from_a_thread(size: int) -> list[str]:
