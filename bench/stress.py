@@ -22,7 +22,7 @@ from .report import markdown
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "support"))
 import families
-import networks
+import network_families
 
 
 class Suite(NamedTuple):
@@ -35,9 +35,9 @@ class Suite(NamedTuple):
 
 SUITES = {
     "plain": Suite(tuple(families.FAMILIES), 1_000_000, 250),
-    "limits": Suite(tuple(networks.LIMIT_FAMILIES), 100_000, 50),
-    "models": Suite(tuple(networks.MODEL_FAMILIES), 6000, 10),
-    "sum-rate": Suite(tuple(networks.SUM_RATE_FAMILIES), 1000, 5),
+    "limits": Suite(tuple(network_families.LIMIT_FAMILIES), 100_000, 50),
+    "models": Suite(tuple(network_families.MODEL_FAMILIES), 6000, 10),
+    "sum-rate": Suite(tuple(network_families.SUM_RATE_FAMILIES), 1000, 5),
 }
 COMPRESSIONS = ("multivariate", "independent")
 STATUSES = (Status.OPTIMAL, Status.FEASIBLE, Status.INFEASIBLE, Status.UNDECIDED)
@@ -75,22 +75,26 @@ class Tally:
 def _solve_batch(family: str, seed: int, n: int, compression: str) -> Tally:
     """A carrier counts as one problem."""
     if family in families.FAMILIES:
-        case = networks.Case(solve, families.draw(family, seed, n) | {"compression": compression})
+        case = network_families.Case(
+            solve, families.draw(family, seed, n) | {"compression": compression}
+        )
         source = f'families.draw("{family}", {seed}, {n}), {compression}'
     else:
-        case = networks.draw(family, seed, n, compression)
-        source = f'networks.draw("{family}", {seed}, {n}, "{compression}")'
+        case = network_families.draw(family, seed, n, compression)
+        source = f'network_families.draw("{family}", {seed}, {n}, "{compression}")'
     solution = case.call(**case.arguments)
     report = verify(solution=solution, **case.arguments)
     # At the edge of what doubles can hold, the plain families may be left with a small gap.
     plain = family in families.FAMILIES
-    short = solution.status == Status.UNDECIDED if plain else networks.unsettled(case, solution)
+    short = (
+        solution.status == Status.UNDECIDED if plain else network_families.unsettled(case, solution)
+    )
 
     def worst(values: np.ndarray) -> np.ndarray:
         return values.reshape(n, -1).max(1)
 
     # `verify` rejects every UNDECIDED solution, even where no more is due.
-    unverified = worst(~report.ok & ~networks.left_open(case, solution))
+    unverified = worst(~report.ok & ~network_families.left_open(case, solution))
     status, gap = worst(solution.status), worst(solution.gap)
     faults = []
     for i in np.flatnonzero(unverified | worst(short)):

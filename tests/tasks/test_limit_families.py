@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from networks import (
+from network_families import (
     LIMIT_FAMILIES,
     MODEL_FAMILIES,
     SUM_RATE_FAMILIES,
