@@ -9,6 +9,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+ROOT = Path(__file__).resolve().parents[1]
+
 
 def main() -> int:
     run = ["run", "--quick", "--python=same", "--show-stderr", *sys.argv[1:]]
@@ -17,9 +19,10 @@ def main() -> int:
     # asv insists on a machine file in the home folder, so it gets a home of its own.
     with tempfile.TemporaryDirectory() as home:
         env = os.environ | {"HOME": home, "USERPROFILE": home}
+        env["ASV_PYTHONPATH"] = str(ROOT)  # This clone's package, whichever one is installed.
         for arguments in ["machine", "--yes"], run:
             command = [sys.executable, "-m", "asv", *arguments]
-            if code := subprocess.call(command, cwd=Path(__file__).parents[1], env=env):
+            if code := subprocess.call(command, cwd=ROOT, env=env):
                 return code
     return 0
 
