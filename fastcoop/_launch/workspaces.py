@@ -48,7 +48,8 @@ def borrow(shape: Shape) -> Buffer:
     try:
         return _spares[shape].pop()
     except (KeyError, IndexError):
-        return create(shape)
+        pass
+    return create(shape)
 
 
 def give_back(shape: Shape, buffer: Buffer) -> None:

@@ -47,7 +47,8 @@ def solve(
         method: "newton", or "fixed-point" for Algorithm 1 of Fan, Liu and Liu.
         tol: The relative gap between the power and its proven bound at which to stop: by
             default 1e-9, or 1e-6 under antenna or group limits. With shared links, the
-            search stops when a step gains less than this, by default 1e-6.
+            search stops when its moves gain less than this, by default 1e-5, or 1e-4
+            under antenna or group limits.
         max_iter: The most steps to take: by default 100, or 100,000 for "fixed-point",
             and 50 times as many under antenna or group limits or with shared links.
         warm_start: An earlier solution to start from. It needs only the same number of users.

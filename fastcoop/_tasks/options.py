@@ -33,7 +33,8 @@ def check_settings(
         )
     local, priced = shared or problem.objective == SUM_RATE, problem.priced
     if tol is None:
-        tol = job.LOCAL_TOL if local else job.PRICED_TOL if priced else job.TOL
+        tol = job.SUM_RATE_TOL if local else job.PRICED_TOL if priced else job.TOL
+        tol = (job.PRICED_LINK_TOL if priced else job.LINK_TOL) if shared else tol
     else:
         tol = checks.tolerance(tol)
     if max_iter is None:

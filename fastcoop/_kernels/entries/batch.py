@@ -14,10 +14,12 @@ from ..searches.admission import admit, choice, keep_problem
 from ..searches.fallback import fall_back
 from ..searches.tasks import solve_task, start_cold
 from .job import (
-    LOCAL_TOL,
+    LINK_TOL,
+    PRICED_LINK_TOL,
     PRICED_TOL,
     SEARCH_FACTOR,
     STEPS,
+    SUM_RATE_TOL,
     TOL,
     Inputs,
     Network,
@@ -49,7 +51,8 @@ def _options(ws: Workspace) -> tuple[float, float]:
         ws.slot and any_lane(has_prices(ws)),
     )
     if isnan(tol):
-        tol = LOCAL_TOL if local else PRICED_TOL if priced else TOL
+        tol = SUM_RATE_TOL if local else PRICED_TOL if priced else TOL
+        tol = (PRICED_LINK_TOL if priced else LINK_TOL) if ws.form == LINK_FORM else tol
     return tol, float(steps or (STEPS * SEARCH_FACTOR if local or priced else STEPS))
 
 
@@ -63,7 +66,9 @@ def _solve_loaded(ws: Workspace, valid: bool, deadline: float) -> None:
         prepare(part)
         part.step_limit, part.deadline = steps, deadline
         if ws.task != LEAST_POWER:  # It needs a limit on the power.
-            unbounded = (part.status == UNDECIDED) & ((ws.most == inf) | (ws.most == 0.0))
+            unbounded = (part.status == UNDECIDED) & (
+                (ws.most == inf) | (ws.most == 0.0) & (ws.task != SUM_RATE)
+            )
             part.status = where(unbounded, INVALID, part.status)
         if not valid:
             part.status = INVALID

@@ -12,7 +12,8 @@ from ..machine.workspace import table
 Array = Any
 
 # The defaults of `tol` and `max_iter`.
-TOL, PRICED_TOL, LOCAL_TOL = 1e-9, 1e-6, 1e-6
+TOL, PRICED_TOL, SUM_RATE_TOL = 1e-9, 1e-6, 1e-6
+LINK_TOL, PRICED_LINK_TOL = 1e-5, 1e-4
 STEPS, FIXED_POINT_STEPS = 100, 100_000
 SEARCH_FACTOR = 50
 """Antenna or group limits, shared links and the sum rate each allow this many times the steps."""

@@ -27,7 +27,8 @@ from ..method.shape import ANTENNA_FORM, LEAST_POWER, LINK_FORM, REBUILD, SUM_RA
 from ..method.state import FEASIBLE, INFEASIBLE, INVALID, UNDECIDED
 from ..searches.admission import choice
 from ..searches.link_bases import move_bases
-from ..searches.shared_links import FIRST_SHARE, design_prices
+from ..searches.shared_links import design_prices
+from ..searches.link_moves import FIRST_SHARE
 from ..searches.sum_rate import tile_rate
 from .job import job
 from .load import rows_of
@@ -107,12 +108,13 @@ def _store_proof(ws: Workspace, part: Workspace) -> None:
         spread(ws, job(ws).record, rows_of(part).first, rows_of(part).last),
         in_record(ws),
     )
+    unreached = ws.bound == inf
     for k in range(ws.K):
         beta = where(part.gamma[k] > 0.0, part.proof[k] * part.q0[k] / part.gamma[k], 0.0)
-        beta = where(ws.bound == inf, where(part.q0[k] == inf, 1.0, 0.0), beta)
+        beta = where(unreached, where(part.q0[k] == inf, 1.0, 0.0), beta)
         record[column.beta + k] = where(ws.status == INVALID, nan, beta)
     for i in range(ws.limits):
-        record[column.antenna_mu + i] = where(ws.bound == inf, 0.0, ws.mu[i])
+        record[column.antenna_mu + i] = where(unreached, 0.0, ws.mu[i])
     for k in range(ws.K if job(ws).admission else 0):
         record[column.dropped + k] = where(choice(part).asked[k] > part.gamma[k], 1.0, 0.0)
 

@@ -5,6 +5,8 @@ first tile also holds what they share. A search loops over the tiles, and pools 
 Separate problems are the case of one tile and no pooling, so one piece of code serves both.
 """
 
+from math import inf
+
 from ..machine import (
     Mask,
     Value,
@@ -54,16 +56,18 @@ def agree(ws: Workspace) -> None:
     if not ws.pooling:
         return
     worst = steps = 0.0
-    refuted = cut_short = False
+    refuted = cut_short = unreached = False
     for t in range(ws.tiles):
         part = tile(ws, t)
         worst, steps = maximum(part.status, worst), maximum(part.steps, steps)
         refuted |= any_lane(part.status == INFEASIBLE)
+        unreached |= any_lane(part.bound == inf)
         cut_short |= any_lane(part.cut_short)
     status = lane_max(worst)
     for t in range(ws.tiles):
         part = tile(ws, t)
         part.status = INFEASIBLE if refuted and status != INVALID else status
+        part.bound = inf if unreached else part.bound
         part.steps, part.cut_short = lane_max(steps), cut_short and not refuted
 
 

@@ -35,6 +35,8 @@ from .rows import clear, dot, zero
 from .shape import LINK_FORM, antennas, link_size, users, users_and_price
 
 _FILL_ROUNDING = 16.0 * EPSILON  # The rounding of the backward fill, relative to `bulk`.
+_DEAD = 1e5  # A quantiser with a larger r has next to no bits.
+_FLOOR, _LEAST_FLOOR, _MOST_FLOOR = 1e-9, 1e-7, 1e-4  # of the link's signal, and twice of its noise
 _TINY = 1e-300  # Keeps a quotient of two zeros at zero.
 
 part = Part("link_form", lambda shape: shape.form == LINK_FORM)
@@ -64,6 +66,7 @@ _own = Part("link_passes", part.needed).storage(
     **dict.fromkeys(("rows", "gains"), complexes(link_size, users)),
     **dict.fromkeys(("block", "F"), complexes(link_size, link_size)),
     pivot=reals(link_size),
+    unquantised=reals(link_size),  # the pivot without d
     price=reals(link_size),  # of each column of A
     pool=reals(users, users_and_price),
     **dict.fromkeys(("share", "variance", "fading", "bulk", "gain"), reals(users_and_price)),
@@ -139,6 +142,7 @@ def _eliminate(ws: Workspace, first: int, n: int) -> None:
             real(link.Sigma[first + i, i]) if ws.independent else s
         )
         own.pivot[i] = pivot = s + link.d[first + i]
+        own.unquantised[i] = s
         for l in range(i + 1, n):
             ratio = block[l, i] * (-1.0 / pivot)
             for j in range(i + 1, l + 1):
@@ -182,7 +186,7 @@ def _quantise(ws: Workspace, first: int, n: int) -> None:
         if not ws.independent and link.r[m] > 0.0:
             for l in range(i):
                 _add(ws, abs2(own.T[m, l]), S[M + first + l], row, K + 1)
-            rest = maximum(own.pivot[i] - link.d[m] - dot(ws, row, ws.q, K + 1), 0.0)
+            rest = maximum(own.unquantised[i] - dot(ws, row, ws.q, K + 1), 0.0)
             _times(ws, own.gain, own.pool, own.share, 0, K + 1)
             total = maximum(dot(ws, own.share, ws.q, K + 1), fma(1e-100, rest, _TINY))
             _add(ws, rest / total, own.share, row, K + 1)
@@ -271,6 +275,21 @@ def evaluate(ws: Workspace) -> Value:
 
 
 @kernel
+def _noise_floor(ws: Workspace, first: int, n: int) -> float:
+    """A little more noise for every quantiser of a link that has a direction with no bits.
+
+    Such a direction would otherwise carry so little that rounding Q decided its rate. This
+    lifts it clear, and leaves the link a margin that covers what rounding remains.
+    """
+    link, dead, noise, signal = quantisers(ws), False, 0.0, 0.0
+    for i in range(n):
+        m = first + i
+        carried = ws.sent[ws.M + m] + real(link.passed[m, i])
+        dead, noise, signal = dead or link.r[m] > _DEAD, max(noise, link.r[m] * carried), max(signal, carried)
+    return max(_LEAST_FLOOR * noise, min(_FLOOR * signal, _MOST_FLOOR * noise)) if dead else 0.0
+
+
+@kernel
 def _fill_link(ws: Workspace, first: int, n: int) -> None:
     """Set the link's `omega`, C, `passed`, and its block of Q in the basis A."""
     K, link, own = ws.K, quantisers(ws), _own(ws)
@@ -283,9 +302,11 @@ def _fill_link(ws: Workspace, first: int, n: int) -> None:
                 entry = maximum(0.0, real(entry))
             link.passed[first + i, j] = own.Q[first + i, j] = entry
             link.passed[first + j, i] = own.Q[first + j, i] = conj(entry)
+    floor = _noise_floor(ws, first, n)
     for i in range(n - 1, -1, -1):
         m = first + i
-        omega = link.r[m] * (ws.sent[ws.M + m] + real(own.Q[m, i]))
+        carried = ws.sent[ws.M + m] + real(own.Q[m, i])
+        omega = fma(link.r[m], carried, floor) if carried > 0.0 else 0.0
         if ws.independent:
             own.Q[m, i] = ws.omega[m] = omega
             continue

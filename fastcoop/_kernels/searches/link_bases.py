@@ -1,8 +1,11 @@
 """Choose each shared link's basis and its split of bits anew, from the design in hand.
 
-With `Sigma = F Fᴴ` the link's prices and B what it must carry, the best quantisers lie along the
-eigenvectors of `Fᴴ B F`, and water-filling splits the bits. A full move there can overshoot or
-crawl, so `log(Fᴴ D⁻¹ F)`, the quantisers' SNRs as a matrix, moves by a share of the way.
+Let `Sigma = F Fᴴ` be what the link hears in the dual, `X = Fᴴ D⁻¹ F` its quantisers' SNRs as a
+matrix, and B what it carries in the design. Near X the power behaves as `trace(W (eye + X)⁻¹)`,
+with `W = F⁻¹ (Sigma + D) B (Sigma + D) F⁻ᴴ`. That is least for quantisers along W's eigenvectors,
+with the bits split by reverse water-filling. W stays finite in a direction that has no bits, so
+such a direction can turn, and come back. As all links move at once, `log(eye + X)` moves by a
+share of the way.
 """
 
 import math
@@ -13,13 +16,9 @@ from ..machine import (
     Workspace,
     abs2,
     complexes,
-    exp,
-    fma,
     kernel,
-    lane_max,
     log,
     log1p,
-    magnitude,
     maximum,
     pack,
     reals,
@@ -35,10 +34,9 @@ from .jacobi import Blocks
 MOST_BITS = 400.0
 """A wider finite link is used at this rate, so that no quantiser's noise can underflow."""
 
-_LEAST_LOG_SNR = -14.0  # A dead direction keeps this SNR, so that it can come back.
-_LEAST_SHARE = 1e-30  # of the largest eigenvalue. Smaller ones are rounding, and may be negative.
-_ROUNDS = 60  # of Newton's method on a water level or a shift; it converges from one side
-_ROUGH, _EXACT = 1e-3, 1e-14  # relative errors in a link's bits: for the target, and for the result
+_DEAD_SNR = 1e-12  # A direction with no bits keeps this SNR, so that its `r` is finite.
+_DEEPEST = -1.0  # nats under the water level. A deeper direction would outweigh any share.
+_LEAST_SHARE = 1e-100  # of the largest eigenvalue. Smaller ones are rounding, and may be negative.
 
 
 def _links(shape: Shape) -> int:
@@ -92,97 +90,79 @@ def _gather(ws: Workspace, b: int, n: int) -> None:
 
 
 @kernel
-def _largest(ws: Workspace, at: Blocks) -> Value:
-    own, links, largest = _own(ws), pack(at.b), -math.inf
-    for i in range(at.n):
-        largest = maximum(
-            where(own.size[links] > float(i), own.values[i, links], -math.inf), largest
-        )
-    return largest
-
-
-@kernel
-def _whole_snr(nats: Value) -> Value:
-    """`exp(nats) - 1`, the SNR of a direction that takes all of a link's bits, or a little more."""
-    return where(nats < 1e-3, nats * (1.0 + nats), exp(nats) - 1.0)
-
-
-@kernel
-def _water_fill(ws: Workspace, at: Blocks, share: float) -> None:
-    """Replace the eigenvalues e by `share` times the log SNRs that minimise `sum(e / snr)`."""
-    own, links = _own(ws), pack(at.b)
-    size, nats, largest = own.size[links], own.nats[links], _largest(ws, at)
-    for i in range(at.n):
-        own.values[i, links] = maximum(
-            where(largest > 0.0, own.values[i, links] / largest, 1.0), _LEAST_SHARE
-        )
-    whole = _whole_snr(nats)
-    level = (1.0 + whole) / whole / whole
-    for _ in range(_ROUNDS):
-        spent = slope = 0.0
+def _water_level(ws: Workspace, at: Blocks) -> Value:
+    """The level c at which the `values` have `sum(max(values - c, 0))` equal to the link's nats."""
+    own, links, level = _own(ws), pack(at.b), -math.inf
+    # Each round drops the directions under the last level, which can only raise it.
+    for _ in range(at.n):
+        total, count = -own.nats[links], 0.0
         for i in range(at.n):
-            e = own.values[i, links]
-            snr = where(size > float(i), (e + sqrt(e * fma(4.0, level, e))) / (2.0 * level), 0.0)
-            spent, slope = spent + log1p(snr), slope + snr / (2.0 + snr)
-        excess = where(size > 0.0, (spent - nats) / slope, 0.0)
-        level = level * exp(excess)
-        if not lane_max(magnitude(excess)) > _ROUGH:
-            break
-    for i in range(at.n):
-        e = own.values[i, links]
-        snr = (e + sqrt(e * fma(4.0, level, e))) / (2.0 * level)
-        own.values[i, links] = where(size > float(i), share * log(snr), 0.0)
+            above = (own.size[links] > float(i)) & (own.values[i, links] >= level)
+            total, count = (
+                total + where(above, own.values[i, links], 0.0),
+                count + where(above, 1.0, 0.0),
+            )
+        level = where(count > 0.0, total / count, 0.0)
+    return level
 
 
 @kernel
-def _use_all_bits(ws: Workspace, at: Blocks) -> None:
-    """Replace the log SNRs by the SNRs, all scaled alike so that they fill the link."""
-    own, links = _own(ws), pack(at.b)
-    size, nats, largest = own.size[links], own.nats[links], _largest(ws, at)
-    whole = _whole_snr(nats)
-    lowest = _LEAST_LOG_SNR - log(maximum(whole, 1.0))
-    for i in range(at.n):
-        relative = exp(maximum(own.values[i, links] - largest, lowest))
-        own.values[i, links] = where(size > float(i), relative, 0.0)
-    scale = whole
-    for _ in range(_ROUNDS):
-        spent = slope = 0.0
-        for i in range(at.n):
-            snr = own.values[i, links] * scale
-            spent, slope = spent + log1p(snr), slope + snr / (1.0 + snr)
-        excess = where(size > 0.0, spent - nats, 0.0)
-        scale = scale * exp(-excess / slope)
-        if not lane_max(magnitude(excess) / nats) > _EXACT:
-            break
-    for i in range(at.n):
-        own.values[i, links] = own.values[i, links] * scale
+def _aim(ws: Workspace, at: Blocks, share: float) -> None:
+    """Set `blend` to `share` times the logarithm of W over its water level."""
+    own, n, N, links = _own(ws), at.n, at.N, pack(at.b)
+    # With `(Sigma + D) F⁻ᴴ = F + D F⁻ᴴ` in `blend`, W is `blendᴴ B blend`.
+    for i in range(n):
+        for j in range(n):
+            own.blend[i * N + j, links] = 1.0 if i == j else 0.0
+    jacobi.solve_adjoint(at, own.F, own.blend)
+    for i in range(n):
+        for j in range(n):
+            entry = own.blend[i * N + j, links] / own.inverse_d[i, links]
+            own.blend[i * N + j, links] = entry + own.F[i * N + j, links]
+    jacobi.multiply(at, own.B, own.blend, own.product, False)
+    jacobi.multiply(at, own.blend, own.product, own.B, True)
+    jacobi.diagonalise(at, own.B, own.vectors, own.values)
+    largest = 0.0
+    for i in range(n):
+        largest = maximum(own.values[i, links], largest)
+    for i in range(n):
+        relative = where(largest > 0.0, own.values[i, links] / largest, 1.0)
+        own.values[i, links] = log(maximum(relative, _LEAST_SHARE))
+    level = _water_level(ws, at)
+    for i in range(n):
+        height = maximum(own.values[i, links] - level, _DEEPEST)
+        own.values[i, links] = where(own.size[links] > float(i), share * height, 0.0)
+        for j in range(n):
+            own.blend[i * N + j, links] = 0.0
+    jacobi.add_spectral(at, own.vectors, own.values, own.blend)
+
+
+@kernel
+def _add_present(ws: Workspace, at: Blocks, share: float) -> None:
+    """Add `share` times `log(eye + X)` to `blend`."""
+    own, n, N, links = _own(ws), at.n, at.N, pack(at.b)
+    for i in range(n):
+        for j in range(n):
+            own.product[i * N + j, links] = own.F[i * N + j, links] * own.inverse_d[i, links]
+    jacobi.multiply(at, own.F, own.product, own.B, True)
+    jacobi.diagonalise(at, own.B, own.vectors, own.values)
+    for i in range(n):
+        nats = log1p(maximum(own.values[i, links], 0.0))
+        own.values[i, links] = where(own.size[links] > float(i), share * nats, 0.0)
+    jacobi.add_spectral(at, own.vectors, own.values, own.blend)
 
 
 @kernel
 def _move_pack(ws: Workspace, at: Blocks, share: float) -> None:
-    """Leave the new bases in `product`, and their SNRs in `values`."""
-    own, n, N, links = _own(ws), at.n, at.N, pack(at.b)
+    """Leave the new bases in `product`, and their quantisers' nats in `values`."""
+    own, links = _own(ws), pack(at.b)
     jacobi.cholesky(at, own.F)
-    jacobi.multiply(at, own.B, own.F, own.product, False)
-    jacobi.multiply(at, own.F, own.product, own.B, True)
-    jacobi.diagonalise(at, own.B, own.vectors, own.values)
-    _water_fill(ws, at, share)
-    for i in range(n):
-        for j in range(n):
-            own.blend[i * N + j, links] = 0.0
-            own.product[i * N + j, links] = own.F[i * N + j, links] * own.inverse_d[i, links]
-    jacobi.add_spectral(at, own.vectors, own.values, own.blend)
-
-    jacobi.multiply(at, own.F, own.product, own.B, True)
-    jacobi.diagonalise(at, own.B, own.vectors, own.values)
-    least = _LEAST_SHARE * _largest(ws, at)
-    for i in range(n):
-        old = log(maximum(own.values[i, links], least))
-        own.values[i, links] = where(own.size[links] > float(i), (1.0 - share) * old, 0.0)
-    jacobi.add_spectral(at, own.vectors, own.values, own.blend)
-
+    _aim(ws, at, share)
+    _add_present(ws, at, 1.0 - share)
     jacobi.diagonalise(at, own.blend, own.vectors, own.values)
-    _use_all_bits(ws, at)
+    level = _water_level(ws, at)
+    for i in range(at.n):
+        own.values[i, links] = own.values[i, links] - level
     jacobi.solve_adjoint(at, own.F, own.vectors)
     jacobi.multiply(at, own.A, own.vectors, own.product, False)
 
@@ -192,14 +172,17 @@ def _scatter(ws: Workspace, b: int) -> None:
     """Give link b its new basis, with columns of length 1, unless rounding has spoilt it."""
     link, own = quantisers(ws), _own(ws)
     first, N, n, finite = link.first[b], link.link_size, int(own.size[b]), True
+    least, spent = _DEAD_SNR * min(own.nats[b], 1.0), 0.0
     for j in range(n):
         length = 0.0
         for i in range(n):
             length += abs2(own.product[i * N + j, b])
-        own.inverse_d[j, b] = length
-        finite = finite and 0.0 < length < math.inf and 0.0 < own.values[j, b] < math.inf
+        finite = finite and 0.0 < length < math.inf and abs(own.values[j, b]) < math.inf
+        own.inverse_d[j, b], own.values[j, b] = length, max(own.values[j, b], least)
+        spent += own.values[j, b]
     for j in range(n if finite else 0):
-        link.r[first + j], scale = 1.0 / own.values[j, b], 1.0 / sqrt(own.inverse_d[j, b])
+        link.r[first + j] = 1.0 / math.expm1(own.values[j, b] * (own.nats[b] / spent))
+        scale = 1.0 / sqrt(own.inverse_d[j, b])
         for i in range(n):
             link.A[first + i, j] = own.product[i * N + j, b] * scale
 

@@ -1,4 +1,4 @@
-"""Links that several antennas share: alternate between solving and moving the links' bases.
+"""Links that several antennas share: solve for an equal split, move the bases, and solve again.
 
 The problem is not convex, so the answer is a local optimum. Its bound is the optimum with those
 links unlimited, and `ws.r` is that of this relaxation throughout. These kernels take one problem.
@@ -10,42 +10,26 @@ from ..machine import Part, Workspace, complexes, kernel, reals
 from ..method import link_form
 from ..method.bound import forget_bound
 from ..method.carrier import reopen, tile
-from ..method.limits import clear_prices, spread_prices
+from ..method.limits import apply_prices, clear_prices, has_prices
 from ..method.link_form import quantisers
 from ..method.rows import copy, copy_matrix
-from ..method.shape import (
-    LEAST_POWER,
-    MAX_MIN,
-    SUM_RATE,
-    antennas,
-    limits_and_total,
-    link_size,
-    users,
-)
+from ..method.shape import LEAST_POWER, MAX_MIN, SUM_RATE, antennas, limits_and_total, link_size, users
 from ..method.state import FEASIBLE, INFEASIBLE, UNDECIDED
-from ..method.stopping import interrupted
-from .link_bases import is_shared, move_bases, split_equally
+from .link_bases import is_shared, split_equally
+from .link_moves import improve, improve_with_prices, must_stop
 from .objectives import maximize_min_sinr, minimize_power
 from .sum_rate import maximize_sum_rate
 
-FIRST_SHARE = 0.7
-"""How far the bases move at first, as a share of the way to the best for the design in hand."""
-
-_LARGEST_SHARE, _SHARE_GROWTH, _SHARE_CUT = 3.0, 1.3, 2.5  # It grows after a gain.
-_SMALLEST_SHARE = 0.02  # If even this loses, the point is stationary.
-_INNER_SHARE = 0.1  # of the last gain: the gap to which the prices are solved between two moves
-_ROUGHEST = 1e-3  # of that gap, so that a gain can be told from it
 _TIGHT = 1e-7  # The gap of the relaxation, and of the answer for the bases that it ends with.
+_ROUGH = 1e-3  # The gap of the first solve, from which the bases move.
 _UNHURRIED = 20  # With fewer steps allowed, none is spent on the bound.
-_INNER_STEPS = 40  # A move whose solve needs more has lost.
-_SEARCH_BUDGET = (
-    1e6  # With no limit on the power, a design is sought at this multiple of the bound.
-)
+_SEARCH_BUDGET = 1e6  # With no limit on the power, a design is sought at this multiple of the bound.
 _ROOM = 1.05  # The search for a first design goes on until the targets are exceeded by this factor.
+_SILENCE = 1e-300  # The merit of a design that sends nothing, and has nothing to improve.
 
 _part = Part("shared_links", link_form.part.needed)
 _own = _part.storage(
-    # The best so far.
+    # The start, and then the first design: the answer is never worse.
     A=complexes(antennas, link_size),
     r=reals(antennas),
     q=reals(users),
@@ -57,14 +41,14 @@ _own = _part.storage(
 
 
 @kernel
-def _keep(ws: Workspace) -> None:
+def _keep(ws: Workspace, evaluated: bool) -> None:
     copy(ws.mu, _own(ws).mu, ws.limits)
     for t in range(ws.tiles):
         part = tile(ws, t)
         own, link = _own(part), quantisers(part)
         copy_matrix(ws, link.A, own.A, ws.M, link.link_size)
         copy(link.r, own.r, ws.M)
-        copy(part.q, own.q, ws.K)
+        copy(part.point if evaluated else part.trial, own.q, ws.K)
 
 
 @kernel
@@ -80,11 +64,11 @@ def _go_back(ws: Workspace) -> None:
 
 
 @_part.shared
-def _solve(ws: Workspace, task: int, steps: float, tol: float, search: bool) -> float:
-    """Solve for the bases as they stand, in at most so many steps. Returns a merit, or 0."""
-    limit = ws.step_limit
-    ws.step_limit = min(limit, ws.steps + steps)
+def _solve(ws: Workspace, task: int, tol: float, search: bool) -> float:
+    """Solve for the bases as they stand. Returns the objective or the inverse power, or 0."""
     reopen(ws)
+    if ws.limits:
+        apply_prices(ws)
     for t in range(ws.tiles):
         part = tile(ws, t)
         forget_bound(part, True)
@@ -96,99 +80,117 @@ def _solve(ws: Workspace, task: int, steps: float, tol: float, search: bool) -> 
         maximize_min_sinr(ws, tol)
     else:
         maximize_sum_rate(ws, search, tol)
-    ws.step_limit = limit
     if ws.status > FEASIBLE:
         return 0.0
-    return 1.0 / ws.power if task == LEAST_POWER else ws.objective
+    merit = 1.0 / ws.power if task == LEAST_POWER else ws.objective
+    return merit if _SILENCE < merit < inf else _SILENCE
 
 
 @kernel
-def _must_stop(ws: Workspace) -> bool:
-    return ws.steps >= ws.step_limit or interrupted(ws)
-
-
-@_part.shared
-def _improve(ws: Workspace, task: int, merit: float, enough: float, tol: float) -> bool:
-    """Move the bases while that gains, from a design of this merit. Returns whether it converged.
-
-    Leaves the best bases and their point in place, to be solved for once more.
-    """
-    share, gain = FIRST_SHARE, 1.0
-    _keep(ws)
-    while merit < enough and not _must_stop(ws):
-        for t in range(ws.tiles):
-            move_bases(tile(ws, t), share)
-        # With no prices to find, one Newton step shows whether the move has gained.
-        steps = _INNER_STEPS if ws.priced or (task == LEAST_POWER and ws.limits > 0) else 1.0
-        gap = (
-            max(min(_INNER_SHARE * gain, _ROUGHEST), _INNER_SHARE * tol)
-            if steps > 1.0
-            else _ROUGHEST
-        )
-        moved = _solve(ws, task, steps, gap, False)
-        if moved > merit:
-            merit, gain = moved, moved / merit - 1.0
-            _keep(ws)
-            if gain < tol * min(share, 1.0):
-                return True
-            share = min(share * _SHARE_GROWTH, _LARGEST_SHARE)
-            continue
-        _go_back(ws)
-        share, gain = share / _SHARE_CUT, gain * _INNER_SHARE
-        if share < _SMALLEST_SHARE or _must_stop(ws):
-            return share < _SMALLEST_SHARE
-        moved = _solve(
-            ws, task, max(steps, 2.0), max(_INNER_SHARE * gap, _INNER_SHARE * tol), False
-        )
-        if moved >= merit:
-            merit = moved
-            _keep(ws)
-        elif moved == 0.0:
-            return True
-    return merit >= enough
+def _solve_again(ws: Workspace, tol: float) -> float:
+    """Solve from a point that was evaluated before. With no step left, that is no new step."""
+    if ws.steps >= ws.step_limit:
+        ws.steps -= 1.0
+    return _solve(ws, ws.task, tol if ws.task == SUM_RATE else _TIGHT, False)
 
 
 @kernel
-def _find_design(ws: Workspace, bound: float, tol: float) -> None:
-    """Raise the common multiple of the targets, by moving the bases, until it passes 1."""
+def _find_directions(ws: Workspace, bound: float, tol: float) -> bool:
+    """Raise the common multiple of the targets under the total limit alone, until it passes 1."""
     most = ws.most
+    clear_prices(ws, True)
     for t in range(ws.tiles):
         part = tile(ws, t)
-        part.most = part.limit[ws.limits] = most if most < inf else _SEARCH_BUDGET * bound
+        part.most = most if most < inf else _SEARCH_BUDGET * bound
         for k in range(ws.K):
             part.trial[k] = 1.0
-    spread_prices(ws, True)
-    level = _solve(ws, MAX_MIN, _INNER_STEPS, _ROUGHEST, False)
-    if level > 0.0:
-        _improve(ws, MAX_MIN, level, _ROOM, tol)
-        _go_back(ws)
-    clear_prices(ws, True)
-    ws.objective = ws.upper_bound = nan
+    level = improve(ws, MAX_MIN, _ROOM, tol)
     for t in range(ws.tiles):
         part = tile(ws, t)
-        part.most = part.limit[ws.limits] = most
+        part.most = most
         for k in range(ws.K):
-            part.trial[k] = part.trial[k] / part.floor[k]
+            part.level[k] = 1.0
+    return level > 1.0
 
 
 @kernel
-def _relax(ws: Workspace) -> None:
-    """Solve with the shared links unlimited, having kept the bases and the start."""
+def _keep_proof(ws: Workspace, priced: bool) -> None:
+    for i in range(ws.limits):
+        _own(ws).proof_mu[i] = ws.mu[i] if priced else 0.0
     for t in range(ws.tiles):
-        part = tile(ws, t)
-        copy(part.trial, part.q, ws.K)
-    _keep(ws)
+        copy(tile(ws, t).proof, _own(tile(ws, t)).proof, ws.K)
+
+
+@kernel
+def _bound(ws: Workspace) -> tuple[float, float]:
+    """The lower and upper bounds: those of I(0), or if there are steps to spare the relaxation's."""
+    bound, upper_bound, limit = 0.0, inf, ws.step_limit
+    for t in range(ws.tiles):
+        bound += tile(ws, t).bound
+    _keep_proof(ws, False)
+    if ws.task == SUM_RATE or limit < _UNHURRIED or ws.deadline < inf:
+        return bound, upper_bound
+    _keep(ws, False)
     for t in range(ws.tiles):
         for b in range(quantisers(ws).links):
             split_equally(tile(ws, t), b, True)
-    _solve(ws, ws.task, 0.5 * ws.step_limit, _TIGHT, False)
+    ws.step_limit = float(int(0.5 * limit))
+    _solve(ws, ws.task, _TIGHT, False)
+    ws.step_limit = limit
+    if ws.status <= FEASIBLE:
+        bound, upper_bound = ws.bound, ws.upper_bound
+        _keep_proof(ws, True)
+    if ws.status != INFEASIBLE:
+        _go_back(ws)
+    return bound, upper_bound
 
 
 @kernel
-def _keep_proof(ws: Workspace) -> None:
-    copy(ws.mu, _own(ws).proof_mu, ws.limits)
+def _search(ws: Workspace, first: float, bound: float, tol: float) -> float:
+    """From the first solve, of the merit `first`, move the bases and solve again."""
+    task = ws.task
+    _keep(ws, True)
+    if first > 0.0 or (task == LEAST_POWER and _find_directions(ws, bound, tol)):
+        if has_prices(ws):
+            improve_with_prices(ws, task, tol)
+        elif not must_stop(ws):
+            improve(ws, task, inf, tol)
+        stopped = must_stop(ws)
+        merit = _solve_again(ws, tol)
+        if merit < first * (1.0 + _ROUGH) and first > 0.0:
+            merit = _better_of_both(ws, merit, tol)
+        ws.cut_short |= stopped
+        return merit
+    ws.cut_short = must_stop(ws)
+    return 0.0
+
+
+@kernel
+def _swap(ws: Workspace) -> None:
+    """Exchange the bases, the prices and the point in hand with the kept ones."""
+    for i in range(ws.limits):
+        ws.mu[i], _own(ws).mu[i] = _own(ws).mu[i], ws.mu[i]
+        ws.next_mu[i] = ws.mu[i]
     for t in range(ws.tiles):
-        copy(tile(ws, t).proof, _own(tile(ws, t)).proof, ws.K)
+        part = tile(ws, t)
+        own, link = _own(part), quantisers(part)
+        for k in range(ws.K):
+            part.trial[k], own.q[k] = own.q[k], part.point[k]
+        for m in range(ws.M):
+            link.r[m], own.r[m] = own.r[m], link.r[m]
+            for j in range(link.link_size):
+                link.A[m, j], own.A[m, j] = own.A[m, j], link.A[m, j]
+
+
+@kernel
+def _better_of_both(ws: Workspace, merit: float, tol: float) -> float:
+    """Where the moves have gained little or nothing, finish the first solve too, and compare."""
+    _swap(ws)
+    first = _solve_again(ws, tol)
+    if first >= merit:
+        return first
+    _swap(ws)
+    return _solve_again(ws, tol)
 
 
 @_part.shared
@@ -204,41 +206,18 @@ def solve_with_links(ws: Workspace, search: bool, first_design: bool, tol: float
     for t in range(ws.tiles):
         for b in range(quantisers(ws).links):
             shared = shared or is_shared(tile(ws, t), b)
-    if not shared:
-        _solve(ws, task, inf, tol if task == SUM_RATE else min(tol, _TIGHT), search)
+    if not shared:  # Each link is off, unlimited or an antenna's own, and the problem is convex.
+        _solve(ws, task, tol if task == SUM_RATE else min(tol, _TIGHT), search)
         copy(ws.mu, _own(ws).mu, ws.limits)
         return
-
-    # The bound: that of I(0) at no prices, or the relaxation's if there are steps to spare.
-    bound, upper_bound = 0.0, inf
-    for t in range(ws.tiles):
-        bound += tile(ws, t).bound
-    _keep_proof(ws)
-    for i in range(ws.limits):
-        _own(ws).proof_mu[i] = 0.0
-    if task != SUM_RATE and ws.step_limit >= _UNHURRIED and ws.deadline == inf:
-        _relax(ws)
-        if ws.status == INFEASIBLE:
-            return
-        if ws.status <= FEASIBLE:
-            bound, upper_bound = ws.bound, ws.upper_bound
-            _keep_proof(ws)
-        _go_back(ws)
-
-    merit = _solve(ws, task, inf, _ROUGHEST if task != SUM_RATE else tol, search)
-    if merit == 0.0 and task == LEAST_POWER and not _must_stop(ws):
-        _find_design(ws, bound, tol)
-        merit = 0.0 if _must_stop(ws) else _solve(ws, task, inf, _ROUGHEST, False)
-    converged = not ws.cut_short
-    if merit > 0.0 and converged and not first_design:
-        converged = _improve(ws, task, merit, inf, tol)
-        _go_back(ws)
-        if _must_stop(ws):
-            ws.steps -= 1.0  # Repeating the best evaluation is no new step.
-        _solve(ws, task, inf, tol if task == SUM_RATE else _TIGHT, False)
-
-    ws.status = FEASIBLE if ws.status <= FEASIBLE else UNDECIDED
-    ws.cut_short = not converged
+    bound, upper_bound = _bound(ws)
+    if ws.status == INFEASIBLE:
+        return
+    merit = _solve(ws, task, tol if task == SUM_RATE else _ROUGH, search)
+    ws.cut_short = must_stop(ws)
+    if not (ws.cut_short or merit == _SILENCE or (first_design and merit > 0.0)):
+        merit = _search(ws, merit, bound, tol)
+    ws.status = FEASIBLE if merit > 0.0 else UNDECIDED
     copy(ws.mu, _own(ws).mu, ws.limits)
     if task != SUM_RATE:
         ws.bound, ws.upper_bound = bound, upper_bound if task == MAX_MIN else nan

@@ -41,6 +41,7 @@ from ..method.shape import SUM_RATE, antennas, limits_and_total, users
 from ..method.state import FEASIBLE, UNDECIDED
 from ..method.stopping import interrupted, start_clock
 from .powers import design_for_level, fill_the_limits, filling_scale
+from .repricing import reprice, start_repricing
 from .water_filling import OFF, ascend, modelled_sinr, rate_without_interference, start_ascent
 
 _BITS = 1.0 / math.log(2.0)
@@ -53,15 +54,7 @@ _PATIENCE = 8.0  # steps with no gain, after which the prices are taken to have 
 _STEP_ACCURACY = 1e-6  # of the powers, for a step of the prices
 _BOUND_ROUNDING = 1.0 + 1e-11
 
-# A price is multiplied by `(usage / limit)**exponent`. An exponent of 1 oscillates where power
-# falls as 1 / w², but most antennas answer less. So it grows while the excess keeps its sign.
-_FIRST_EXPONENT, _LARGEST_EXPONENT, _EXPONENT_GROWTH = 0.5, 20.0, 1.4
-_LARGEST_LOG_STEP = 1.5
-_REVIVAL = 0.02  # A multiplier that has died out restarts from this share of its antennas' price.
-_PRICE_RANGE = 1e9  # No multiplier exceeds the total's by more, so that rounding stays small.
-
 _part = Part("sum_rate", lambda shape: shape.task == SUM_RATE)
-_priced = Part("sum_rate_prices", lambda shape: shape.task == SUM_RATE and shape.limits > 0)
 _own = _part.storage(
     best=NUMBER,  # the best sum rate so far, in nats
     best_q=reals(users),  # the point evaluated for it
@@ -69,8 +62,6 @@ _own = _part.storage(
     best_mu=reals(limits_and_total),
     holds_best=FLAG,  # whether that is the evaluation in the workspace
     carrier_q=reals(users),  # a carrier's best point, while its subcarriers search on their own
-    **dict.fromkeys(("exponent", "excess", "priced_usage"), reals(limits_and_total)),
-    priced_power=reals(antennas),
     sinr=reals(users),
 )
 
@@ -124,30 +115,13 @@ def _fitted_rate(ws: Workspace) -> Value:
     return pooled(ws, rate)
 
 
-@_priced.shared
-def _reprice(ws: Workspace, wanted: Mask) -> None:
-    """Set `next_mu` by how far the design in hand is from each limit, and scale `trial` with it."""
-    n, own = ws.limits, _own(ws)
-    for m in range(ws.M):
-        own.priced_power[m] = ws.w[m] * ws.antenna_power[m]
-    to_limits(ws, own.priced_power, own.priced_usage)
-    scale, dearest = (ws.most + ws.charge) / own.priced_usage[n], 0.0
-    for i in range(n + 1):
-        excess = log(maximum(scale * ws.usage[i] / ws.limit[i], OFF))
-        grown = minimum(own.exponent[i] * _EXPONENT_GROWTH, _LARGEST_EXPONENT)
-        shrunk = maximum(0.5 * own.exponent[i], 0.5 * _FIRST_EXPONENT)
-        turn = excess * own.excess[i]
-        exponent = where(turn > 0.0, grown, where(turn < 0.0, shrunk, own.exponent[i]))
-        own.exponent[i] = where(wanted, exponent, own.exponent[i])
-        own.excess[i] = where(wanted, excess, own.excess[i])
-        factor = exp(minimum(maximum(exponent * excess, -_LARGEST_LOG_STEP), _LARGEST_LOG_STEP))
-        revived = maximum(_REVIVAL * own.priced_usage[i] / ws.usage[i], ws.mu[i])
-        mu = fma(where(factor > 1.0, revived, ws.mu[i]), factor - 1.0, ws.mu[i])
-        own.priced_usage[i] = mu = where(can_bind(ws.limit[i]), mu, 0.0)
-        dearest = maximum(mu, dearest)
-    gauge = 1.0 / maximum(own.priced_usage[n], dearest / _PRICE_RANGE)
-    for i in range(n):
-        ws.next_mu[i] = where(wanted, own.priced_usage[i] * gauge, ws.next_mu[i])
+@_part.shared
+def step_once(ws: Workspace, accuracy: Value) -> Value:
+    """One step at the prices as they stand. Returns the sum rate of its design, in nats."""
+    ws.status = UNDECIDED
+    _evaluate(ws, True)
+    _design(ws, accuracy)
+    return _fitted_rate(ws)
 
 
 @kernel
@@ -165,8 +139,8 @@ def _remember(ws: Workspace, better: Mask, score: Value) -> None:
 def climb(ws: Workspace, running: Mask, repricing: bool, tol: float) -> None:
     """Climb from `trial` and `mu` until a step gains less than `tol`, and keep the best point."""
     own, previous, idle, highest = _own(ws), -inf, 0.0, -inf
-    for i in range(ws.limits + 1):
-        own.exponent[i], own.excess[i] = _FIRST_EXPONENT, 0.0
+    if repricing:
+        start_repricing(ws)
     start_clock(ws)
     while any_lane(running):
         if repricing:
@@ -177,7 +151,7 @@ def climb(ws: Workspace, running: Mask, repricing: bool, tol: float) -> None:
         if repricing:
             _design(ws, _STEP_ACCURACY)
             score = _fitted_rate(ws)
-            _reprice(ws, running)
+            reprice(ws, running, True, 1.0)
         better = running & ((score > own.best) | (own.best == -inf))
         own.holds_best = where(running, better & (not repricing), own.holds_best)
         _remember(ws, better, score)

@@ -1,0 +1,63 @@
+"""A step of the prices that needs no Hessian: each is multiplied by `(usage / limit)**exponent`.
+
+It serves the local searches, whose problem changes under the prices from step to step. An
+exponent of 1 oscillates where power falls as 1 / w², but most antennas answer less. So each
+limit's exponent grows while its excess keeps its sign, and shrinks when that turns.
+"""
+
+from ..machine import Mask, Part, Workspace, exp, fma, log, maximum, minimum, reals, where
+from ..method.limits import can_bind, to_limits
+from ..method.shape import LINK_FORM, REBUILD, SUM_RATE, antennas, limits_and_total
+
+_FIRST_EXPONENT, _SMALLEST_EXPONENT, _LARGEST_EXPONENT, _EXPONENT_GROWTH = 0.5, 0.1, 20.0, 1.3
+_LARGEST_LOG_STEP = 1.0  # The exponent grew on small excesses, and must not meet a large one whole.
+_LEAST_USE = 1e-30  # An idle antenna's usage has no logarithm.
+_REVIVAL = 0.02  # A multiplier that has died out restarts from this share of its antennas' price.
+_PRICE_RANGE = 1e9  # No multiplier exceeds the total's by more, so that rounding stays small.
+
+_part = Part(
+    "repricing",
+    lambda shape: shape.limits > 0
+    and (shape.task == SUM_RATE or (shape.form == LINK_FORM and shape.task != REBUILD)),
+)
+_own = _part.storage(
+    **dict.fromkeys(("exponent", "excess", "priced_usage", "mu"), reals(limits_and_total)),
+    priced_power=reals(antennas),
+)
+
+
+@_part.shared
+def start_repricing(ws: Workspace) -> None:
+    for i in range(ws.limits + 1):
+        _own(ws).exponent[i], _own(ws).excess[i] = _FIRST_EXPONENT, 0.0
+
+
+@_part.shared
+def reprice(ws: Workspace, wanted: Mask, spending: bool, aim: float) -> None:
+    """Set `next_mu` from the `usage` in hand, aiming at the share `aim` of each limit.
+
+    If `spending`, the design is taken at the power that spends the whole priced budget, and only
+    the ratios of the prices matter. Otherwise the total's price stays at 1.
+    """
+    n, own = ws.limits, _own(ws)
+    for m in range(ws.M):
+        own.priced_power[m] = ws.w[m] * ws.antenna_power[m]
+    to_limits(ws, own.priced_power, own.priced_usage)
+    scale, dearest = ((ws.most + ws.charge) / own.priced_usage[n] if spending else 1.0) / aim, 0.0
+    for i in range(n + 1):
+        excess = log(maximum(scale * ws.usage[i] / ws.limit[i], _LEAST_USE))
+        grown = minimum(own.exponent[i] * _EXPONENT_GROWTH, _LARGEST_EXPONENT)
+        shrunk = maximum(0.5 * own.exponent[i], _SMALLEST_EXPONENT)
+        turn = excess * own.excess[i]
+        exponent = where(turn > 0.0, grown, where(turn < 0.0, shrunk, own.exponent[i]))
+        own.exponent[i] = where(wanted, exponent, own.exponent[i])
+        own.excess[i] = where(wanted, excess, own.excess[i])
+        factor = exp(minimum(maximum(exponent * excess, -_LARGEST_LOG_STEP), _LARGEST_LOG_STEP))
+        price = own.priced_usage[i] / ws.usage[i]
+        revived = maximum((_REVIVAL if spending else 1.0) * price, ws.mu[i])
+        mu = fma(where(factor > 1.0, revived, ws.mu[i]), factor - 1.0, ws.mu[i])
+        own.mu[i] = mu = where(can_bind(ws.limit[i]), mu, 0.0)
+        dearest = maximum(mu, dearest)
+    gauge = 1.0 / maximum(own.mu[n] if spending else 1.0, dearest / _PRICE_RANGE)
+    for i in range(n):
+        ws.next_mu[i] = where(wanted, own.mu[i] * gauge, ws.next_mu[i])
