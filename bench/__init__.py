@@ -1,7 +1,7 @@
-"""Benchmarks: see docs/performance.md.
+"""Benchmarks: see docs/performance.md and docs/benchmarking.md.
 
 asv imports every module here in an environment with the core's dependencies only, so
-Matplotlib, CVXPY and pytest are never imported at the top of one.
+Matplotlib, the conic solvers and pytest are never imported at the top of one.
 """
 
 import os

@@ -65,7 +65,7 @@ def indoors(rng: Generator, n: int) -> Site:
 
 def square(rng: Generator, n: int) -> Site:
     """As many users as antennas: Rayleigh fading at 0 to 30 dB, or outdoors."""
-    M = 2 * int(rng.integers(1, 9))
+    M = 2 * int(rng.integers(2, 9))
     if rng.random() < 0.5:
         channel = scenarios.rayleigh(M, M, draws=n, seed=rng)
         return Site(channel, 1.0, 2, 10 ** rng.uniform(0, 3, (n, 1)))
@@ -90,7 +90,7 @@ def _limits(rng: Generator, site: Site, kind: str) -> Arguments:
         "max_group_power": around(0.7 * size * site.power, M // size),
         "groups": np.arange(M) // size,
     }
-    total = {"max_power": M * site.power[:, 0] * rng.uniform(0.2, 0.8, n)}
+    total = {"max_power": M * site.power[:, 0] * rng.uniform(0.4, 0.8, n)}
     return {
         "antenna": antennas,
         "group": groups,

@@ -41,8 +41,12 @@ def test_models_and_the_sum_rate_end_as_they_should(family: str, compression: st
 
 @pytest.mark.parametrize("family", [name for name in LIMIT_FAMILIES if "least_power" in name])
 def test_the_limits_of_these_families_matter(family: str) -> None:
-    case = draw(family, 0, 60)
-    solution = case.call(**case.arguments)
-    prices = solution.antenna_multiplier.sum(-1) + solution.group_multiplier.sum(-1)
-    assert np.mean((solution.status == Status.OPTIMAL) & (prices > 1e-3)) > 0.25
-    assert (solution.status == Status.INFEASIBLE).any()
+    priced, infeasible = [], []
+    for seed in range(6):
+        case = draw(family, seed, 10)
+        solution = case.call(**case.arguments)
+        prices = solution.antenna_multiplier.sum(-1) + solution.group_multiplier.sum(-1)
+        priced.append((solution.status == Status.OPTIMAL) & (prices > 1e-3))
+        infeasible.append(solution.status == Status.INFEASIBLE)
+    assert np.mean(priced) > 0.25
+    assert np.any(infeasible)
