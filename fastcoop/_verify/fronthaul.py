@@ -28,13 +28,26 @@ def link_rates(problem: Chunk, V: np.ndarray, root: Root, antenna_power: np.ndar
     alone = np.log2(antenna_power / root.deviation / root.deviation / unexplained)
     rates = problem.by_link(np.where(antenna_power == 0, 0, alone))
     for link in problem.shared_links():
-        # This takes no determinant of a singular matrix. A direction that carries nothing has a
-        # singular value of 0, and costs no bits.
-        _, whitened = whiten(problem, V, root, link)
-        finite = np.isfinite(whitened).all((1, 2))
-        values = np.linalg.svd(np.where(finite[:, None, None], whitened, 0), compute_uv=False)
-        rates[:, link] = np.where(finite, np.log1p(values**2).sum(-1) / np.log(2), np.inf)
+        rates[:, link] = _shared_rate(*whiten(problem, V, root, link), root.allowance)
     return rates
+
+
+def _shared_rate(F: np.ndarray, whitened: np.ndarray, allowance: np.ndarray) -> np.ndarray:
+    """The least rate that a link can have, given the rounding of Q.
+
+    With W for `whitened`, each direction's SNR is an eigenvalue of `W Wᴴ - allowance (Fᴴ F)⁻¹`, or
+    0 if that is negative. So a dead direction costs no bits, and no determinant of a singular
+    matrix is taken. A shift turns the difference into a sum of squares, whose small eigenvalues
+    survive beside large ones.
+    """
+    finite = np.isfinite(whitened).all((1, 2)) & np.isfinite(F).all((1, 2))
+    F, whitened = (np.where(finite[:, None, None], part, 1) for part in (F, whitened))
+    _, values, directions = np.linalg.svd(F)
+    doubt = np.where(finite[:, None], allowance[:, None] / values**2, 0)
+    shift = doubt.max(-1, keepdims=True)
+    complement = directions.conj().swapaxes(1, 2) * np.sqrt(shift - doubt)[:, None, :]
+    snr = np.linalg.svd(np.dstack([whitened, complement]), compute_uv=False) ** 2 - shift
+    return np.where(finite, np.log1p(np.maximum(snr, 0)).sum(-1) / np.log(2), np.inf)
 
 
 def whiten(problem: Chunk, V: np.ndarray, root: Root, link: int) -> tuple[np.ndarray, np.ndarray]:
@@ -70,14 +83,14 @@ def quantizer_error(
         _, size = np.linalg.slogdet(block)
         invertible = np.isfinite(size)
         block = np.where(invertible[:, None, None], block, np.eye(len(own)))
-        rates = _column_rates(block, V[:, own], root, own)
+        rates = column_rates(block, V[:, own], root, own)
         excess = np.where(invertible, (rates - bits[:, own]).max(-1) / unit[:, link], np.inf)
         error[:, link] = np.maximum(error[:, link], excess)
     mixes_links = basis.any((1, 2), where=problem.links[:, None] != problem.links)
     return np.where(mixes_links, np.inf, error.max(-1, where=limited, initial=0))
 
 
-def _column_rates(block: np.ndarray, V: np.ndarray, root: Root, own: np.ndarray) -> np.ndarray:
+def column_rates(block: np.ndarray, V: np.ndarray, root: Root, own: np.ndarray) -> np.ndarray:
     """The rate of each of one link's signals `block⁻¹ x`, given the signals after it."""
     beams = np.linalg.solve(block, V)
     noise = np.linalg.solve(block, root.deviation[:, own, None] * root.factor[:, own])

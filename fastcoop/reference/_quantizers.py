@@ -4,7 +4,7 @@ import numpy as np
 
 from fastcoop._verify.chunk import Chunk
 from fastcoop._verify.design import measure
-from fastcoop._verify.fronthaul import whiten
+from fastcoop._verify.fronthaul import column_rates, whiten
 
 
 def quantizers(problem: Chunk, V: np.ndarray, Q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -21,11 +21,14 @@ def quantizers(problem: Chunk, V: np.ndarray, Q: np.ndarray) -> tuple[np.ndarray
     for link, own in problem.shared_links().items():
         F, whitened = whiten(problem, V, measured.root, link)
         finite = problem.link_capacity[:, link] < np.inf
-        directions, values, _ = np.linalg.svd(np.where(finite[:, None, None], whitened, 0))
+        directions, _, _ = np.linalg.svd(np.where(finite[:, None, None], whitened, 0))
         block = measured.root.deviation[:, own, None] * F @ directions
         block /= np.abs(block).max(1, keepdims=True)
-        basis[:, own[:, None], own] = np.where(finite[:, None, None], block, np.eye(len(own)))
-        bits[:, own[: values.shape[1]]] = np.log1p(values**2) / np.log(2)
+        block = np.where(finite[:, None, None], block, np.eye(len(own)))
+        basis[:, own[:, None], own] = block
+        bits[:, own] = np.where(
+            finite[:, None], column_rates(block, V[:, own], measured.root, own), 0
+        )
     spare = (problem.link_capacity - problem.by_link(bits)) / np.bincount(problem.links)
     used = problem.by_link(measured.antenna_power) > 0
     return basis, np.where(used[:, problem.links], bits + spare[:, problem.links], 0)

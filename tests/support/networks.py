@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 
-from fastcoop import load_solution, save_solution, verify
+from fastcoop import load_solution, save_solution, solve, verify
 from fastcoop._solution.solution import FIELDS
 from fastcoop.scenarios import CELL_FREE_NOISE, cell_free_gains, frequency_selective, indoor_gains
 
@@ -48,14 +48,24 @@ def limit(name, total, M, per_ap=2):
     return {name: each * per_ap, "groups": np.arange(M) // per_ap}
 
 
-def binding(name, free, share=0.9, wideband=False, per_ap=2):
-    """A limit of this kind at a share of the most that the solution `free` uses."""
-    used = free.antenna_power.sum(-2) if wideband else free.antenna_power
-    if name == "max_antenna_power":
-        return {name: share * used.max(-1, keepdims=True)}
-    used = used.reshape(*used.shape[:-1], -1, per_ap).sum(-1)
-    groups = np.arange(used.shape[-1] * per_ap) // per_ap
-    return {name: share * used.max(-1, keepdims=True), "groups": groups}
+def binding(name, problem, per_ap=2):
+    """Antenna or group limits that bind, and can be met.
+
+    They are 2 % above what a design uses when the busiest antenna or group costs twice as much.
+    """
+    groups = np.arange(problem["channel"].shape[-1]) // (per_ap if "group" in name else 1)
+    members, wideband = groups[:, None] == np.unique(groups), problem.get("wideband")
+
+    def usage(antenna_power):
+        return (antenna_power.sum(-2) if wideband else antenna_power) @ members
+
+    price = 1.0 + (groups == usage(solve(**problem).antenna_power).argmax(-1)[..., None])
+    price = price[..., None, :] if wideband else price
+    priced = problem | {"channel": problem["channel"] / np.sqrt(price[..., None, :])}
+    if "channel_error" in problem:
+        priced["channel_error"] = problem["channel_error"] / price[..., None, :]
+    limits = {name: 1.02 * usage(solve(**priced).antenna_power / price)}
+    return limits | ({"groups": groups} if "group" in name else {})
 
 
 def verified(task, problem, **settings):

@@ -38,7 +38,7 @@ def estimated(kind, K=3, M=4, error=0.03, **drop):
 def test_it_is_the_optimum_of_the_sdr(reference, kind, compression, name):
     problem = estimated(kind, seed=1) | {"rate": 0.6, "compression": compression}
     if name:
-        problem |= binding(name, solve(**problem), 0.97)
+        problem |= binding(name, problem)
     solution = verified(solve, problem, tol=1e-8)
     assert solution.status == Status.OPTIMAL
     assert solution.power == pytest.approx(
@@ -121,7 +121,7 @@ def test_sensitivities_match_finite_differences(name, limited, compression):
     problem = estimated("rayleigh", seed=3) | {"compression": compression}
     problem |= {"sinr": np.full(3, 0.8), "capacity": np.full(4, 4.0), "noise": np.ones(3)}
     if limited:
-        problem |= binding("max_antenna_power", solve(**problem))
+        problem |= binding("max_antenna_power", problem)
     slope = getattr(solve(**problem, tol=1e-10).sensitivity(), name)
     step = 1e-4 * problem[name] * np.random.default_rng(6).normal(size=slope.shape)
     up, down = (solve(**problem | {name: problem[name] + s}, tol=1e-10) for s in (step, -step))

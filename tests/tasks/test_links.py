@@ -62,7 +62,7 @@ def test_it_is_as_good_as_majorise_minimise(reference, kind, error, limited, com
     problem = shared(kind, M=4, bits=3, error=error, seed=1)
     problem |= {"rate": 0.7, "compression": compression}
     if limited:
-        problem |= binding("max_antenna_power", solve(**problem), 0.95)
+        problem |= binding("max_antenna_power", problem)
     solution, rival = verified(solve, problem), reference.solve_shared_links(**problem)
     assert rival.converged
     assert solution.power == pytest.approx(rival.power, rel=1e-3, abs=0)
@@ -79,10 +79,20 @@ def test_one_user_gets_all_the_bits_on_its_own_direction(bits):
     np.testing.assert_allclose(solution.power, expected, rtol=1e-3)
 
 
+@every_kind
+def test_it_finds_designs_where_no_power_would_do_for_the_equal_split(kind):
+    problem = shared(kind, K=2, per_ap=4, bits=1, draws=20, seed=3)
+    problem |= {"rate": 2.6, "compression": "independent"}
+    assert np.all(solve(**split_equally(problem)).status == Status.INFEASIBLE)
+    assert np.all(verified(solve, problem).status == Status.FEASIBLE)
+
+
 @both_compressions
-def test_it_finds_designs_where_the_equal_split_has_none(compression):
-    problem = shared("cell_free", K=2, per_ap=4, bits=1, draws=20, seed=3)
-    problem |= {"rate": 1.5, "compression": compression}
+@pytest.mark.parametrize("name", LIMITS)
+def test_it_finds_designs_where_the_equal_split_exceeds_the_limits(compression, name):
+    problem = shared("cell_free", per_ap=4, bits=1.5, draws=10) | {"compression": compression}
+    problem |= limit(name, budget(problem, 30), 8, per_ap=4)
+    problem["sinr"] = 1.02 * maximize_min_sinr(**split_equally(problem)).min_sinr[:, None]
     assert np.all(solve(**split_equally(problem)).status == Status.INFEASIBLE)
     assert np.all(verified(solve, problem).status == Status.FEASIBLE)
 
@@ -115,7 +125,8 @@ def test_links_may_differ_in_size_and_be_scattered(compression):
     problem |= {"links": links, "capacity": capacity}
     solution = verified(solve, problem)
     V, Q = solution.beamformers, solution.quantization_cov
-    np.testing.assert_allclose(exact_link_rates(V, Q, links), [5, 0, 2, 0, 4], atol=1e-6)
+    spare = [5, 0, 2, 0, 4] - exact_link_rates(V, Q, links)
+    assert spare.min() > -1e-8 and spare.max() < 1e-5  # A dead column leaves its few bits unused.
     np.testing.assert_array_equal(solution.fronthaul_rate, [5, 0, 2, 0, 4])
     unmix, order = np.linalg.inv(solution.link_basis), np.argsort(links, kind="stable")
     columns = fronthaul_rate(unmix[order] @ V, unmix[order] @ Q @ unmix[order].conj().T)
@@ -150,10 +161,10 @@ def test_links_and_antennas_may_be_off_or_unlimited():
 @pytest.mark.parametrize("name", LIMITS[1:])
 def test_under_limits_it_is_no_worse_than_the_equal_split(kind, compression, name):
     problem = shared(kind, draws=8) | {"rate": 0.7, "compression": compression}
-    problem |= binding(name, solve(**problem), 0.95)
+    problem |= binding(name, problem)
     solution, equal = verified(solve, problem), solve(**split_equally(problem))
-    assert solution.feasible.any()
     assert np.all(solution.power <= equal.power * (1 + 1e-5))
+    assert np.all(solution.power > solve(**problem | {name: np.inf}).power)
 
 
 @every_kind

@@ -40,7 +40,7 @@ def best_on_a_grid(problem, weights, points):
 def test_it_reaches_the_published_rates(capacity, published):
     problem = {"channel": 0.5 + 0.5 * np.eye(3), "capacity": capacity, "max_antenna_power": 100}
     solution = verified(maximize_sum_rate, problem | {"compression": "independent"})
-    assert solution.sum_rate >= published
+    assert round(solution.sum_rate, 6) >= published  # They are published to six decimals at most.
 
 
 def test_on_thin_links_it_serves_one_user_alone():
@@ -140,7 +140,7 @@ def test_a_carrier_does_no_worse_than_even_shares_of_its_limits(kind, name):
 @pytest.mark.parametrize(
     "change",
     [{"weights": 0}, {"capacity": 0}, {"channel": np.zeros((4, 4))}],
-    ids=lambda c: [*c][0],
+    ids=", ".join,
 )
 def test_with_nobody_to_serve_the_rate_is_zero(change):
     solution = verified(maximize_sum_rate, cell("rayleigh") | change)

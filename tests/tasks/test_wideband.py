@@ -51,7 +51,7 @@ def block_diagonal(problem):
 def test_it_is_the_optimum_of_the_block_diagonal_problem(kind, compression, error, name):
     problem = carrier(kind, error=error, seed=1) | {"rate": 0.6, "compression": compression}
     free = solve(**problem)
-    problem |= binding(name, free, 0.97, wideband=True)
+    problem |= binding(name, problem)
     solution, flat = verified(solve, problem), solve(**block_diagonal(problem))
     assert np.all(solution.status == Status.OPTIMAL)
     assert solution.power.sum() == pytest.approx(flat.power, rel=2e-6, abs=0)
@@ -61,7 +61,7 @@ def test_it_is_the_optimum_of_the_block_diagonal_problem(kind, compression, erro
 @both_compressions
 def test_it_is_the_optimum_of_the_sdr(reference, compression):
     problem = carrier("cell_free", error=0.02, seed=1) | {"rate": 0.6, "compression": compression}
-    problem |= binding("max_antenna_power", solve(**problem), wideband=True)
+    problem |= binding("max_antenna_power", problem)
     expected = reference.solve_sdr(**problem).objective.sum()
     assert solve(**problem, tol=1e-8).power.sum() == pytest.approx(expected, rel=1e-6, abs=0)
 
@@ -120,7 +120,7 @@ def test_one_hopeless_subcarrier_makes_its_carrier_infeasible(cause, limits):
 
 def test_a_subcarrier_may_be_empty():
     problem = carrier("rayleigh") | {"rate": np.array([[1.0], [0], [0.5]])}
-    problem |= binding("max_antenna_power", solve(**problem), wideband=True)
+    problem |= binding("max_antenna_power", problem)
     solution = verified(solve, problem)
     assert np.all(solution.status == Status.OPTIMAL) and solution.power[1] == 0
 
@@ -158,7 +158,7 @@ def test_it_combines_with_shared_links_and_estimates(kind, compression):
 
 def test_the_multipliers_and_sensitivities_are_those_of_the_carrier():
     problem = carrier("rayleigh", seed=5) | {"sinr": np.full((3, 3), 0.8)}
-    problem |= binding("max_antenna_power", solve(**problem), wideband=True)
+    problem |= binding("max_antenna_power", problem)
     solution = solve(**problem, tol=1e-10)
     slopes = {
         "max_antenna_power": -solution.antenna_multiplier[0],
