@@ -10,11 +10,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from fastcoop._launch import threads as _batch
-
-from .workloads import Job
-
 Name = TypeVar("Name")
+Job = Callable[[], Any]
 Clock = Callable[[], float]
 
 CPU: Clock = time.perf_counter if sys.platform == "win32" else time.process_time
@@ -24,6 +21,13 @@ CPU: Clock = time.perf_counter if sys.platform == "win32" else time.process_time
 def seconds(job: Job, calls: int = 1, clock: Clock = CPU) -> float:
     """The seconds of a call. Several are timed after one more, which refills the caches."""
     return timeit.timeit(job, job if calls > 1 else "pass", clock, calls) / calls
+
+
+def timed(job: Job) -> tuple[Any, float]:
+    """The result and the seconds of a single call, for a job too long to repeat."""
+    began = CPU()
+    result = job()
+    return result, CPU() - began
 
 
 def calls_in(sample: float, job: Job) -> int:
@@ -59,8 +63,10 @@ def latencies(call: Any, channels: np.ndarray) -> np.ndarray:
 
 def memory(job: Job) -> tuple[int, int]:
     """The bytes that a call allocates at its peak, workspace included, and those it returns."""
+    from fastcoop._launch import workspaces  # Here, so that other versions can import the rest.
+
     job()
-    _batch._spares.clear()
+    workspaces._spares.clear()
     gc.collect()
     tracemalloc.start()
     result = job()
