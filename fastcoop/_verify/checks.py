@@ -120,7 +120,7 @@ def _sum_rate(problem: Chunk, claimed: Claims, design: Measured) -> _Findings:
         bound=np.where(claimed["lower_bound"] <= 0, understated, np.inf),
         gap=-_excess(problem.carrier_sum(claimed["sum_rate"]), cap),
         infeasible=np.zeros_like(cap, bool),  # Sending nothing is always allowed.
-        served=claimed["beamformers"].any(1),
+        served=np.count_nonzero(claimed["beamformers"], axis=1) > 0,
     )
 
 

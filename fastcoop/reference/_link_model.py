@@ -40,6 +40,7 @@ class LinkModel:
         shapes = [hermitian(M, solver) for _ in H]
         self.V = [share * X for share, X in zip(scale / scale.sum(), shapes, strict=True)]
         self.constraints = [X >> 0 for X in shapes]
+        self.Q: Any
         if independent:
             parts = [hermitian(size, solver) for size in sizes]
             rows = [np.eye(2 * M)[2 * own.start : 2 * own.stop] for own in blocks]

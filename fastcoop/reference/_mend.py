@@ -22,10 +22,11 @@ def mend(problem: Chunk, design: Design | None, tol: float) -> Design | None:
     Q = np.array([_nearest_covariance(each) for each in Q])
     if problem.independent:
         Q = Q * (problem.links[:, None] == problem.links)
-    Q = _fill_shared_links(problem, V, _fill_single_links(problem, V, Q))
-    if Q is None:
-        return None
+    filled = _fill_shared_links(problem, V, _fill_single_links(problem, V, Q))
+    return None if filled is None else _scale(problem, V, filled, tol)
 
+
+def _scale(problem: Chunk, V: np.ndarray, Q: np.ndarray, tol: float) -> Design | None:
     # With everything scaled by c, a user's 1 / SINR is its interference's part plus noise's / c.
     noise_part = problem.noise / np.abs(np.einsum("nkm,nmk->nk", problem.H, V)) ** 2
     measured, served = measure(problem, V, Q), problem.sinr > 0

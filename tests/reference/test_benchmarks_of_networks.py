@@ -38,7 +38,7 @@ def test_the_sdr_refutes_a_carrier(cause):
     if cause == "limit":
         problem["max_antenna_power"] = 0.33 * solve(**problem).power.sum()
     elif cause == "target":
-        problem["rate"] = [[0.5], [9]]
+        problem["rate"] = [[0.5], [5]]
     else:
         problem["channel"][1, 0] = 0
     solution = solve_sdr(**problem)
