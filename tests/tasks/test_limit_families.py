@@ -42,7 +42,7 @@ def test_models_and_the_sum_rate_end_as_they_should(family: str, compression: st
 @pytest.mark.parametrize("family", [name for name in LIMIT_FAMILIES if "least_power" in name])
 def test_the_limits_of_these_families_matter(family: str) -> None:
     priced, infeasible = [], []
-    for seed in range(6):
+    for seed in range(30):
         case = draw(family, seed, 10)
         solution = case.call(**case.arguments)
         prices = solution.antenna_multiplier.sum(-1) + solution.group_multiplier.sum(-1)
