@@ -161,10 +161,20 @@ def test_links_and_antennas_may_be_off_or_unlimited():
 @pytest.mark.parametrize("name", LIMITS[1:])
 def test_under_limits_it_is_no_worse_than_the_equal_split(kind, compression, name):
     problem = shared(kind, draws=8) | {"rate": 0.7, "compression": compression}
-    problem |= binding(name, problem)
+    problem |= binding(name, split_equally(problem))
     solution, equal = verified(solve, problem), solve(**split_equally(problem))
+    assert equal.feasible.all()
     assert np.all(solution.power <= equal.power * (1 + 1e-5))
-    assert np.all(solution.power > solve(**problem | {name: np.inf}).power)
+
+
+@every_kind
+@both_compressions
+@pytest.mark.parametrize("name", LIMITS[1:])
+def test_tight_limits_cost_power(kind, compression, name):
+    """These limits are 2 % above a known design, and too tight for the equal split."""
+    problem = shared(kind, draws=8) | {"rate": 0.7, "compression": compression}
+    solution = verified(solve, problem | binding(name, problem))
+    assert solution.feasible.all() and np.all(solution.power > solve(**problem).power)
 
 
 @every_kind
