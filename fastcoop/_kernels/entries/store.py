@@ -27,8 +27,8 @@ from ..method.shape import ANTENNA_FORM, LEAST_POWER, LINK_FORM, REBUILD, SUM_RA
 from ..method.state import FEASIBLE, INFEASIBLE, INVALID, UNDECIDED
 from ..searches.admission import choice
 from ..searches.link_bases import move_bases
-from ..searches.shared_links import design_prices
 from ..searches.link_moves import FIRST_SHARE
+from ..searches.shared_links import design_prices
 from ..searches.sum_rate import tile_rate
 from .job import job
 from .load import rows_of

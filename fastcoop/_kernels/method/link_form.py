@@ -285,7 +285,11 @@ def _noise_floor(ws: Workspace, first: int, n: int) -> float:
     for i in range(n):
         m = first + i
         carried = ws.sent[ws.M + m] + real(link.passed[m, i])
-        dead, noise, signal = dead or link.r[m] > _DEAD, max(noise, link.r[m] * carried), max(signal, carried)
+        dead, noise, signal = (
+            dead or link.r[m] > _DEAD,
+            max(noise, link.r[m] * carried),
+            max(signal, carried),
+        )
     return max(_LEAST_FLOOR * noise, min(_FLOOR * signal, _MOST_FLOOR * noise)) if dead else 0.0
 
 

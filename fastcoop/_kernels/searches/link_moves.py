@@ -32,7 +32,10 @@ _ROUGH_POWERS = 10.0  # times the last gain: an error in the powers that still l
 # shrink by `_JOINT_CUT`, and it ends after `_JOINT_CUTS` of those in a row.
 _JOINT_PATIENCE, _JOINT_CUT, _JOINT_CUTS, _SMALLEST_SHARE = 6, 0.7, 3, 0.1
 _JOINT_ACCURACY = 1e-5
-_INSIDE = 1.0 - 5e-4  # The least power aims at this share of each limit, to leave room for a design.
+_INSIDE = (
+    1.0 - 5e-4
+)  # The least power aims at this share of each limit, to leave room for a design.
+_LEAST_PRICE = 0.5  # of an even share of the priced budget, for each antenna at the start
 _PENALTY = 3.0  # times its price: what an excess over a limit counts against the power
 
 _part = Part("link_moves", link_form.part.needed)
@@ -152,6 +155,15 @@ def improve(ws: Workspace, task: int, enough: float, tol: float) -> float:
     return merit
 
 
+@kernel
+def _raise_cheap_prices(ws: Workspace) -> None:
+    """An antenna that is slack for one basis is nearly free, and a move would overload it."""
+    share = _LEAST_PRICE * (ws.most + ws.charge) / ws.M
+    for m in range(ws.antenna_limits):
+        if can_bind(ws.limit[m]):
+            ws.mu[m] = ws.next_mu[m] = max(ws.mu[m], share / ws.limit[m])
+
+
 @_joint.shared
 def improve_with_prices(ws: Workspace, task: int, tol: float) -> None:
     """Move the bases and the prices together, and leave the best of them in place.
@@ -160,6 +172,8 @@ def improve_with_prices(ws: Workspace, task: int, tol: float) -> None:
     hardly answer their own prices, which then say little of where the basis should go.
     """
     share, best, mark, idle = FIRST_SHARE, 0.0, 0.0, 0
+    if task != LEAST_POWER:
+        _raise_cheap_prices(ws)
     start_repricing(ws)
     while idle < _JOINT_PATIENCE * _JOINT_CUTS and not must_stop(ws):
         merit = _step(ws, task, True, _JOINT_ACCURACY)

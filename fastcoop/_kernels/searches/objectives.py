@@ -34,7 +34,9 @@ def minimize_power(ws: Workspace, newton: bool, tol: float) -> None:
         bound += counted(tile(ws, t), tile(ws, t).bound)
     bound = pooled(ws, bound)
     ws.status = where(over, UNDECIDED, ws.status)
-    ws.status = where(free & (ws.status == UNDECIDED) & (bound > ws.most * SURPLUS), INFEASIBLE, ws.status)
+    ws.status = where(
+        free & (ws.status == UNDECIDED) & (bound > ws.most * SURPLUS), INFEASIBLE, ws.status
+    )
     searching = (ws.status == UNDECIDED) & (over | ws.priced) & has_prices(ws)
     if any_lane(searching):
         ws.cut_short &= negate(searching)

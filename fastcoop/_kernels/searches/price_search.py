@@ -31,7 +31,7 @@ from ..method.design import ACCURACY, ROUNDING_GAP, find_powers
 from ..method.limits import EXCESS, SURPLUS, apply_prices, clear_prices, measure_usage
 from ..method.newton import BRACKET_TOL, FIRST_GROWTH, FIRST_SLACK, advance, examine
 from ..method.rows import copy_where, inner
-from ..method.shape import LEAST_POWER, LINK_FORM, limits_and_total, users
+from ..method.shape import LEAST_POWER, limits_and_total, users
 from ..method.state import FEASIBLE, INFEASIBLE, OPTIMAL, UNDECIDED
 from ..method.stopping import interrupted, start_clock
 from ..method.system import factor

@@ -17,8 +17,10 @@ _PRICE_RANGE = 1e9  # No multiplier exceeds the total's by more, so that roundin
 
 _part = Part(
     "repricing",
-    lambda shape: shape.limits > 0
-    and (shape.task == SUM_RATE or (shape.form == LINK_FORM and shape.task != REBUILD)),
+    lambda shape: (
+        shape.limits > 0
+        and (shape.task == SUM_RATE or (shape.form == LINK_FORM and shape.task != REBUILD))
+    ),
 )
 _own = _part.storage(
     **dict.fromkeys(("exponent", "excess", "priced_usage", "mu"), reals(limits_and_total)),

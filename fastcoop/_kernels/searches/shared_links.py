@@ -13,7 +13,15 @@ from ..method.carrier import reopen, tile
 from ..method.limits import apply_prices, clear_prices, has_prices
 from ..method.link_form import quantisers
 from ..method.rows import copy, copy_matrix
-from ..method.shape import LEAST_POWER, MAX_MIN, SUM_RATE, antennas, limits_and_total, link_size, users
+from ..method.shape import (
+    LEAST_POWER,
+    MAX_MIN,
+    SUM_RATE,
+    antennas,
+    limits_and_total,
+    link_size,
+    users,
+)
 from ..method.state import FEASIBLE, INFEASIBLE, UNDECIDED
 from .link_bases import is_shared, split_equally
 from .link_moves import improve, improve_with_prices, must_stop
@@ -23,7 +31,9 @@ from .sum_rate import maximize_sum_rate
 _TIGHT = 1e-7  # The gap of the relaxation, and of the answer for the bases that it ends with.
 _ROUGH = 1e-3  # The gap of the first solve, from which the bases move.
 _UNHURRIED = 20  # With fewer steps allowed, none is spent on the bound.
-_SEARCH_BUDGET = 1e6  # With no limit on the power, a design is sought at this multiple of the bound.
+_SEARCH_BUDGET = (
+    1e6  # With no limit on the power, a design is sought at this multiple of the bound.
+)
 _ROOM = 1.05  # The search for a first design goes on until the targets are exceeded by this factor.
 _SILENCE = 1e-300  # The merit of a design that sends nothing, and has nothing to improve.
 

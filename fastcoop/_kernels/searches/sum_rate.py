@@ -15,13 +15,10 @@ from ..machine import (
     Value,
     Workspace,
     any_lane,
-    exp,
     fma,
     kernel,
-    log,
     log1p,
     maximum,
-    minimum,
     negate,
     reals,
     where,
@@ -30,14 +27,12 @@ from ..method.carrier import counted, pooled, pooled_max, tile
 from ..method.design import ACCURACY
 from ..method.limits import (
     apply_prices,
-    can_bind,
     has_prices,
     scale_to_budget,
-    to_limits,
 )
 from ..method.linearise import linearise, retarget
 from ..method.rows import copy, copy_where, inner
-from ..method.shape import SUM_RATE, antennas, limits_and_total, users
+from ..method.shape import SUM_RATE, limits_and_total, users
 from ..method.state import FEASIBLE, UNDECIDED
 from ..method.stopping import interrupted, start_clock
 from .powers import design_for_level, fill_the_limits, filling_scale
