@@ -3,7 +3,7 @@
 import math
 
 from .blocks import Value, exponent, fma, maximum, minimum, power_of_two, where
-from .compiling import kernel
+from .compiling import inlined, kernel
 
 EPSILON = 2.0**-52
 
@@ -12,16 +12,16 @@ _ROUNDER = 1.5 * 2.0**52  # Adding and subtracting this rounds to a whole number
 _EXP_RANGE = 700.0  # Beyond this, the exponential leaves the normal doubles.
 
 
-@kernel
+@inlined
 def _log(x: Value, less_one: Value) -> Value:
     """`log(x)`, by the series for `2 atanh((m - 1) / (m + 1))` in the mantissa m."""
     e = minimum(maximum(exponent(x), -1022.0), 1022.0)
     m = x * power_of_two(-e)
     f = where(e == 0.0, less_one, m - 1.0) / (m + 1.0)
     square = f * f
-    series = 1.0 / 19.0
-    for odd in range(17, 0, -2):
-        series = fma(series, square, 1.0 / odd)
+    series = fma(fma(fma(square, 1.0 / 19.0, 1.0 / 17.0), square, 1.0 / 15.0), square, 1.0 / 13.0)
+    series = fma(fma(fma(series, square, 1.0 / 11.0), square, 1.0 / 9.0), square, 1.0 / 7.0)
+    series = fma(fma(fma(series, square, 1.0 / 5.0), square, 1.0 / 3.0), square, 1.0)
     return fma(e, _LN2, 2.0 * f * series)
 
 

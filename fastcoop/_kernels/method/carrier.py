@@ -17,6 +17,7 @@ from ..machine import (
     lane_max,
     lane_sum,
     maximum,
+    negate,
     where,
 )
 from ..machine.workspace import shifted
@@ -48,6 +49,15 @@ def pooled_max(ws: Workspace, value: Value) -> Value:
 @kernel
 def pooled_any(ws: Workspace, mask: Mask) -> Mask:
     return any_lane(mask) if ws.pooling else mask
+
+
+@kernel
+def all_exact(ws: Workspace) -> Mask:
+    """Whether the Jacobian is exact on every subcarrier."""
+    estimated = False
+    for t in range(ws.tiles):
+        estimated = estimated | negate(tile(ws, t).exact)
+    return negate(pooled_any(ws, estimated))
 
 
 @kernel

@@ -22,7 +22,7 @@ from .balance import CEILING, balance
 from .bound import bracket, certify
 from .limits import EXCESS, SURPLUS
 from .linearise import linearise
-from .rows import copy_where, zero
+from .rows import copy_where, inner, zero
 from .scaling import BELOW_ONE
 from .shape import LEAST_POWER, users
 from .state import FEASIBLE, INFEASIBLE, OPTIMAL, UNDECIDED
@@ -87,8 +87,8 @@ def examine(ws: Workspace, running: Mask, bracketing: bool) -> Mask:
         size += ws.newton[k]
     ws.usable = ws.usable & (ws.priced | (size <= CEILING * K))
     copy_where(running & ws.usable, ws.q, ws.point, K)
-    if bracketing and ws.exact_jacobian and any_lane(running & ws.usable):
-        bracket(ws, running & ws.usable, drop)
+    if bracketing and any_lane(running & ws.usable & ws.exact):
+        bracket(ws, running & ws.usable & ws.exact, drop)
     else:
         zero(ws, drop, K)
     return hopeless
@@ -129,7 +129,10 @@ def _converged(ws: Workspace, tol: float, slack: Value) -> Mask:
     """Whether the gap is within the tolerance, or within what the slack for rounding leaves."""
     # A gap that straddles the limit on the total power decides nothing.
     aim = where(ws.value > ws.most, min(tol, EXCESS), tol)
-    allowed = maximum(0.9 * aim * ws.value, 1.5 * slack * _own(ws).slack_cost)
+    # The rounding at a point far above the Newton point says nothing of the rounding there.
+    near = inner(ws.noise, ws.q, ws.K) < 2.0 * ws.value
+    rounding = where(near, 1.5 * slack * _own(ws).slack_cost, 0.0)
+    allowed = maximum(0.9 * aim * ws.value, rounding)
     return ws.usable & (ws.value - ws.bound <= allowed)
 
 
@@ -174,6 +177,7 @@ def iterate(ws: Workspace, running: Mask, newton: bool, tol: float) -> None:
             if not any_lane(running):
                 factor(ws, ws.J, 1.0)
 
+    zero(ws, _own(ws).drop, ws.K)
     stale = wanted & (ws.status == FEASIBLE) & negate(ws.usable)
     if any_lane(stale):
         copy_where(stale, ws.point, ws.q, ws.K)

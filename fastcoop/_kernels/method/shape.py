@@ -48,8 +48,8 @@ class Shape(NamedTuple):
         return self.antenna_limits + self.groups
 
     @property
-    def exact_jacobian(self) -> bool:
-        return self.form == ANTENNA_FORM
+    def independent_compression(self) -> bool:
+        return self.independent
 
     @property
     def noise_rows(self) -> int:

@@ -14,9 +14,8 @@ core = Part(COMMON)
 """For the shared kernels that every problem needs."""
 
 core.storage(
-    **dict.fromkeys(("K", "M", "form", "task", "independent", "has_error"), SIZE),
+    **dict.fromkeys(("K", "M", "form", "task", "independent_compression", "has_error"), SIZE),
     **dict.fromkeys(("antenna_limits", "groups", "limits", "subcarriers", "slot"), SIZE),
-    exact_jacobian=SIZE,
     noise_rows=SIZE,
     # When to stop.
     step_limit=NUMBER,
@@ -37,6 +36,8 @@ core.storage(
     noise=reals(users),  # 0 for a user who is switched off
     q0=reals(users),  # the scale: 0 for a user who is switched off, inf for one out of reach
     r=reals(antennas),
+    independent=INTEGER,  # whether Q is diagonal: by request, or as no link here is limited
+    exact=FLAG,  # whether the Jacobian is exact
     unit=reals(users_and_price),  # 1 in column K
     # The power limits and their prices: see limits.py.
     group=indices(antennas),  # of each of the caller's columns

@@ -7,6 +7,7 @@ from math import inf
 
 from ..machine import FLAG, INTEGER, NUMBER, SCALAR, Part, Workspace, complexes, kernel, reals
 from ..method.carrier import tile
+from ..method.limits import has_prices
 from ..method.link_form import quantisers
 from ..method.rows import copy, copy_matrix, inner
 from ..method.scaling import prepare
@@ -18,7 +19,9 @@ from .tasks import solve_task, start_cold
 
 # Exchanges stop once the steps reach this multiple of those of the plain loop, which drops the
 # user with the largest beta. That leaves room to finish within ten times.
-_STEP_BUDGET = 7.5
+_STEP_BUDGET = 6.5
+_FREE_STEPS = 2000.0  # With no power limit, steps are cheap and a small problem may have this many.
+_QUICK, _QUICK_PRICED = 2.0, 5.0  # Nearly every set that fits shows a design in so many warm steps.
 _BLAME_ROUNDS = 4  # Blame is passed along J this often, which reaches the users behind a conflict.
 
 _part = Part("admission", lambda shape: shape.admission)
@@ -217,14 +220,14 @@ def _drop_until_fit(ws: Workspace, plain: bool, refuted: bool) -> int:
 
 
 @kernel
-def _add_back(ws: Workspace, listed: int, but: int) -> int:
+def _add_back(ws: Workspace, listed: int, but: int, quickly: bool) -> int:
     """Add those of the first `listed` dropped users who fit, last dropped first. Says how many."""
     added = 0
     for i in range(listed - 1, -1, -1):
         u = _in_order(ws, i)
         if not _is_chosen(ws, u) and u != but and not ws.cancelled:
             _choose(ws, u, True)
-            if _fits(ws, True, True):
+            if _fits_quickly(ws) if quickly else _fits(ws, True, True):
                 added += 1
                 _keep_start(ws)
             else:
@@ -233,8 +236,27 @@ def _add_back(ws: Workspace, listed: int, but: int) -> int:
 
 
 @kernel
+def _fits_quickly(ws: Workspace) -> bool:
+    """A trial that gives up early. An exchange is a guess, so it need not be refuted."""
+    limit = ws.step_limit
+    if _own(ws).newton and ws.form != LINK_FORM and ws.most < inf:
+        _limit_steps(ws, min(limit, _QUICK_PRICED if has_prices(ws) else _QUICK))
+    fits = _fits(ws, True, True)
+    _limit_steps(ws, limit)
+    return fits
+
+
+@kernel
+def _limit_steps(ws: Workspace, limit: float) -> None:
+    for t in range(ws.tiles):
+        tile(ws, t).step_limit = limit
+
+
+@kernel
 def _within_budget(ws: Workspace) -> bool:
-    return _own(ws).steps < _STEP_BUDGET * _own(ws).plain_steps and not ws.cancelled
+    free = ws.most == inf and ws.form != LINK_FORM and not has_prices(ws)
+    budget = max(_STEP_BUDGET * _own(ws).plain_steps, _FREE_STEPS if free else 0.0)
+    return _own(ws).steps < budget and not ws.cancelled
 
 
 @kernel
@@ -249,11 +271,11 @@ def _exchange(ws: Workspace, u: int, power: float) -> float:
         other = _in_order(ws, i)
         if not _is_chosen(ws, other) and other != u and _within_budget(ws):
             _choose(ws, other, True)
-            if _fits(ws, True, True):
+            if _fits_quickly(ws):
                 needed, better = ws.power, ws.power < power
                 if better:
                     _keep_start(ws)
-                if _add_back(ws, listed, u):
+                if _add_back(ws, listed, u, True):
                     return inf
                 if better:
                     return needed
@@ -283,16 +305,18 @@ def _admit_class(ws: Workspace, refuted: bool) -> None:
                 if _is_open(ws, u):
                     _drop(ws, u)
                 _choose(ws, u, False)
-    _add_back(ws, own.dropped, -1)
+    _add_back(ws, own.dropped, -1, False)
 
-    u, untried, power = 0, count, inf
+    u, untried, power, changed = 0, count, inf, False
     while untried and _within_budget(ws):
         u, untried = (u + 1) % count, untried - 1
         if _is_open(ws, u) and _is_chosen(ws, u):
             needed = _exchange(ws, u, power)
             if needed > 0.0:
-                power, untried = needed, count
+                power, untried, changed = needed, count, True
                 _drop(ws, u)
+    if changed:
+        _add_back(ws, own.dropped, -1, False)
 
 
 @kernel

@@ -29,7 +29,7 @@ from ..machine import (
 from ..method.carrier import tile
 from ..method.limits import can_bind, to_antennas, to_limits
 from ..method.rows import inner
-from ..method.shape import antennas, limits_and_total
+from ..method.shape import ANTENNA_FORM, antennas, limits_and_total
 from . import exact_response, price_system, sampled_response
 
 _CENTRING = 0.5  # The barrier's cost as a multiple of the squared residual, which the step leaves.
@@ -151,7 +151,7 @@ def _newton_round(ws: Workspace, wanted: Mask, max_min: bool) -> Mask:
             own.usage[i] - own.limit[i] + tau / multiplier[i] + ratio * (multiplier[i] - ws.mu[i])
         )
         own.side[i], own.step[i] = where(free, side, 0.0), multiplier[i] - ws.mu[i]
-    if ws.exact_jacobian:
+    if ws.form == ANTENNA_FORM:
         price_system.solve_factored(ws, max_min, own.limit, own.barrier, own.side, own.step)
     else:
         price_system.solve_iterated(ws, wanted, max_min, own.limit, own.barrier, own.side, own.step)
@@ -194,7 +194,7 @@ def _move(ws: Workspace, wanted: Mask, max_min: bool, radius: Value) -> None:
     for i in range(ws.limits):
         mu = where(length < 1.0, fma(length, own.step[i], ws.mu[i]), own.multiplier[i])
         ws.next_mu[i] = where(wanted, mu * gauge, ws.next_mu[i])
-    if ws.exact_jacobian:
+    if ws.form == ANTENNA_FORM:
         exact_response.predict(ws, own.per_antenna)
     else:
         sampled_response.predict(ws, max_min, own.per_antenna)
@@ -228,7 +228,7 @@ def step_prices(
     for i in range(n):
         own.usage[i], own.limit[i] = ws.usage[i] * scale, ws.limit[i] * unit
         own.slack[i] = where(wanted, own.slack[i] * (unit / own.unit), own.slack[i])
-    if ws.exact_jacobian:
+    if ws.form == ANTENNA_FORM:
         price_system.start_factored(ws, max_min, scale, own.usage, own.diagonal)
     else:
         price_system.start_iterated(ws, scale, own.diagonal)

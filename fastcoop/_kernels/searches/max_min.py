@@ -23,7 +23,7 @@ from ..machine import (
 )
 from ..method.balance import SHIFT
 from ..method.bound import lower_map
-from ..method.carrier import counted, pooled, pooled_max, tile
+from ..method.carrier import all_exact, counted, pooled, pooled_max, tile
 from ..method.design import ACCURACY, ROUNDING_GAP
 from ..method.limits import scale_to_budget
 from ..method.linearise import linearise, retarget
@@ -127,7 +127,7 @@ def examine_level(ws: Workspace, alive: Mask, stepping: Mask, proving: bool) -> 
     Leaves the evaluation retargeted and factored for the level that its directions reach. If
     `proving`, sets `upper_bound` and `proof`. Problems that are not stepping repeat themselves.
     """
-    K, own = ws.K, _own(ws)
+    K, own, exact = ws.K, _own(ws), all_exact(ws)
     budget = scale_to_budget(ws, stepping)
     low, high, rounding = inf, 0.0, 0.0
     for t in range(ws.tiles):
@@ -145,12 +145,11 @@ def examine_level(ws: Workspace, alive: Mask, stepping: Mask, proving: bool) -> 
     level = (1.0 - _PERRON_ROUNDING) / _perron(ws, alive, budget, 1.0 / low, goal)
     if proving:
         ws.upper_bound = where(stepping, high, ws.upper_bound)
-        if ws.exact_jacobian:
-            _bound_by_perron(ws, stepping, budget)
-    if not ws.exact_jacobian:
-        level = level * (1.0 - _ESTIMATE_ERROR * spread)
+        if any_lane(exact):
+            _bound_by_perron(ws, stepping & exact, budget)
+    level = where(exact, level, level * (1.0 - _ESTIMATE_ERROR * spread))
     own.aimed = level = maximum(level, low)
-    own.lowest, own.rounding = level if ws.exact_jacobian else low, pooled_max(ws, rounding)
+    own.lowest, own.rounding = where(exact, level, low), pooled_max(ws, rounding)
     for t in range(ws.tiles):
         part = tile(ws, t)
         copy_where(stepping, _own(part).perron, part.trial, K)

@@ -20,9 +20,9 @@ from ..machine import (
 )
 from ..method import lu
 from ..method.rows import clear, copy, dot, multiply, zero
-from ..method.shape import antennas, limits_and_total, users
+from ..method.shape import ANTENNA_FORM, antennas, limits_and_total, users
 
-part = Part("preconditioner", lambda shape: shape.searches_prices and not shape.exact_jacobian)
+part = Part("preconditioner", lambda shape: shape.searches_prices and shape.form != ANTENNA_FORM)
 model = part.storage(a=reals(antennas), V=reals(antennas, users))
 """The model of the Hessian, which its caller sets."""
 

@@ -31,7 +31,7 @@ from ..method.design import ACCURACY, ROUNDING_GAP, find_powers
 from ..method.limits import EXCESS, SURPLUS, apply_prices, clear_prices, measure_usage
 from ..method.newton import BRACKET_TOL, FIRST_GROWTH, FIRST_SLACK, advance, examine
 from ..method.rows import copy_where, inner
-from ..method.shape import LEAST_POWER, limits_and_total, users
+from ..method.shape import ANTENNA_FORM, LEAST_POWER, limits_and_total, users
 from ..method.state import FEASIBLE, INFEASIBLE, OPTIMAL, UNDECIDED
 from ..method.stopping import interrupted, start_clock
 from ..method.system import factor
@@ -126,7 +126,7 @@ def _examine_power(ws: Workspace, stepping: Mask, accuracy: Value) -> None:
 def _evaluate(ws: Workspace, alive: Mask, stepping: Mask) -> None:
     """Evaluate at the prices of `mu`, and find the powers."""
     own = _own(ws)
-    accuracy = _full_accuracy(ws) if ws.exact_jacobian else own.accuracy
+    accuracy = _full_accuracy(ws) if ws.form == ANTENNA_FORM else own.accuracy
     apply_prices(ws)
     if own.max_min:
         max_min.examine_level(ws, alive, stepping, True)
@@ -165,7 +165,7 @@ def _take_stock(ws: Workspace) -> None:
 @kernel
 def _refine(ws: Workspace, wanted: Mask) -> None:
     """Bring the design to full accuracy, where it may be the answer."""
-    if any_lane(wanted) and not ws.exact_jacobian:
+    if any_lane(wanted) and ws.form != ANTENNA_FORM:
         for t in range(ws.tiles):
             find_powers(tile(ws, t), wanted, _full_accuracy(ws), False, True)
         _take_stock(ws)
@@ -332,7 +332,7 @@ def search_prices(ws: Workspace, maximin: bool, running: Mask, stepping: Mask, t
         # The next slot of a scheduling loop goes on from here, so it needs the step too.
         moving = running if ws.slot else running & negate(stopped)
         repriced = _step(ws, moving) if any_lane(moving) else moving
-        replaying = stopped & (negate(is_best) | (repriced & (ws.exact_jacobian == 0)))
+        replaying = stopped & (negate(is_best) | (repriced & (ws.form != ANTENNA_FORM)))
         replayed = replayed | replaying
         _choose_next(ws, running & negate(stopped), stopped, replaying)
         running = stepping = (running & negate(stopped)) | replaying

@@ -25,14 +25,16 @@ from ..machine import (
 from ..method import lu
 from ..method.limits import to_antennas, to_limits
 from ..method.rows import inner
-from ..method.shape import antennas, limits_and_total
+from ..method.shape import ANTENNA_FORM, antennas, limits_and_total
 from . import exact_response, preconditioner, sampled_response
 
 _REDUCTION = 0.1  # of the residual by conjugate gradients. Less takes more products in all.
 _WORST_REDUCTION = 0.3  # of its largest entry, as the norm hardly sees a cheap limit
 _MOST_PRODUCTS = 40  # in one solve
 
-_factored = Part("factored_prices", lambda shape: shape.searches_prices and shape.exact_jacobian)
+_factored = Part(
+    "factored_prices", lambda shape: shape.searches_prices and shape.form == ANTENNA_FORM
+)
 _dense = _factored.storage(
     **dict.fromkeys(("hessian", "lower", "upper"), reals(limits_and_total, limits_and_total)),
     **dict.fromkeys(("inverse", "correction", "along"), reals(limits_and_total)),
@@ -40,7 +42,7 @@ _dense = _factored.storage(
 )
 
 _iterated = Part(
-    "iterated_prices", lambda shape: shape.searches_prices and not shape.exact_jacobian
+    "iterated_prices", lambda shape: shape.searches_prices and shape.form != ANTENNA_FORM
 )
 _krylov = _iterated.storage(
     **dict.fromkeys(("solution", "image", "residual", "direction"), reals(limits_and_total)),

@@ -10,7 +10,7 @@ from ..machine import Part, Workspace, complexes, kernel, reals
 from ..method import link_form
 from ..method.bound import forget_bound
 from ..method.carrier import reopen, tile
-from ..method.limits import apply_prices, clear_prices, has_prices
+from ..method.limits import apply_prices, clear_prices, has_prices, measure_usage, spread_prices
 from ..method.link_form import quantisers
 from ..method.rows import copy, copy_matrix
 from ..method.shape import (
@@ -35,6 +35,8 @@ _SEARCH_BUDGET = (
     1e6  # With no limit on the power, a design is sought at this multiple of the bound.
 )
 _ROOM = 1.05  # The search for a first design goes on until the targets are exceeded by this factor.
+_FINER = 0.1  # of the `tol` under limits: for a search without them, or a last try for a design
+_INSIDE = 0.999  # A rough design that uses no more of any limit will fit once it is exact.
 _SILENCE = 1e-300  # The merit of a design that sends nothing, and has nothing to improve.
 
 _part = Part("shared_links", link_form.part.needed)
@@ -124,6 +126,29 @@ def _find_directions(ws: Workspace, bound: float, tol: float) -> bool:
 
 
 @kernel
+def _drop_prices(ws: Workspace) -> None:
+    apply_prices(ws)
+    clear_prices(ws, True)
+    for t in range(ws.tiles):
+        part = tile(ws, t)
+        for k in range(ws.K):
+            part.trial[k] = max(part.trial[k] / part.floor[k], 1.0)
+
+
+@kernel
+def _move_bases(ws: Workspace, warm: bool, tol: float) -> None:
+    """The least power is first sought without its limits, unless it started with prices."""
+    priced = has_prices(ws)
+    if priced and ws.task == LEAST_POWER and not (warm or must_stop(ws)):
+        _drop_prices(ws)
+        priced = improve(ws, LEAST_POWER, inf, _FINER * tol) == 0.0 or measure_usage(ws) > _INSIDE
+    elif not (priced or must_stop(ws)):
+        improve(ws, ws.task, inf, tol)
+    if priced:
+        improve_with_prices(ws, ws.task, tol)
+
+
+@kernel
 def _keep_proof(ws: Workspace, priced: bool) -> None:
     for i in range(ws.limits):
         _own(ws).proof_mu[i] = ws.mu[i] if priced else 0.0
@@ -156,23 +181,25 @@ def _bound(ws: Workspace) -> tuple[float, float]:
 
 
 @kernel
-def _search(ws: Workspace, first: float, bound: float, tol: float) -> float:
+def _search(ws: Workspace, first: float, bound: float, warm: bool, tol: float) -> float:
     """From the first solve, of the merit `first`, move the bases and solve again."""
-    task = ws.task
     _keep(ws, True)
-    if first > 0.0 or (task == LEAST_POWER and _find_directions(ws, bound, tol)):
-        if has_prices(ws):
-            improve_with_prices(ws, task, tol)
-        elif not must_stop(ws):
-            improve(ws, task, inf, tol)
-        stopped = must_stop(ws)
+    if first == 0.0 and not (ws.task == LEAST_POWER and _find_directions(ws, bound, tol)):
+        ws.cut_short = must_stop(ws)
+        return 0.0
+    _move_bases(ws, warm and first > 0.0, tol)
+    stopped = must_stop(ws)
+    merit = _solve_again(ws, tol)
+    if merit == first == 0.0 and has_prices(ws) and ws.most < inf and not must_stop(ws):
+        # Move the bases to where the limits allow the largest common multiple of the targets.
+        spread_prices(ws, True)
+        improve_with_prices(ws, MAX_MIN, _FINER * tol)
+        _drop_prices(ws)
         merit = _solve_again(ws, tol)
-        if merit < first * (1.0 + _ROUGH) and first > 0.0:
-            merit = _better_of_both(ws, merit, tol)
-        ws.cut_short |= stopped
-        return merit
-    ws.cut_short = must_stop(ws)
-    return 0.0
+    if first > 0.0 and merit < first * (1.0 + _ROUGH):
+        merit = _better_of_both(ws, merit, tol)
+    ws.cut_short |= stopped
+    return merit
 
 
 @kernel
@@ -220,13 +247,16 @@ def solve_with_links(ws: Workspace, search: bool, first_design: bool, tol: float
         _solve(ws, task, tol if task == SUM_RATE else min(tol, _TIGHT), search)
         copy(ws.mu, _own(ws).mu, ws.limits)
         return
+    warm = False
+    for i in range(ws.limits):
+        warm = warm or ws.mu[i] > 0.0
     bound, upper_bound = _bound(ws)
     if ws.status == INFEASIBLE:
         return
     merit = _solve(ws, task, tol if task == SUM_RATE else _ROUGH, search)
     ws.cut_short = must_stop(ws)
     if not (ws.cut_short or merit == _SILENCE or (first_design and merit > 0.0)):
-        merit = _search(ws, merit, bound, tol)
+        merit = _search(ws, merit, bound, warm, tol)
     ws.status = FEASIBLE if merit > 0.0 else UNDECIDED
     copy(ws.mu, _own(ws).mu, ws.limits)
     if task != SUM_RATE:

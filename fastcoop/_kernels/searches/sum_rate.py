@@ -18,12 +18,15 @@ from ..machine import (
     fma,
     kernel,
     log1p,
+    magnitude,
     maximum,
+    minimum,
     negate,
+    pack,
     reals,
     where,
 )
-from ..method.carrier import counted, pooled, pooled_max, tile
+from ..method.carrier import all_exact, counted, pooled, pooled_max, tile
 from ..method.design import ACCURACY
 from ..method.limits import (
     apply_prices,
@@ -45,8 +48,17 @@ _NEGLIGIBLE = 1e-12  # A user with a smaller share of the budget gets no beam.
 _TRIAL_TOL = 1e-3  # A trial needs only to show whether it will beat the best so far.
 _WORTHWHILE = 1.0 + 1e-5  # A trial must gain this much, or it has only found the same point.
 _STRONG_SINR = 30.0  # If every user is this far above its interference, none is worth dropping.
-_PATIENCE = 8.0  # steps with no gain, after which the prices are taken to have settled
+_PATIENCE = 8.0  # steps with no gain, after which a climb is taken to have settled
 _STEP_ACCURACY = 1e-6  # of the powers, for a step of the prices
+_SMALL = 64  # Up to this many channel entries, trying every pair of users costs little.
+_HOPE = 3.0  # A trial is given up when this many more steps like its last would not win.
+_FAVOUR = 3.0  # times the largest weight: enough to make the others give way to a user
+
+# Where each step gains more than `_CRAWL` of the last, the steps are lengthened.
+_CRAWL, _STRETCH_GROWTH, _LONGEST_STRETCH = 0.3, 1.6, 30.0
+_LEAST_STRETCHED = (
+    0.1  # A longer step cuts no user's power further, as only the plain one may switch it off.
+)
 _BOUND_ROUNDING = 1.0 + 1e-11
 
 _part = Part("sum_rate", lambda shape: shape.task == SUM_RATE)
@@ -57,6 +69,7 @@ _own = _part.storage(
     best_mu=reals(limits_and_total),
     holds_best=FLAG,  # whether that is the evaluation in the workspace
     carrier_q=reals(users),  # a carrier's best point, while its subcarriers search on their own
+    plain_step=reals(users),
     sinr=reals(users),
 )
 
@@ -76,14 +89,14 @@ def _evaluate(ws: Workspace, stepping: Mask) -> tuple[Value, Value]:
 @_part.shared
 def _design(ws: Workspace, accuracy: Value) -> None:
     """Find the powers for the SINRs of the last evaluation: its step's, if the model is exact."""
-    least = _NEGLIGIBLE * (ws.most + ws.charge)
+    least, exact = _NEGLIGIBLE * (ws.most + ws.charge), all_exact(ws)
     for t in range(ws.tiles):
         part = tile(ws, t)
         sinr = _own(part).sinr
         modelled_sinr(part, sinr)
         for k in range(ws.K):
-            q = part.trial[k] if ws.exact_jacobian else part.q[k]
-            level = sinr[k] if ws.exact_jacobian else q / part.image[k]
+            q = where(exact, part.trial[k], part.q[k])
+            level = where(exact, sinr[k], q / part.image[k])
             part.level[k] = where(part.noise[k] * q > least, level, 0.0)
         retarget(part)
     design_for_level(ws, ws.status == UNDECIDED, accuracy)
@@ -130,10 +143,27 @@ def _remember(ws: Workspace, better: Mask, score: Value) -> None:
         copy_where(better, part.trial, _own(part).best_trial, ws.K)
 
 
+@kernel
+def _stretch(ws: Workspace, wanted: Mask, factor: Value, retreating: Mask) -> None:
+    """Lengthen the step from q to `trial` by a factor, or go back to the last plain step."""
+    for t in range(ws.tiles):
+        part = tile(ws, t)
+        plain = _own(part).plain_step
+        for j in range(0, ws.K, ws.pack):
+            J = pack(j)
+            trial = plain[J] = where(retreating, plain[J], part.trial[J])
+            longer = maximum(fma(factor, trial - part.q[J], part.q[J]), _LEAST_STRETCHED * trial)
+            part.trial[J] = where(wanted, where(retreating, trial, longer), part.trial[J])
+
+
 @_part.shared
-def climb(ws: Workspace, running: Mask, repricing: bool, tol: float) -> None:
-    """Climb from `trial` and `mu` until a step gains less than `tol`, and keep the best point."""
-    own, previous, idle, highest = _own(ws), -inf, 0.0, -inf
+def climb(ws: Workspace, running: Mask, repricing: bool, tol: float, rival: Value) -> None:
+    """Climb from `trial` and `mu` until a step gains less than `tol`, and keep the best point.
+
+    It gives up once it is gaining too slowly to pass the sum rate `rival`.
+    """
+    own, exact = _own(ws), all_exact(ws)
+    previous, highest, gain, idle, stretch = -inf, -inf, inf, 0.0, 1.0
     if repricing:
         start_repricing(ws)
     start_clock(ws)
@@ -142,7 +172,7 @@ def climb(ws: Workspace, running: Mask, repricing: bool, tol: float) -> None:
             apply_prices(ws)
         before, after = _evaluate(ws, running)
         ws.steps += where(running, 1.0, 0.0)
-        score = after if ws.exact_jacobian else before
+        score = where(exact, after, before)
         if repricing:
             _design(ws, _STEP_ACCURACY)
             score = _fitted_rate(ws)
@@ -150,13 +180,22 @@ def climb(ws: Workspace, running: Mask, repricing: bool, tol: float) -> None:
         better = running & ((score > own.best) | (own.best == -inf))
         own.holds_best = where(running, better & (not repricing), own.holds_best)
         _remember(ws, better, score)
+
+        overshot = (stretch > 1.0) & (after < previous)
+        crawling, gain = after - previous > _CRAWL * gain, after - previous
         idle = where(score > highest * (1.0 + tol), 0.0, idle + 1.0)
-        settled = (after - score <= tol * score) & (after - previous <= tol * after)
-        running = running & negate(settled | (idle >= (_PATIENCE if repricing else 2.0)))
-        previous, highest = after, maximum(score, highest)
+        settled = (after - score <= tol * score) & (gain <= tol * after) & negate(overshot)
+        beaten = (fma(_HOPE, magnitude(gain), after) < rival) & negate(overshot)
+        running = running & negate(settled | beaten | (idle >= _PATIENCE))
+        previous, highest = where(overshot, previous, after), maximum(score, highest)
         stopped = running & ((ws.steps >= ws.step_limit) | interrupted(ws))
         ws.cut_short, running = ws.cut_short | stopped, running & negate(stopped)
-        copy_where(running, ws.next_mu, ws.mu, ws.limits)
+        if repricing:
+            copy_where(running, ws.next_mu, ws.mu, ws.limits)
+        else:
+            longer = minimum(stretch * _STRETCH_GROWTH, _LONGEST_STRETCH)
+            stretch = where(overshot, 1.0, where(crawling & (gain < inf), longer, stretch))
+            _stretch(ws, running, stretch, overshot)
 
 
 @kernel
@@ -170,29 +209,44 @@ def _recall(ws: Workspace, wanted: Mask, stepped: bool) -> None:
 
 
 @kernel
-def _toggle(ws: Workspace, k: int) -> Mask:
-    """Switch user k of `trial` off or on, or for k = K leave the strongest user alone on.
-
-    Returns whether that gives a new start.
-    """
-    K, q, budget = ws.K, ws.trial, inner(ws.noise, ws.trial, ws.K)
-    count = highest = 0.0
-    for j in range(K):
-        count += where(ws.noise[j] * q[j] > _NEGLIGIBLE * budget, 1.0, 0.0)
-    if k < K:
-        on = ws.noise[k] * q[k] > _NEGLIGIBLE * budget
-        q[k] = where(ws.gamma[k] > 0.0, where(on, OFF, 1.0 / count) * budget / ws.noise[k], 1.0)
-        return (ws.gamma[k] > 0.0) & (negate(on) | (count > 1.0))
-    for j in range(K):
-        q[j] = where(
-            ws.gamma[j] > 0.0, ws.weights[j] * log1p(budget / (ws.noise[j] * ws.floor[j])), 0.0
-        )
-        highest = maximum(q[j], highest)
-    for j in range(K):
-        chosen = q[j] == highest
+def _strongest_alone(ws: Workspace) -> None:
+    """Set `trial` to the one user who would gain most from the whole budget."""
+    K, q, budget, highest = ws.K, ws.trial, inner(ws.noise, ws.trial, ws.K), 0.0
+    for k in range(K):
+        alone = ws.weights[k] * log1p(budget / (ws.noise[k] * ws.floor[k]))
+        q[k] = where(ws.gamma[k] > 0.0, alone, 0.0)
+        highest = maximum(q[k], highest)
+    for k in range(K):
+        chosen = q[k] == highest
         highest = where(chosen, inf, highest)
-        q[j] = where(ws.gamma[j] > 0.0, where(chosen, 1.0, OFF) * budget / ws.noise[j], 1.0)
-    return count > 1.0
+        q[k] = where(ws.gamma[k] > 0.0, where(chosen, 1.0, OFF) * budget / ws.noise[k], 1.0)
+
+
+@kernel
+def _toggle(ws: Workspace, running: Mask, j: int, k: int, repricing: bool) -> Mask:
+    """Switch users j and k of `trial` off or on, and take a step in which they must stay so.
+
+    The others then make way, or take their place. Returns whether that gives a new start.
+    """
+    K, q, budget, count = ws.K, ws.trial, inner(ws.noise, ws.trial, ws.K), 0.0
+    heaviest, staying, weights = 0.0, False, (ws.weights[j], ws.weights[k])
+    for i in range(K):
+        on = ws.noise[i] * q[i] > _NEGLIGIBLE * budget
+        count, heaviest = count + where(on, 1.0, 0.0), maximum(ws.weights[i], heaviest)
+        staying = staying | (negate(on) if i in (j, k) else on)
+    fresh = running & staying & (ws.gamma[j] > 0.0) & (ws.gamma[k] > 0.0)
+    if any_lane(fresh):
+        for i in range(j, k + 1, max(k - j, 1)):
+            on = ws.noise[i] * q[i] > _NEGLIGIBLE * budget
+            q[i] = where(fresh, where(on, OFF, 1.0 / count) * budget / ws.noise[i], q[i])
+            ws.weights[i] = where(on, 0.0, _FAVOUR * heaviest)
+        if repricing:
+            apply_prices(ws)
+        _evaluate(ws, fresh)
+        ws.weights[j], ws.weights[k] = weights
+        ws.steps += where(fresh, 1.0, 0.0)
+        _own(ws).holds_best = False
+    return fresh
 
 
 @kernel
@@ -207,23 +261,35 @@ def _has_weak_user(ws: Workspace) -> Mask:
 
 @_part.shared
 def _search_users(ws: Workspace, running: Mask, repricing: bool, tol: float) -> None:
-    """In one tile, switch each user off or on and climb again, while that gains."""
-    own, K, k = _own(ws), ws.K, ws.K
-    untried, running = float(K + 1), running & _has_weak_user(ws)
+    """In one tile, try other sets of users and climb again, until a whole round gains nothing.
+
+    A round has the strongest user alone, each user switched, and in a small problem each pair.
+    """
+    own, K = _own(ws), ws.K
+    widest = K if K * ws.M <= _SMALL else 1  # one more than the largest distance in a pair
+    trials = float(1 + (K * (K + 1) // 2 if widest > 1 else K))
+    untried, running, j, distance = trials, running & _has_weak_user(ws), -1, 0
     while any_lane(running):
         before = own.best
         _recall(ws, running, True)
-        fresh = running & _toggle(ws, k) & (ws.steps < ws.step_limit)
-        climb(ws, fresh, repricing, max(tol, _TRIAL_TOL))
+        fresh = running & (ws.steps + 1.0 < ws.step_limit)
+        ws.cut_short |= running & negate(fresh)
+        if j < 0:
+            _strongest_alone(ws)
+        else:
+            fresh = _toggle(ws, fresh, j, j + distance, repricing)
+        climb(ws, fresh, repricing, max(tol, _TRIAL_TOL), before)
         better = running & (own.best > before * _WORTHWHILE)
         if any_lane(better):
             _recall(ws, better, True)
-            climb(ws, better & negate(ws.cut_short) & (ws.steps < ws.step_limit), repricing, tol)
-        untried = where(better, float(K + 1), untried - 1.0)
-        running = running & (untried > 0.0)
-        stopped = running & (ws.cut_short | (ws.steps >= ws.step_limit))
-        ws.cut_short, running = ws.cut_short | stopped, running & negate(stopped)
-        k = (k + 1) % (K + 1)
+            climb(
+                ws, better & negate(ws.cut_short) & (ws.steps < ws.step_limit), repricing, tol, 0.0
+            )
+        untried = where(better, trials, untried - 1.0)
+        running = running & (untried > 0.0) & negate(ws.cut_short)
+        j += 1
+        if j + distance == K:
+            j, distance = (0, distance + 1) if distance + 1 < widest else (-1, 0)
 
 
 @kernel
@@ -248,7 +314,7 @@ def _search_subcarriers(ws: Workspace, tol: float) -> None:
         part.most, part.charge, part.live = inner(part.noise, part.q, K), 0.0, 1.0
         part.steps, kept.best = steps, -inf
         busy = part.most > least
-        climb(part, busy, False, tol)
+        climb(part, busy, False, tol, 0.0)
         _search_users(part, busy, False, tol)
         copy(kept.best_trial, part.trial, K)
         copy(kept.carrier_q, kept.best_q, K)
@@ -290,11 +356,11 @@ def maximize_sum_rate(ws: Workspace, search: bool, tol: float) -> None:
         any_lane(has_prices(ws)) or (ws.limits > 0 and not ws.slot),
     )
     _own(ws).best = -inf
-    climb(ws, alive, repricing, tol)
+    climb(ws, alive, repricing, tol, 0.0)
     searching = alive & negate(ws.cut_short) & search
     if any_lane(searching) and ws.pooling:
         _search_subcarriers(ws, tol)
-        climb(ws, negate(ws.cut_short), repricing, tol)
+        climb(ws, negate(ws.cut_short), repricing, tol, 0.0)
     elif any_lane(searching):
         _search_users(ws, searching, repricing, tol)
     _conclude(ws, alive, repricing)

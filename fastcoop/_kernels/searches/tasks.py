@@ -1,5 +1,7 @@
 """From a scaled problem to its answer: choose the start and the search."""
 
+from math import inf
+
 from ..machine import Part, Workspace, any_lane
 from ..method.carrier import agree, tile
 from ..method.guess import guess
@@ -11,6 +13,8 @@ from .link_bases import split_equally
 from .objectives import maximize_min_sinr, minimize_power
 from .shared_links import solve_with_links
 from .sum_rate import bound_sum_rate, maximize_sum_rate, start_evenly
+
+_ANY_GAP = 0.1  # A first design is to be compared with others by its power, so not any will do.
 
 _part = Part("tasks", lambda shape: shape.task != REBUILD)
 
@@ -45,7 +49,8 @@ def solve_task(ws: Workspace, newton: bool, search: bool, first_design: bool, to
     if ws.form == LINK_FORM:
         solve_with_links(ws, search, first_design, tol)
     elif ws.task == LEAST_POWER:
-        minimize_power(ws, newton, 1.0 if first_design else tol)
+        gap = 1.0 if ws.most < inf else _ANY_GAP
+        minimize_power(ws, newton, gap if first_design else tol)
     elif ws.task == MAX_MIN:
         maximize_min_sinr(ws, tol)
     else:

@@ -70,12 +70,15 @@ def _fill_to(ws: Workspace, level: Value) -> tuple[Value, Value]:
         c, noise, base = own.own_noise[J], ws.noise[J], own.base[J]
         inverse = 1.0 / fma(level, noise, own.tax[J])
         height = ws.weights[J] * inverse
-        root = sqrt(fma(4.0 * c * (1.0 + c) * height, base, base * base))
-        scale = base / (root * fma(1.0 + 2.0 * c, base, root))
+        target, slope = height - base, height * inverse * noise
+        if any_lane(c > 0.0):
+            root = sqrt(fma(4.0 * c * (1.0 + c) * height, base, base * base))
+            width = fma(1.0 + 2.0 * c, base, root)
+            scale = base / (root * width)
+            target = where(c > 0.0, 2.0 * target * root * scale, target)
+            slope = where(c > 0.0, slope * width * scale, slope)
         on = (height > base) & (ws.gamma[J] > 0.0)
-        own.target[J] = where(on, 2.0 * (height - base) * root * scale, 0.0)
-        slope = height * inverse * noise * fma(1.0 + 2.0 * c, base, root) * scale
-        own.terms[J] = where(on, slope, 0.0)
+        own.target[J], own.terms[J] = where(on, target, 0.0), where(on, slope, 0.0)
     return counted(ws, inner(ws.noise, own.target, ws.K)), counted(
         ws, inner(ws.noise, own.terms, ws.K)
     )
