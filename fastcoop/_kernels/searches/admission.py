@@ -19,7 +19,7 @@ from .tasks import solve_task, start_cold
 
 # Exchanges stop once the steps reach this multiple of those of the plain loop, which drops the
 # user with the largest beta. That leaves room to finish within ten times.
-_STEP_BUDGET = 6.5
+_STEP_BUDGET = 7.0
 _FREE_STEPS = 2000.0  # With no power limit, steps are cheap and a small problem may have this many.
 _QUICK, _QUICK_PRICED = 2.0, 5.0  # Nearly every set that fits shows a design in so many warm steps.
 _BLAME_ROUNDS = 4  # Blame is passed along J this often, which reaches the users behind a conflict.
@@ -46,6 +46,7 @@ _own = Part("admission_search", _part.needed).storage(
     passed=reals(users),
     # The start of a trial: the design for the users last known to fit.
     warm=FLAG,
+    cost=reals(users),
     q=reals(users),
     mu=reals(limits_and_total),
     A=complexes(antennas, link_size),
@@ -107,6 +108,7 @@ def _keep_start(ws: Workspace) -> None:
         own = _own(part)
         for k in range(ws.K):
             own.q[k] = part.point[k] if part.gamma[k] > 0.0 else 0.0
+            own.cost[k] = own.q[k] * part.x[k] * (1.0 + part.gamma[k])
         if linked:
             copy_matrix(ws, quantisers(part).A, own.A, ws.M, quantisers(part).link_size)
             copy(quantisers(part).r, own.r, ws.M)
@@ -190,6 +192,13 @@ def _blame_by_cause(ws: Workspace) -> None:
     for k in range(K):
         # Blame is at the margin, where a high target counts for less than its whole burden.
         blame[k] *= 1.0 if ws.usable else 1.0 + ws.gamma[k]
+
+
+@kernel
+def _blame_by_cost(ws: Workspace) -> None:
+    """Blame each served user by the power that its target costs in the design last kept."""
+    for t in range(ws.tiles):
+        copy(_own(tile(ws, t)).cost, _own(tile(ws, t)).blame, ws.K)
 
 
 @kernel
@@ -307,14 +316,18 @@ def _admit_class(ws: Workspace, refuted: bool) -> None:
                 _choose(ws, u, False)
     _add_back(ws, own.dropped, -1, False)
 
-    u, untried, power, changed = 0, count, inf, False
-    while untried and _within_budget(ws):
-        u, untried = (u + 1) % count, untried - 1
-        if _is_open(ws, u) and _is_chosen(ws, u):
-            needed = _exchange(ws, u, power)
-            if needed > 0.0:
-                power, untried, changed = needed, count, True
-                _drop(ws, u)
+    power, changed = inf, False
+    _blame_by_cost(ws)
+    while _within_budget(ws):
+        u = _most_blamed(ws)
+        if u < 0 or _own(tile(ws, u // ws.K)).blame[u % ws.K] < 0.0:
+            break
+        _own(tile(ws, u // ws.K)).blame[u % ws.K] = -1.0
+        needed = _exchange(ws, u, power)
+        if needed > 0.0:
+            power, changed = needed, True
+            _drop(ws, u)
+            _blame_by_cost(ws)
     if changed:
         _add_back(ws, own.dropped, -1, False)
 

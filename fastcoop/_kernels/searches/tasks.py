@@ -49,7 +49,7 @@ def solve_task(ws: Workspace, newton: bool, search: bool, first_design: bool, to
     if ws.form == LINK_FORM:
         solve_with_links(ws, search, first_design, tol)
     elif ws.task == LEAST_POWER:
-        gap = 1.0 if ws.most < inf else _ANY_GAP
+        gap = 1.0 if any_lane(ws.most < inf) else _ANY_GAP
         minimize_power(ws, newton, gap if first_design else tol)
     elif ws.task == MAX_MIN:
         maximize_min_sinr(ws, tol)
