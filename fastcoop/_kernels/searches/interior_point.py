@@ -127,7 +127,8 @@ def _bend(ws: Workspace) -> None:
     """Fit the linear model to a usage that falls as 1 / w², where it is far from its limit.
 
     Under the limit the tangent would cut the price too far, so the secant's extra slope goes
-    into `stiffness`. Over the limit it would raise it too little, so the excess is enlarged.
+    into `stiffness`. Over the limit it would raise it too little, so the first step enlarges the
+    excess. Later steps do not, as that would look like infeasibility and raise all prices alike.
     """
     own = _own(ws)
     for i in range(ws.limits + 1):
@@ -136,7 +137,7 @@ def _bend(ws: Workspace) -> None:
         secant = maximum((1.0 + ratio) / (2.0 * ratio * ratio) - 1.0, 0.0)
         own.stiffness[i] = fma(secant, own.diagonal[i], _NEGLIGIBLE * own.scale[i])
         enlarged = fma(usage - limit, 2.0 * ratio * ratio / (1.0 + ratio), limit)
-        own.usage[i] = where(usage > limit, enlarged, usage)
+        own.usage[i] = where((usage > limit) & negate(own.started), enlarged, usage)
 
 
 @kernel
