@@ -1,5 +1,7 @@
 """Which form and layout suit a batch of problems, and roughly what each costs."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from fastcoop._kernels.machine import WIDTH
@@ -42,29 +44,43 @@ def shape_of(problem: Problem, size: int, admission: bool = False) -> Shape:
     """How the kernels should take these `size` problems."""
     _, K, M = problem.channel.shape
     subcarriers = problem.shape[-1] if problem.wideband else 0
-    form, links, link_size = USER_FORM if choose_form(K, M) else ANTENNA_FORM, 0, 0
+    shape = _plain_shape(K, M, size, subcarriers, problem.objective, problem.independent)
+    if not (problem.priced or admission) and problem.links is problem.channel_error is None:
+        return shape
+    form, links, link_size = shape.form, 0, 0
     if problem.links is not None and problem.shares_links:
         sizes = np.bincount(problem.links)
         form, links, link_size = LINK_FORM, int(np.count_nonzero(sizes)), int(sizes.max())
-    return Shape(
-        K=K,
-        M=M,
+    return shape._replace(
         form=form,
-        across=not (links or admission) and side_by_side(K, M, subcarriers or size),
-        task=_TASKS[problem.objective],
-        independent=problem.independent,
+        across=shape.across and not (links or admission),
         has_error=problem.channel_error is not None,
         antenna_limits=0 if problem.max_antenna_power is None else M,
         groups=0 if problem.groups is None else problem.lengths["G"],
         links=links,
         link_size=link_size,
         reordered=problem.links is not None,
-        subcarriers=subcarriers,
-        covariance=builds_covariance(K, M, size),
         admission=admission,
     )
 
 
+@lru_cache(maxsize=64)
+def _plain_shape(
+    K: int, M: int, size: int, subcarriers: int, objective: str, independent: bool
+) -> Shape:
+    return Shape(
+        K=K,
+        M=M,
+        form=USER_FORM if choose_form(K, M) else ANTENNA_FORM,
+        across=side_by_side(K, M, subcarriers or size),
+        task=_TASKS[objective],
+        independent=independent,
+        subcarriers=subcarriers,
+        covariance=builds_covariance(K, M, size),
+    )
+
+
+@lru_cache(maxsize=64)
 def seconds(shape: Shape) -> float:
     """The order of magnitude of one problem's time, for cutting a batch into chunks."""
     K, M = shape.K, shape.M

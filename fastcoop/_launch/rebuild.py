@@ -19,7 +19,7 @@ _FEW_ANTENNAS = (
 
 
 def _shape(problem: Problem, covariance: bool) -> Shape:
-    separate = problem._replace(wideband=False)
+    separate = problem._replace(wideband=False) if problem.wideband else problem
     return plan.shape_of(separate, problem.size)._replace(task=REBUILD, covariance=covariance)
 
 
@@ -48,7 +48,7 @@ def _from_design(problem: Problem, results: Results, shape: Shape, **wanted: Arr
 
 def covariance(problem: Problem, results: Results) -> Array:
     """Q for the recorded designs, each in the form that found it."""
-    Q = square_matrices("quantization_cov", problem.size, problem.channel.shape[-1])
+    Q = square_matrices("quantization_cov", problem.size, problem.channel.shape[-1], np.empty)
     shape = _shape(problem, True)
     _from_design(problem, results, shape, Q=Q)
     others = np.flatnonzero(results.column("form") == ANTENNA_FORM)

@@ -1,5 +1,6 @@
 """The arrays that the kernels write their results into."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +51,6 @@ def allocate(shape: Shape, size: int, channels: int) -> tuple[Results, Array]:
     return Results(Outputs(record, V, Q), columns), channel
 
 
-def square_matrices(name: str, size: int, M: int) -> Array:
+def square_matrices(name: str, size: int, M: int, make: Callable[..., Array] = np.zeros) -> Array:
     fits_in_memory(name, 16 * size * M * M)
-    return np.zeros((size, M, M), _COMPLEX)
+    return make((size, M, M), _COMPLEX)

@@ -14,6 +14,7 @@ from fastcoop._kernels.method import shape as kinds
 from fastcoop._kernels.method.shape import Shape
 from fastcoop._launch import rebuild, slots
 from fastcoop._launch.batch import Settings, solve_all
+from fastcoop._launch.single import Station
 from fastcoop._problem.arguments import check_problem
 from fastcoop._system.cores import default_threads
 
@@ -42,6 +43,7 @@ def _compile_entry_points() -> None:
     problem = check_problem(np.ones((1, 1)), sinr=1.0, capacity=3.0, max_antenna_power=9.0)
     options = Options(tol=1e-6, max_iter=10)
     rebuild.covariance(*solve_all(problem, Settings(options, 1, False), None))
+    Station(problem, options)
     slots.Loop(problem, options, True, False)
     slots.python_entry()
     slots.c_address()

@@ -2,7 +2,7 @@
 
 from functools import lru_cache
 
-from fastcoop._kernels.entries import batch, rebuild, records, slot
+from fastcoop._kernels.entries import batch, rebuild, records, single, slot
 from fastcoop._kernels.machine import buffers, parts
 from fastcoop._kernels.machine.buffers import Buffer
 from fastcoop._kernels.machine.workspace import COMMON
@@ -10,7 +10,7 @@ from fastcoop._kernels.method.shape import Shape
 from fastcoop._problem.checks import Array
 from fastcoop._system.memory import fits_in_memory
 
-ENTRY_POINTS = (batch, rebuild, slot)
+ENTRY_POINTS = (batch, rebuild, single, slot)
 """Importing these declares every section and shared kernel, before a workspace is laid out."""
 
 _SPARE_COUNT, _SPARE_BYTES = 8, 2**24

@@ -99,13 +99,13 @@ def check_problem(
 def _quick_row(name: str, value: Any, length: int) -> Array | None:
     """The row for a value that all problems share, or None if it needs the full checks."""
     if type(value) is not np.ndarray:
-        return _shared_row(name, value) if isinstance(value, (float, int)) else None
+        return shared_row(name, value) if isinstance(value, (float, int)) else None
     row = checks.short_row(name, value, length)
     return None if row is None else checks.linear_sinr(name, row)
 
 
 @lru_cache(maxsize=64)
-def _shared_row(name: str, number: float) -> Array:
+def shared_row(name: str, number: float) -> Array:
     """The row for a plain number, which a simulator repeats call after call. Do not write to it."""
     return as_rows(checks.linear_sinr(name, checks.in_range(name, number)), ())
 

@@ -83,6 +83,12 @@ def in_range(name: str, value: Any) -> Any:
     return array if array.ndim else float(array)
 
 
+def highest(name: str) -> float:
+    """The top of an argument's range."""
+    _, top, _, _ = _RANGES[name]
+    return top
+
+
 def short_row(name: str, value: Array, length: int) -> Array | None:
     """A short float64 vector that is in range, as a new row; or else None.
 

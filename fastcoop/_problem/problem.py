@@ -96,9 +96,11 @@ class Problem(NamedTuple):
         if name == "channel":
             channel = self.channel[self.which] if len(self.which) else self.channel
             return channel.reshape(self.shape + channel.shape[1:])
-        rows = getattr(self, name)
-        tail = tuple(self.lengths[axis] for axis in VALUES[name])
-        return np.broadcast_to(rows, (self.size, math.prod(tail))).reshape(self.shape + tail)
+        rows, lengths = getattr(self, name), self.lengths
+        tail = tuple([lengths[axis] for axis in VALUES[name]])
+        whole = self.size, math.prod(tail)
+        rows = rows if rows.shape == whole else np.broadcast_to(rows, whole)
+        return rows.reshape(self.shape + tail)
 
     def arguments(self) -> dict[str, Any]:
         """The keyword arguments that state these problems. Weights come as `sinr`."""
@@ -148,9 +150,12 @@ class Problem(NamedTuple):
         It is 0 for an antenna that is switched off, and inf for one on a shared link. These are
         the capacities of the convex problem whose optimum a solution's bound refers to.
         """
-        link = self.link_of_antenna
-        capacity = self.full("capacity")[..., link]
-        capacity[(capacity > 0.0) & (np.bincount(link)[link] > 1)] = np.inf
+        link = self.links
+        capacity = (
+            self.full("capacity").copy() if link is None else self.full("capacity")[..., link]
+        )
+        if link is not None:
+            capacity[(capacity > 0.0) & (np.bincount(link)[link] > 1)] = np.inf
         for off in self.zero_limits().values():
             capacity[off] = 0.0
         return capacity

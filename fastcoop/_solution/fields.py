@@ -28,6 +28,23 @@ def field(axes: str = "", dtype: type = np.float64) -> Callable[[Callable[[Any],
     return lambda build: _Field(build, axes, dtype)
 
 
+class _Packed:
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def __get__(self, solution: Any, owner: type) -> Any:
+        state = {} if solution is None else solution.__dict__
+        if "_block" in state:
+            station, block = state["_block"]
+            state[self.name] = getattr(station, self.name.lstrip("_"))(block)
+        return state.get(self.name)
+
+
+def packed(name: str) -> Any:
+    """An attribute that, unless it was set, is unpacked from the solution's block or is None."""
+    return _Packed(name)
+
+
 def plain(name: str, value: Any) -> Any:
     """A field's value, with a Python scalar in place of an array of no axes."""
     if np.ndim(value):

@@ -57,7 +57,7 @@ def sensitivity(solution: Any) -> Sensitivity:
         )
     H, gamma, noise = map(problem.full, ("channel", "sinr", "noise"))
     on, power = problem.antenna_capacity() > 0.0, solution.antenna_power
-    error = 0.0 * H.real if problem.channel_error is None else problem.full("channel_error")
+    error = None if problem.channel_error is None else problem.full("channel_error")
     designed = np.asarray(solution.feasible)[..., None]
     V, beta = solution.beamformers, np.where(designed, solution.beta, np.nan)
     q, own = beta * gamma, np.eye(H.shape[-2], dtype=bool)
@@ -65,20 +65,25 @@ def sensitivity(solution: Any) -> Sensitivity:
 
     HV, HQ = H @ V, _channel_times_covariance(solution, H)
     heard = noise + np.sum(np.abs(HV) ** 2, axis=-1, where=~own) + np.sum(HQ * H.conj(), -1).real
-    heard += np.einsum("...km,...m->...k", error, power)
+    if error is not None:
+        heard += np.einsum("...km,...m->...k", error, power)
     weighted = np.where(own, -beta[..., None], q[..., None]) * HV
     channel = 2.0 * (q[..., None] * HQ + weighted @ V.conj().swapaxes(-1, -2))
 
     if not gamma.all():
         # A user who is off has no multiplier. As its target tends to 0, that is 1 / (hᴴ C⁻¹ h).
-        cost = d + solution._prices() + np.einsum("...km,...k->...m", error, q)
+        cost = d + solution._prices()
+        if error is not None:
+            cost += np.einsum("...km,...k->...m", error, q)
         gram = (H * (on / cost)[..., None, :]) @ H.conj().swapaxes(-1, -2)
         coupled = own + np.nan_to_num(gram * q[..., None, :])
         gain = np.einsum("...kk->...k", np.linalg.solve(coupled, gram)).real
         with np.errstate(divide="ignore"):
             beta = np.where(gamma > 0.0, beta, 1.0 / np.abs(gain))
-    capacity = np.full((*problem.shape, problem.lengths["L"]), np.nan)
-    capacity[..., problem.link_of_antenna] = np.where(on, 0.0 - np.log(2.0) * d * power, np.nan)
+    capacity = to_antenna = np.where(on, 0.0 - np.log(2.0) * d * power, np.nan)
+    if problem.links is not None:
+        capacity = np.full((*problem.shape, problem.lengths["L"]), np.nan)
+        capacity[..., problem.links] = to_antenna
     slopes = Sensitivity(beta * heard, capacity, q, channel)
     slopes.channel_error = q[..., None] * power[..., None, :]
     return slopes

@@ -7,10 +7,11 @@ import numpy as np
 
 from fastcoop._launch import rebuild
 from fastcoop._launch.results import Results
+from fastcoop._launch.single import Station
 from fastcoop._problem.checks import Array
 from fastcoop._problem.problem import MAX_MIN, POWER, SUM_RATE, Problem
 from fastcoop._solution import links, pickles
-from fastcoop._solution.fields import FIELDS, field, plain
+from fastcoop._solution.fields import FIELDS, field, packed, plain
 from fastcoop._solution.sensitivity import Sensitivity, sensitivity
 from fastcoop._solution.status import STATUSES, Status
 
@@ -29,7 +30,9 @@ class Solution:
 
     __module__ = "fastcoop"
 
-    _results: Any = None  # What the kernels wrote, from which the fields are built.
+    # The problem, and what the kernels wrote, from which the fields are built.
+    _problem: Problem = packed("_problem")
+    _results: Any = packed("_results")
 
     def __init__(self, problem: Problem, /, **fields: Any) -> None:
         """With no `_results`, give every field that would be read from them, batch axes first."""
@@ -43,6 +46,20 @@ class Solution:
         solution._problem, solution._results = problem, results
         return solution
 
+    @classmethod
+    def _of_block(cls, station: Station, block: Array, status: Status) -> Self:
+        """A single solution with its commonest fields. The others wait in the block."""
+        solution = object.__new__(cls)
+        shape, dtype, offset = station.V
+        fields = solution.__dict__
+        fields["_block"], fields["status"] = (station, block), status
+        fields["power"] = block.item(station.power)
+        fields["beamformers"] = np.ndarray(shape, dtype, block, offset)
+        shape, dtype, offset = station.Q
+        if shape[0]:
+            fields["quantization_cov"] = np.ndarray(shape, dtype, block, offset)
+        return solution
+
     def __getstate__(self) -> dict[str, Any]:
         fields = {name: value for name, value in vars(self).items() if not name.startswith("_")}
         return pickles.state_of(self._problem, self._results, fields)
@@ -54,7 +71,7 @@ class Solution:
     @property
     def shape(self) -> tuple[int, ...]:
         """The batch axes: `()` for a single problem."""
-        return self._problem.shape
+        return () if "_block" in self.__dict__ else self._problem.shape
 
     @property
     def _local(self) -> bool:
@@ -62,8 +79,9 @@ class Solution:
         return self._problem.objective == SUM_RATE or self._problem.shares_links
 
     def _scalar(self, name: str, dtype: type = float) -> Any:
-        if not self._problem.shape:
-            return dtype(self._results.arrays.record.item(self._results.columns[name].start))
+        if not self.shape:
+            results = self._results
+            return dtype(results.arrays.record.item(results.columns[name].start))
         return self._results.column(name).astype(dtype).reshape(self.shape)
 
     def _scalar_of(self, name: str, *objectives: str) -> Any:
@@ -73,7 +91,7 @@ class Solution:
         return plain(name, np.full(self.shape, np.nan))
 
     def _batched(self, flat: Array) -> Array:
-        shape = self._problem.shape
+        shape = self.shape
         return flat.reshape(shape + flat.shape[1:]) if shape else flat[0]
 
     def _column(self, name: str) -> Array:
@@ -105,6 +123,8 @@ class Solution:
 
     def _finite_multipliers(self) -> dict[str, Array]:
         """The multipliers as the kernels have them, a row for each problem."""
+        if not self._problem.priced:
+            return {}
         both = {"antenna_mu": self.antenna_multiplier, "group_mu": self.group_multiplier}
         return {
             name: np.where(mu == np.inf, 0.0, mu).reshape(self._problem.size, mu.shape[-1])
@@ -114,6 +134,8 @@ class Solution:
     def _prices(self) -> Array:
         """`(..., M)`: what each antenna's power costs in the Lagrangian."""
         mu = self._finite_multipliers()
+        if not mu:
+            return np.ones((*self.shape, self._problem.lengths["M"]))
         price = 1.0 + mu["antenna_mu"]
         if self._problem.groups is not None:
             price = price + mu["group_mu"][:, self._problem.groups]
@@ -333,7 +355,7 @@ class Solution:
                 size,
                 *(f"{n} {name}" for name, n in counts.items() if n),
             ]
-            if self._local:
+            if self._local and np.any(self.feasible):
                 parts.append(f"{np.sum(self.feasible & self.converged)} converged")
             if np.any(self.feasible):
                 parts.append(f"median power {np.median(self.power[self.feasible]):.6g}")

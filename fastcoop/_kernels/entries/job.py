@@ -18,6 +18,9 @@ STEPS, FIXED_POINT_STEPS = 100, 100_000
 SEARCH_FACTOR = 50
 """Antenna or group limits, shared links and the sum rate each allow this many times the steps."""
 
+MOST_SINR, LEAST_NOISE, MOST_NOISE = 1e100, 5e-324, 1e308
+"""The ranges, for the entry points that check their values themselves."""
+
 
 class Inputs(NamedTuple):
     """What every problem has."""

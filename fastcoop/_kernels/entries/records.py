@@ -52,6 +52,7 @@ def record_columns(shape: Shape) -> dict[str, slice]:
     )
 
 
+@lru_cache(maxsize=64)
 def start_columns(shape: Shape) -> dict[str, slice]:
     """Where one problem's search begins."""
     return columns_of({"q": shape.K} | _of_limits(shape) | _of_links(shape))

@@ -18,7 +18,7 @@ from ..machine.workspace import assign, attach_across, attach_inside, cell, read
 from ..method.shape import LEAST_POWER, SUM_RATE
 from ..method.state import FEASIBLE, INVALID, UNDECIDED
 from .batch import solve_rows
-from .job import Array, job
+from .job import LEAST_NOISE, MOST_NOISE, MOST_SINR, Array, job
 from .records import in_record, in_start
 
 # The words that a loop's memory starts with.
@@ -35,7 +35,6 @@ VALUE, BOUND, GAP, STEPS, INFO_COLUMNS = range(5)
 _ALIKE = 0.8  # The squared correlation with the last slot's channel that makes a start warm.
 _TARGET_CHANGE = 0.25  # A larger relative change in a target makes it cold.
 _CAPACITY_CHANGE = 0.3  # So does one of more bits, or more of a capacity under one bit.
-_MOST_SINR, _LEAST_NOISE, _MOST_NOISE = 1e100, 5e-324, 1e308
 
 
 class Written(NamedTuple):
@@ -136,12 +135,12 @@ def _take_inputs(ws: Workspace, channel: Any, warm: bool) -> bool:
             valid, warm = valid and ok, warm and same
     for n in range(own.rows):
         alike = warm and _values_resemble(ws, n)
-        ok, same = _take(own.sinr, kept.sinr, n, K, 0.0, _MOST_SINR)
+        ok, same = _take(own.sinr, kept.sinr, n, K, 0.0, MOST_SINR)
         valid, alike = valid and ok, alike and (same or ws.task == SUM_RATE)
         for ok, _ in (
-            _take(own.noise, kept.noise, n, K, _LEAST_NOISE, _MOST_NOISE),
+            _take(own.noise, kept.noise, n, K, LEAST_NOISE, MOST_NOISE),
             _take(own.capacity, kept.capacity, n, own.links, 0.0, inf),
-            _take(own.channel_error, kept.channel_error, n, K * M * ws.has_error, 0.0, _MOST_NOISE),
+            _take(own.channel_error, kept.channel_error, n, K * M * ws.has_error, 0.0, MOST_NOISE),
         ):
             valid = valid and ok
         if not (_take_channel(ws, channel, n) and alike):

@@ -41,7 +41,7 @@ factorisation = _part.storage(
     # [Lᴴ | T Hᴴ | T], with each row divided by the root of its pivot
     E=complexes(antennas, lambda shape: 2 * padded(shape, shape.M) + padded(shape, shape.K)),
     T2=reals(antennas, antennas),  # |T|²
-    weighted_channel=complexes(users, antennas),  # diag(q) H
+    panel=complexes(users, lambda shape: layout_of(shape).cols),  # some columns of diag(q) H
     weight=reals(antennas),  # of each row of E in Q
 )
 
@@ -63,12 +63,18 @@ def extract_lambdas(ws: Workspace) -> None:
     `d` (M) unless independent compression has set it.
     """
     K, M, G, own = ws.K, ws.M, ws.G, factorisation(ws)
-    B, E = own.weighted_channel, own.E
+    B, E = own.panel, own.E
     y, t = offsets(ws)
-    for k in range(K):
-        qk = ws.q[k]
-        for m in range(M):
-            B[k, m] = conj(G[m, k]) * qk
+    for j in range(0, M, ws.cols):
+        end = min(j + ws.cols, M)
+        for m in range(j, end):
+            for k in range(K):
+                B[k, m - j] = conj(G[m, k]) * ws.q[k]
+        for i in range(0, end, ws.rows):
+            tile = 0.0
+            for k in range(K):
+                tile = fma(G[rows(i), k], B[k, cols(0)], tile)
+            E[rows(i), cols(j)] = tile
     for i in range(0, M, ws.rows):
         I = rows(i)
         first, end = i & -ws.cols, t + i + ws.rows
@@ -76,8 +82,7 @@ def extract_lambdas(ws: Workspace) -> None:
             J = cols(j)
             tile = 0.0
             if j < y:
-                for k in range(K):
-                    tile = fma(G[I, k], B[k, J], tile)
+                tile = E[I, J]
             elif j < t:
                 tile = G[I, cols(j - y)]
             for l in range(max(j - t, 0), i):

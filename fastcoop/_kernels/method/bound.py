@@ -15,6 +15,7 @@ from ..machine import (
     magnitude,
     maximum,
     minimum,
+    negate,
     reals,
     sqrt,
     where,
@@ -81,35 +82,41 @@ def lower_map(ws: Workspace, point: Vector, below: Vector) -> Value:
     """Set `below` to `I² / (J (q² / point) + b)`, less its rounding, which is at most I(point).
 
     It needs the exact Jacobian. An error e in I allows one of `2 sqrt(e I)` in the slope, as the
-    tangent lies above a map whose curvature is at most I. Returns the relative distance from q.
+    tangent lies above a map whose curvature is at most I. That is at most `e / s + s I` for any s,
+    so one root serves all users. Returns the relative distance from q.
     """
-    K, ratio, distance = ws.K, _own(ws).ratio, 0.0
+    K, ratio = ws.K, _own(ws).ratio
+    distance = errors = images = 0.0
     for j in range(0, K, ws.cols):
         ratio[cols(j)] = ws.q[cols(j)] / point[cols(j)]
     for k in range(K):
         distance = maximum(distance, where(ws.gamma[k] > 0.0, magnitude(ratio[k] - 1.0), 0.0))
         ratio[k] = ratio[k] * ws.q[k]
+        errors, images = errors + ws.margin[k], images + ws.image[k]
+    s = sqrt(errors / images)
+    per_image, per_margin = distance * s, distance / s + 2.0
     for j in range(0, K, ws.cols):
         J = cols(j)
         total = ws.J[K, J]
         for i in range(K):
             total = fma(ratio[i], ws.J[i, J], total)
-        image, margin = ws.image[J], ws.margin[J]
+        image = ws.image[J]
         growth = image / total
-        rounding = 2.0 * fma(sqrt(margin * image), distance, margin)
+        rounding = fma(per_image, image, per_margin * ws.margin[J])
         below[J] = fma(image, growth, -rounding * maximum(growth * growth, 1.0))
     return distance
 
 
 @kernel
-def bracket(ws: Workspace, wanted: Mask, drop: Vector) -> None:
+def bracket(ws: Workspace, wanted: Mask, drop: Vector, wished_gap: Value) -> Mask:
     """Raise the bound by a point just under the Newton point, with no further evaluation.
 
     Sets `drop` to how far under the Newton point the lower map has its fixed point, or to 0.
+    Returns where that shows the wished relative gap to be out of reach, so that no bound is tried.
     """
     K, own, newton = ws.K, _own(ws), ws.newton
     distance = lower_map(ws, newton, own.below)
-    wanted = wanted & (distance < _FARTHEST)
+    wanted, premature = wanted & (distance < _FARTHEST), False
     for j in range(0, K, ws.cols):
         J = cols(j)
         drop[J], own.growth[J] = newton[J] - own.below[J] + ws.margin[J], newton[J]
@@ -117,18 +124,22 @@ def bracket(ws: Workspace, wanted: Mask, drop: Vector) -> None:
         solve_dual(ws, drop, own.growth)
         for j in range(0, K, ws.cols):
             own.ratio[cols(j)] = drop[cols(j)] / newton[cols(j)]
-        largest = 0.0
+        largest = width = 0.0
         for k in range(K):
-            largest = maximum(largest, own.ratio[k])
+            largest, width = maximum(largest, own.ratio[k]), fma(ws.noise[k], drop[k], width)
         wanted = wanted & (largest < _LARGEST_DROP)
-        # The lower map's slope differs from J by about twice the distance from q.
-        extra = minimum(3.0 * (distance + largest), 1.0) * largest
-        for j in range(0, K, ws.cols):
-            J = cols(j)
-            own.candidate[J] = fma(-extra, own.growth[J], newton[J] - drop[J])
-        lower_map(ws, own.candidate, own.below)
-        _offer(ws, wanted, own.candidate, own.below)
         # Near the edge, or once the steps are tiny, the width says nothing of the fixed point.
-        wanted = wanted & (largest < _LARGEST_DROP * distance) & (distance > _NEAREST)
+        telling = wanted & (largest < _LARGEST_DROP * distance) & (distance > _NEAREST)
+        premature = telling & (width > wished_gap * ws.value)
+        if any_lane(wanted & negate(premature)):
+            # The lower map's slope differs from J by about twice the distance from q.
+            extra = minimum(3.0 * (distance + largest), 1.0) * largest
+            for j in range(0, K, ws.cols):
+                J = cols(j)
+                own.candidate[J] = fma(-extra, own.growth[J], newton[J] - drop[J])
+            lower_map(ws, own.candidate, own.below)
+            _offer(ws, wanted & negate(premature), own.candidate, own.below)
+        wanted = telling
     for j in range(0, K, ws.cols):
         drop[cols(j)] = where(wanted, drop[cols(j)], 0.0)
+    return premature

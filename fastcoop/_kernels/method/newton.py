@@ -71,16 +71,15 @@ def newton_point(ws: Workspace) -> None:
 
 
 @_least_power.shared
-def examine(ws: Workspace, running: Mask, bracketing: bool) -> Mask:
+def examine(ws: Workspace, running: Mask, bracketing: bool, wished_gap: Value) -> Mask:
     """Evaluate at `trial`, find the Newton point, and raise the bound.
 
-    Problems that are not running repeat their last evaluation. Returns where the bound proves
-    infeasibility by its size alone.
+    Problems that are not running repeat their last evaluation. The bound is left as it is where
+    it could not close the wished gap. Returns where it proves infeasibility by its size alone.
     """
     K, drop = ws.K, _own(ws).drop
     copy_where(running, ws.trial, ws.q, K)
     linearise(ws)
-    hopeless = certify(ws, running)
     newton_point(ws)
     size = 0.0
     for k in range(K):
@@ -88,10 +87,10 @@ def examine(ws: Workspace, running: Mask, bracketing: bool) -> Mask:
     ws.usable = ws.usable & (ws.priced | (size <= CEILING * K))
     copy_where(running & ws.usable, ws.q, ws.point, K)
     if bracketing and any_lane(running & ws.usable & ws.exact):
-        bracket(ws, running & ws.usable & ws.exact, drop)
+        running = running & negate(bracket(ws, running & ws.usable & ws.exact, drop, wished_gap))
     else:
         zero(ws, drop, K)
-    return hopeless
+    return certify(ws, running) if any_lane(running) else running
 
 
 @_least_power.shared
@@ -149,7 +148,8 @@ def iterate(ws: Workspace, running: Mask, newton: bool, tol: float) -> None:
     zero(ws, _own(ws).last, ws.K)
     start_clock(ws)
     while any_lane(running):
-        hopeless = examine(ws, running, newton and tol >= BRACKET_TOL)
+        may_stop = (ws.steps + 1.0 >= ws.step_limit) | (ws.most < inf) | (ws.deadline < inf)
+        hopeless = examine(ws, running, newton and tol >= BRACKET_TOL, where(may_stop, inf, tol))
         usable = ws.usable
         found = found | (running & usable)
         refuted = (hopeless & negate(usable)) | (ws.bound > ws.most * SURPLUS)

@@ -85,7 +85,7 @@ def _step_power(ws: Workspace, priced: bool, accuracy: float) -> float:
     power = 0.0
     for t in range(ws.tiles):
         part = tile(ws, t)
-        examine(part, True, False)
+        examine(part, True, False, inf)
         advance(part, part.usable, FIRST_SLACK, 0.0)
         find_powers(part, part.usable, accuracy, True, True)
         power += part.priced_power + part.doubt if part.usable and part.sound else inf

@@ -117,7 +117,7 @@ def _examine_power(ws: Workspace, stepping: Mask, accuracy: Value) -> None:
     for t in range(ws.tiles):
         part = tile(ws, t)
         forget_bound(part, stepping)
-        hopeless = hopeless | examine(part, stepping, own.tol >= BRACKET_TOL)
+        hopeless = hopeless | examine(part, stepping, own.tol >= BRACKET_TOL, inf)
         find_powers(part, stepping & part.usable, accuracy, True, True)
     own.hopeless = pooled_any(ws, hopeless)
 
