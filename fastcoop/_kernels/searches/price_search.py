@@ -51,9 +51,8 @@ _PATIENCE = 15.0  # steps with no progress, after which rounding is taken to be 
 _PROGRESS = 0.8  # A gap or residual must fall to this share of its best to count as progress.
 _TIE_BREAK = 1e-3  # The weight of the proven gap in choosing among designs of much the same power.
 _UNHURRIED = 20.0  # With fewer steps allowed, the search may well be cut short.
-_CAUTION = (
-    0.2  # In a hurry and with no design, aim inside the limits by this share of the residual.
-)
+_CAUTION = 0.2  # With no design and no time, aim inside the limits by this share of the residual.
+_MOST_CAUTION = 3.0  # Under a cap on the steps, each of the first so many adds that share again.
 _RETURN_GROWTH = 3.0  # A price step that loses the design has left q only a little too low.
 _CHARGE_ROUNDING = 1.0 + 1e-14
 
@@ -282,7 +281,10 @@ def _step(ws: Workspace, moving: Mask) -> Mask:
     finest = _BARRIER_ACCURACY * allowance / (own.power + ws.charge)
     if any_lane(repricing):
         hurried = (ws.step_limit < _UNHURRIED) | (ws.deadline < inf) | (own.tol > _LOOSEST_AIM)
-        caution = where(hurried & (own.best_merit == inf), _CAUTION, 0.0)
+        caution = _CAUTION * where(
+            ws.step_limit < _UNHURRIED, minimum(ws.steps, _MOST_CAUTION), 1.0
+        )
+        caution = where(hurried & (own.best_merit == inf), caution, 0.0)
         residual = interior_point.step_prices(
             ws, repricing, own.max_min != 0, _BARRIER_SHARE * allowance, caution
         )

@@ -158,7 +158,7 @@ def _keep_proof(ws: Workspace, priced: bool) -> None:
 
 @kernel
 def _bound(ws: Workspace) -> tuple[float, float]:
-    """The lower and upper bounds: those of I(0), or if there are steps to spare the relaxation's."""
+    """The lower and upper bounds: those of I(0), or with steps to spare the relaxation's."""
     bound, upper_bound, limit = 0.0, inf, ws.step_limit
     for t in range(ws.tiles):
         bound += tile(ws, t).bound

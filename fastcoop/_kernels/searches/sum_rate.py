@@ -49,6 +49,7 @@ _TRIAL_TOL = 1e-3  # A trial needs only to show whether it will beat the best so
 _WORTHWHILE = 1.0 + 1e-5  # A trial must gain this much, or it has only found the same point.
 _STRONG_SINR = 30.0  # If every user is this far above its interference, none is worth dropping.
 _PATIENCE = 8.0  # steps with no gain, after which a climb is taken to have settled
+_LONG_PATIENCE = 30.0  # the same, while the prices still promise more than the design reaches
 _STEP_ACCURACY = 1e-6  # of the powers, for a step of the prices
 _SMALL = 64  # Up to this many channel entries, trying every pair of users costs little.
 _HOPE = 3.0  # A trial is given up when this many more steps like its last would not win.
@@ -56,9 +57,7 @@ _FAVOUR = 3.0  # times the largest weight: enough to make the others give way to
 
 # Where each step gains more than `_CRAWL` of the last, the steps are lengthened.
 _CRAWL, _STRETCH_GROWTH, _LONGEST_STRETCH = 0.3, 1.6, 30.0
-_LEAST_STRETCHED = (
-    0.1  # A longer step cuts no user's power further, as only the plain one may switch it off.
-)
+_LEAST_STRETCHED = 0.1  # of a user's power. Only the plain step may switch a user off.
 _BOUND_ROUNDING = 1.0 + 1e-11
 
 _part = Part("sum_rate", lambda shape: shape.task == SUM_RATE)
@@ -186,7 +185,9 @@ def climb(ws: Workspace, running: Mask, repricing: bool, tol: float, rival: Valu
         idle = where(score > highest * (1.0 + tol), 0.0, idle + 1.0)
         settled = (after - score <= tol * score) & (gain <= tol * after) & negate(overshot)
         beaten = (fma(_HOPE, magnitude(gain), after) < rival) & negate(overshot)
-        running = running & negate(settled | beaten | (idle >= _PATIENCE))
+        promising = (rival == 0.0) & (after > highest * (1.0 + 10.0 * tol))
+        stalled = idle >= where(promising, _LONG_PATIENCE, _PATIENCE)
+        running = running & negate(settled | beaten | stalled)
         previous, highest = where(overshot, previous, after), maximum(score, highest)
         stopped = running & ((ws.steps >= ws.step_limit) | interrupted(ws))
         ws.cut_short, running = ws.cut_short | stopped, running & negate(stopped)
