@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from fastcoop._kernels.simd import WIDTH
+from fastcoop._kernels.machine import WIDTH
 
 ROOT = Path(__file__).resolve().parents[2]
 PIP = [
@@ -24,9 +24,11 @@ PIP = [
 ]
 SMOKE = """
 import fastcoop
-from fastcoop._kernels.batch import solve_batch
-power = fastcoop.solve([[0.5]], sinr=3, capacity=3).power
-print(fastcoop.__file__, round(power, 6), sum(solve_batch.stats.cache_hits.values()), sep="|")
+from numba.core import event
+fastcoop.solve
+with event.install_recorder("numba:run_pass") as passes:
+    power = fastcoop.solve([[0.5]], sinr=3, capacity=3).power
+print(fastcoop.__file__, round(power, 6), "compiled" if passes.buffer else "loaded", sep="|")
 """
 
 
@@ -74,37 +76,55 @@ def test_installed_from_a_wheel_or_from_git_it_runs_anywhere(sources, tmp_path):
         (package.parent / "__pycache__").touch()
     nowhere = locked / "fastcoop" / "py.typed"
     read_only = start(SMOKE, tmp_path, PYTHONPATH=locked, HOME=nowhere, XDG_CACHE_HOME=nowhere)
-    at_once = [start(SMOKE, tmp_path, PYTHONPATH=shared) for _ in range(3)]
+    at_once = [start(SMOKE, tmp_path, PYTHONPATH=shared) for _ in range(2)]
 
-    assert finish(read_only) == [str(locked / "fastcoop" / "__init__.py"), "24.0", "0"]
+    assert finish(read_only) == [str(locked / "fastcoop" / "__init__.py"), "24.0", "compiled"]
     for process in at_once:
         assert finish(process)[:2] == [str(shared / "fastcoop" / "__init__.py"), "24.0"]
-    assert finish(start(SMOKE, tmp_path, PYTHONPATH=shared))[1:] == ["24.0", "1"]
+    assert finish(start(SMOKE, tmp_path, PYTHONPATH=shared))[1:] == ["24.0", "loaded"]
 
-    # Neither an edit to a callee nor a damaged file may be taken from the cache.
-    probe = """
-from fastcoop._kernels.batch import solve_batch as f
-from numba import types as t
-rows, cube = t.float64[:, ::1], t.complex128[:, :, ::1]
-arguments = (t.float64[::1], cube, t.int64[::1], *[rows] * 7, cube, cube, t.int64, t.float64)
-print(f._cache.load_overload((*arguments, *[t.int64] * 3), f.targetctx) is not None)
+    # A damaged file costs a compilation, whether it is cut short or has zeros inside.
+    short, zeroed, *_ = sorted(shared.rglob("*.nbc"), key=lambda path: path.stat().st_size)
+    short.write_bytes(short.read_bytes()[:1000])
+    data = zeroed.read_bytes()
+    zeroed.write_bytes(data[:1000] + bytes(500) + data[1500:])
+    assert finish(start(SMOKE, tmp_path, PYTHONPATH=shared))[1:] == ["24.0", "compiled"]
+    assert short.stat().st_size > 1000 and zeroed.read_bytes()[1000:1500] != bytes(500)
+
+    # An edit to a kernel that others call renames every file.
+    probe = "from fastcoop._kernels.machine.cache import _file_name as name; print(name('a', 'b'))"
+    before = finish(start(probe, tmp_path, PYTHONPATH=shared))
+    callee = shared / "fastcoop" / "_kernels" / "method" / "lu.py"
+    callee.write_bytes(callee.read_bytes() + b"# edited\n")
+    assert finish(start(probe, tmp_path, PYTHONPATH=shared)) != before
+
+
+def test_without_a_private_part_of_numba_it_warns_once_and_gives_the_same_answer(tmp_path):
+    code = """
+import warnings, numba.core.serialize, numba.core.caching, numba.core.ccallback
+numba.njit(lambda: 0)()
+del numba.core.serialize.dumps
+with warnings.catch_warnings(record=True) as caught:
+    warnings.simplefilter("always")
+    import fastcoop
+    power = fastcoop.solve([[0.5]], sinr=3, capacity=3).power
+print(round(power, 6), *(warning.message for warning in caught), sep="|")
 """
-    assert finish(start(probe, tmp_path, PYTHONPATH=shared)) == ["True"]
-    callee = shared / "fastcoop" / "_kernels" / "linear.py"
-    text = callee.read_bytes()
-    callee.write_bytes(text + b"# edited\n")
-    assert finish(start(probe, tmp_path, PYTHONPATH=shared)) == ["False"]
-    callee.write_bytes(text)
-    for data in shared.rglob("*.nbc"):
-        data.write_bytes(data.read_bytes()[:1000])
-    assert finish(start(probe, tmp_path, PYTHONPATH=shared)) == ["False"]
+    power, warning = finish(start(code, tmp_path, NUMBA_CACHE_DIR=tmp_path))
+    assert power == "24.0" and "lacks a part that fastcoop uses" in warning
+    assert list(tmp_path.rglob("*.nbi"))  # Numba's own cache took the code.
+
+
+def test_a_disabled_jit_is_named(tmp_path):
+    process = start("from fastcoop import solve", tmp_path, NUMBA_DISABLE_JIT=1)
+    assert "cannot run with NUMBA_DISABLE_JIT=1" in process.communicate(timeout=100)[1]
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="names x86 features")
 def test_narrower_vector_units(tmp_path):
     code = """
 import sys, pytest
-from fastcoop._kernels.simd import WIDTH
+from fastcoop._kernels.machine import WIDTH
 status = pytest.main(["-q", "-p", "no:cacheprovider", "tests/tasks/test_reference_cases.py",
                       "tests/launch/test_batches.py", "-k", "reference_cases or layouts or sizes"])
 print("|", WIDTH, sep="")

@@ -94,10 +94,10 @@ def test_users_too_alike_for_the_user_form_are_solved_in_the_antenna_form():
     assert verify(channel, solution, sinr=10, capacity=3)
 
 
-def test_the_papers_set_up_takes_at_most_six_steps_on_average():
+def test_the_papers_set_up_takes_about_three_steps():
     solution = solve(PAPER, rate=np.linspace(0.2, 1.2, 6)[:, None, None], capacity=3)
     assert (solution.status == Status.OPTIMAL).all()
-    assert solution.iterations.mean(axis=1).max() <= 6
+    assert solution.iterations.mean() <= 3.4
 
 
 @pytest.mark.parametrize("method", ["newton", "fixed-point"])

@@ -234,3 +234,15 @@ def test_a_search_cut_short_soon_has_a_design_and_never_a_negative_bound():
         )
         assert early.feasible.mean() >= share
         assert (early.lower_bound >= 0).all()
+
+
+def test_the_multiplier_of_a_zero_limit_is_infinite_if_the_antenna_is_heard():
+    channel = rayleigh(4, 8, seed=0) * (np.arange(8) != 1)
+    off, nearly = (
+        solve(channel, rate=1.0, capacity=3.0, max_antenna_power=[x, x] + 6 * [9], tol=1e-11)
+        for x in (0, 1e-6)
+    )
+    assert (off.power - nearly.power) / 1e-6 > 10
+    np.testing.assert_array_equal(off.antenna_multiplier, [np.inf] + 7 * [0])
+    groups = {"groups": np.arange(8) // 4, "max_group_power": [0, 99]}
+    assert list(solve(channel, rate=0.5, capacity=3.0, **groups).group_multiplier) == [np.inf, 0]

@@ -1,0 +1,53 @@
+"""The cache's files and folders, and the notice that a compilation has begun."""
+
+import io
+import sys
+from pathlib import Path
+
+import numba
+import pytest
+
+from fastcoop._kernels.machine import cache, compiling
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    return tmp_path / "fastcoop"
+
+
+def test_damage_to_any_byte_of_a_file_is_a_miss(folder):
+    cache.write("kernel", "build", b"machine code")
+    (path,) = folder.iterdir()
+    whole = path.read_bytes()
+    assert cache.read("kernel", "build") == b"machine code"
+    assert cache.read("kernel", "another build") is None
+    for i in range(len(whole)):
+        for damaged in whole[:i], whole[:i] + bytes([whole[i] ^ 1]) + whole[i + 1 :]:
+            path.write_bytes(damaged)
+            assert cache.read("kernel", "build") is None
+
+
+def test_a_folder_that_refuses_files_is_tried_once(tmp_path, monkeypatch):
+    """On Windows such a folder looks writable, and `tempfile` keeps trying other names."""
+    tries = []
+
+    def refuse(path, **options):
+        tries.append(path)
+        raise PermissionError(path)
+
+    monkeypatch.setattr(Path, "touch", refuse)
+    assert not cache._is_writable(tmp_path) and not cache._is_writable(tmp_path)
+    assert len(tries) == 1
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_only_a_person_is_told_of_a_compilation_and_only_once(terminal, monkeypatch):
+    stream = type("Stream", (io.StringIO,), {"isatty": lambda self: terminal})()
+    monkeypatch.setattr(sys, "stderr", stream)
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+    monkeypatch.setattr(compiling._NOTICE, "given", False)
+    with compiling.announced():
+        assert not stream.getvalue()
+        numba.njit(lambda: 1)(), numba.njit(lambda: 2)()
+    assert stream.getvalue().count("fastcoop is compiling") == terminal

@@ -1,0 +1,149 @@
+"""`Solver` with the other objectives, subcarriers, models, and a cap on the steps."""
+
+import pickle
+import tracemalloc
+
+import definitions
+import numpy as np
+import pytest
+from networks import KINDS, budget, limit, network
+
+import fastcoop
+from fastcoop import Solver, Status, compiled, verify
+from fastcoop.scenarios import rayleigh
+
+TASKS = {
+    "power": (fastcoop.solve, "power"),
+    "max-min": (fastcoop.maximize_min_sinr, "min_sinr"),
+    "sum-rate": (fastcoop.maximize_sum_rate, "sum_rate"),
+}
+every_kind = pytest.mark.parametrize("kind", KINDS)
+
+
+def fading(drop, slots, seed=0):
+    """The drop's gains under fading with a correlation of 0.999 between slots."""
+    *subcarriers, K, M = drop["channel"].shape
+    fades = rayleigh(K, M, draws=(slots, *subcarriers), seed=seed)
+    for n in range(1, slots):
+        fades[n] = 0.999 * fades[n - 1] + np.sqrt(1 - 0.999**2) * fades[n]
+    return np.abs(drop["channel"]) * fades
+
+
+@every_kind
+@pytest.mark.parametrize("objective", ["max-min", "sum-rate"])
+@pytest.mark.parametrize("name", ["max_power", "max_group_power"])
+def test_weights_may_change_in_every_slot(kind, objective, name):
+    drop, (task, field) = network(kind, 4, 6), TASKS[objective]
+    problem = {"capacity": 4.0, "noise": drop["noise"]} | limit(name, budget(drop, 30), 6)
+    solver, rng = Solver(4, 6, objective=objective, **problem), np.random.default_rng(0)
+    ratios = []
+    for channel in fading(drop, 20):
+        weights = rng.uniform(0.8, 1.2, 4)
+        assert solver.solve(channel, weights=weights) <= Status.FEASIBLE and solver.converged
+        assert verify(channel, solver.solution(), weights=weights, **problem)
+        cold = task(channel, weights=weights, **problem)
+        ratios.append(getattr(solver, field) / getattr(cold, field))
+    assert np.mean(ratios) > 0.997 and min(ratios) > (0.97 if objective == "sum-rate" else 1 - 2e-6)
+
+
+@every_kind
+@pytest.mark.parametrize("objective", TASKS)
+@pytest.mark.parametrize("wideband", [False, True])
+@pytest.mark.parametrize("model", [{}, {"links": [0, 0, 1, 1, 2, 2]}, {"channel_error": 0.0}])
+def test_a_carrier_agrees_with_a_batch(kind, objective, wideband, model):
+    drop, (task, field) = network(kind, 3, 6, subcarriers=11, error=1e-3), TASKS[objective]
+    problem = {"capacity": 6.0, "noise": drop["noise"], "wideband": wideband} | model
+    if objective == "power":
+        problem["rate"] = 0.5
+    else:
+        problem |= limit("max_group_power", budget(drop, 30) / (1 if wideband else 11), 6)
+    solver = Solver(3, 6, n_subcarriers=11, objective=objective, **problem)
+    error = {"channel_error": drop["channel_error"]} if "channel_error" in model else {}
+    local = objective == "sum-rate" or "links" in model
+    for channel in fading(drop, 3):
+        status, cold = solver.solve(channel, **error), task(channel, **problem | error)
+        assert status == solver.status.max() and verify(
+            channel, solver.solution(), **problem | error
+        )
+        found, expected = getattr(solver, field), getattr(cold, field)
+        assert found.sum() == pytest.approx(expected.sum(), rel=0.02 if local else 2e-6)
+
+
+def test_from_numba_and_c_the_sum_rate_follows_its_weights():
+    channel, problem = rayleigh(3, 2, draws=9, seed=0), {"capacity": 4.0, "max_power": 10.0}
+    own = compiled.workspace(3, 2, objective="sum-rate", n_subcarriers=9, **problem)
+    addresses = [array.ctypes.data for array in (own.memory, channel, own.beamformers)]
+    for user in range(3):
+        own.weights[...] = np.arange(3) == user
+        if user == 1:
+            status = compiled.function_pointer()(*addresses, None, own.info.ctypes.data, 0, np.inf)
+        else:
+            status = compiled.solve(own, channel)
+        alone = fastcoop.maximize_min_sinr(channel[:, [user]], **problem).rate[:, 0]
+        assert status == Status.FEASIBLE
+        np.testing.assert_allclose(own.info[:, 0], alone, rtol=1e-6)
+        assert not np.delete(own.beamformers, user, axis=-1).any()
+
+
+def test_a_carrier_with_new_weights_allocates_no_array():
+    solver = Solver(4, 4, objective="sum-rate", n_subcarriers=100, capacity=4.0, max_power=10.0)
+    channel, weights = rayleigh(4, 4, draws=100, seed=0), np.ones((100, 4))
+    tracemalloc.start()
+    status = solver.solve(channel, weights=weights)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert status == Status.FEASIBLE and peak < weights.nbytes / 2
+    copy = pickle.loads(pickle.dumps(solver))
+    copy.solve(channel)
+    np.testing.assert_array_equal(copy.beamformers, solver.beamformers)
+
+
+@pytest.mark.parametrize("kind", ["cell_free", "indoor"])
+def test_a_warm_slot_has_a_design_within_five_steps(kind):
+    drop = network(kind, 16, 64)
+    channels, problem = fading(drop, 201), {"rate": 3.0, "capacity": 3.0, "noise": drop["noise"]}
+    busiest = fastcoop.solve(channels, **problem).antenna_power.max(1)
+    problem["max_antenna_power"] = 0.8 * np.median(busiest)
+    cold, solver = fastcoop.solve(channels, **problem), Solver(16, 64, **problem)
+    assert cold.antenna_multiplier.any(axis=1).mean() > 0.5
+    solver.solve(channels[0])
+    statuses = np.array([solver.solve(channel, max_iter=5) for channel in channels])
+    assert (statuses[cold.feasible] <= Status.FEASIBLE).mean() >= 0.99
+
+
+def test_one_warm_step_proves_a_gap_of_a_thousandth():
+    solver, gaps = Solver(10, 8, rate=0.8, capacity=3.0), []
+    for channel in fading({"channel": np.ones((10, 8))}, 300):
+        solver.solve(channel, max_iter=1)
+        gaps.append(solver.gap)
+    assert np.median(gaps[1:]) <= 1e-3
+
+
+@every_kind
+@pytest.mark.parametrize("M", [6, 24])
+@pytest.mark.parametrize(("rate", "max_iter"), [(1.0, 1), (1.0, None), (12.0, None)])
+def test_a_slot_with_no_design_can_still_send(kind, M, rate, max_iter):
+    drop = network(kind, 4, M)
+    H, problem = drop["channel"], {"capacity": 3.0, "noise": drop["noise"]}
+    problem["max_antenna_power"] = most = 0.01 * budget(drop, 1)
+    solver, plain = (Solver(4, M, rate=rate, **problem, fallback=x) for x in (True, False))
+    assert solver.solve(H, max_iter) is plain.solve(H, max_iter) > Status.FEASIBLE
+    assert not solver.feasible and np.isnan(solver.solution().beamformers).all()
+    V, Q = solver.beamformers, solver.quantization_cov
+    power = (np.abs(V) ** 2).sum(1) + Q.diagonal().real
+    assert power.max() == pytest.approx(most, rel=1e-9)
+    assert definitions.fronthaul_rates(V, Q).max() <= 3 + 1e-8
+    np.testing.assert_allclose(solver.sinr, definitions.sinrs(H, V, Q, drop["noise"]), rtol=1e-8)
+    assert 0 < solver.sinr.min() <= fastcoop.maximize_min_sinr(H, **problem).upper_bound
+
+
+def test_options_that_do_not_combine_are_named():
+    for arguments, message in [
+        ({"rate": 1, "wideband": True}, "needs n_subcarriers"),
+        ({"rate": 1, "weights": 1}, "weights need the objective"),
+        ({"rate": 1, "objective": "max-min", "max_power": 1}, "takes weights, and no target"),
+        ({"objective": "sum-rate"}, "give max_power"),
+        ({"objective": "sum-rate", "max_power": 1, "fallback": True}, "does not combine"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            Solver(2, 2, capacity=3, **arguments)
