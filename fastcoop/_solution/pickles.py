@@ -98,9 +98,10 @@ def _record_from_format_1(problem: Problem, old: Any) -> dict[str, Array]:
     ceiling = np.where(np.isnan(record["objective"]), record["power"], record["upper_bound"])
     record["gap"] = gap(status <= Status.FEASIBLE, ceiling, value)
     record["heard"] = np.where(status <= Status.FEASIBLE, record["heard"], np.nan)
-    # Its points were relative to I(0) at the prices, and are now relative to I(0) without them.
+    # Format 1 was scaled by I(0) at the prices, and format 2 is scaled by I(0) without them.
     price = 1.0 + record["antenna_mu"] + (record["group_mu"][:, problem.groups] if G else 0.0)
     free, priced = problem.gain_alone(), problem.gain_alone(price.reshape(*problem.shape, M))
     scale = np.divide(free, priced, out=np.ones_like(free), where=priced > 0.0)
-    record["point"] = record["point"] * scale.reshape(size, K)
+    scale = scale.reshape(size, K)
+    record["point"], record["heard"] = record["point"] * scale, record["heard"] / scale
     return record

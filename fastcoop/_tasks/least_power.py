@@ -73,7 +73,7 @@ def solve(
     if (
         type(channel) is np.ndarray
         and channel.ndim == 2
-        and tol is max_iter is warm_start is max_group_power is groups is links is None
+        and tol is max_iter is warm_start is links is None
         and wideband is progress is False
         and method == "newton"
         and (threads is None or (type(threads) is int and threads > 0))
@@ -84,10 +84,12 @@ def solve(
             optional["max_power"] = max_power
         if max_antenna_power is not None:
             optional["max_antenna_power"] = max_antenna_power
+        if max_group_power is not None:
+            optional["max_group_power"] = max_group_power
         if channel_error is not None:
             optional["channel_error"] = channel_error
         target = checks.target(sinr, sinr_db, rate)
-        solution = solve_quickly(channel, target, capacity, noise, compression, optional)
+        solution = solve_quickly(channel, target, capacity, noise, compression, optional, groups)
         if solution is not None:
             return solution
     problem = check_problem(

@@ -31,9 +31,9 @@ def _linear_target(name: str, value: Any) -> Any:
     return checks.linear_sinr(name, value) if inside else None
 
 
-def _new_station(size: tuple[int, ...], compression: str, names: list[str]) -> Station:
+def _new_station(size: tuple[int, ...], compression: str, names: list[str], groups: Any) -> Station:
     values: dict[str, Any] = dict.fromkeys(("sinr", "capacity", *names), 1.0)
-    problem = check_problem(np.ones(size), **values, compression=compression)
+    problem = check_problem(np.ones(size), **values, compression=compression, groups=groups)
     return Station(problem, check_settings(problem, "newton", None, None, None, False).options)
 
 
@@ -44,6 +44,7 @@ def solve_quickly(
     noise: Any,
     compression: Any,
     optional: dict[str, Any],
+    groups: Any,
 ) -> Solution | None:
     """The solution, or None if the general way must be taken.
 
@@ -54,7 +55,11 @@ def solve_quickly(
     name, sinr = target
     if name != "sinr":
         sinr = _linear_target(name, sinr)
-    kind = (channel.shape, compression, *optional)
+    kind: tuple[Any, ...] = (channel.shape, compression, *optional)
+    if groups is not None:
+        if type(groups) is not np.ndarray or groups.dtype.kind != "i":
+            return None
+        kind += (groups.shape, groups.dtype, groups.tobytes())
     try:
         station = _idle[kind].pop()
     except (KeyError, IndexError):
@@ -62,7 +67,7 @@ def solve_quickly(
             return None
         if len(_idle) >= _MOST_KINDS:
             _idle.clear()
-        station = _new_station(channel.shape, compression, list(optional))
+        station = _new_station(channel.shape, compression, list(optional), groups)
     status, solution = station.solve(channel, [sinr, capacity, noise, *optional.values()]), None
     if status in _PROVEN:
         solution = Solution._of_block(station, station.block.copy(), STATUSES[status])

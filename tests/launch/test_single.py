@@ -23,6 +23,7 @@ def test_every_field_has_the_same_bits(kind, compression, K, M):
         {"sinr_db": rng.uniform(-5, 0, K), "max_power": 1e9},
         {"sinr": rng.uniform(0, 1, K), "channel_error": 0.01 * np.abs(plain["channel"]) ** 2},
         {"rate": 1.0} | binding("max_antenna_power", plain | {"rate": 1.0}),
+        {"rate": 1.0} | binding("max_group_power", plain | {"rate": 1.0}),
     ):
         problem = plain | more
         short, general = solve(**problem), solve(**problem | {"channel": list(plain["channel"])})

@@ -23,9 +23,7 @@ def stored(name):
 @pytest.mark.parametrize("name", sorted(path.stem for path in FOLDER.glob("*.npz")))
 def test_a_solution_has_every_field_as_it_was(name):
     solution, then = stored(name), dict(np.load(FOLDER / f"{name}.npz"))
-    if name == "zero_limit":  # That release gave 0 for a slope that is unbounded.
-        then["antenna_multiplier"][:, 0] = np.inf
-    assert type(solution) is fastcoop.Solution
+    assert isinstance(solution, fastcoop.Solution)
     for field, expected in then.items():
         size = np.abs(expected * 1.0)[np.isfinite(expected)].max(initial=0.0)
         found = np.asarray(getattr(solution, field))

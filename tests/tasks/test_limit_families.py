@@ -11,8 +11,9 @@ from network_families import (
     left_open,
     unsettled,
 )
+from networks import KINDS, budget, network, verified
 
-from fastcoop import Solution, Status, verify
+from fastcoop import Solution, Status, maximize_min_sinr, solve, verify
 
 both_compressions = pytest.mark.parametrize("compression", ["multivariate", "independent"])
 
@@ -50,3 +51,24 @@ def test_the_limits_of_these_families_matter(family: str) -> None:
         infeasible.append(solution.status == Status.INFEASIBLE)
     assert np.mean(priced) > 0.25
     assert np.any(infeasible)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_warm_start_from_quite_other_limits_still_ends_with_a_proof(kind):
+    rng, problem = np.random.default_rng(0), network(kind, 4, 6, draws=400) | {"capacity": 4.0}
+    total = budget(problem, 30)
+
+    def limited():
+        each = total[:, None] / 6 * 10 ** rng.uniform(-2, 1, (400, 6))
+        each[rng.random((400, 6)) < 0.3] = np.inf
+        return problem | {
+            "max_power": total * 10 ** rng.uniform(-0.5, 2, 400),
+            "max_antenna_power": each,
+        }
+
+    before, now = limited(), limited()
+    earlier = maximize_min_sinr(**before)
+    fair = verified(maximize_min_sinr, now, warm_start=earlier)
+    earlier = solve(**before, sinr=0.999 * earlier.min_sinr[:, None])
+    least = verified(solve, now | {"sinr": 0.9 * fair.min_sinr[:, None]}, warm_start=earlier)
+    assert (fair.status == Status.OPTIMAL).all() and (least.status == Status.OPTIMAL).all()

@@ -132,8 +132,10 @@ def test_a_slot_with_no_design_can_still_send(kind, M, rate, max_iter):
     V, Q = solver.beamformers, solver.quantization_cov
     power = (np.abs(V) ** 2).sum(1) + Q.diagonal().real
     assert power.max() == pytest.approx(most, rel=1e-9)
-    assert definitions.fronthaul_rates(V, Q).max() <= 3 + 1e-8
-    np.testing.assert_allclose(solver.sinr, definitions.sinrs(H, V, Q, drop["noise"]), rtol=1e-8)
+    assert definitions.fronthaul_rate(V, Q).max() <= 3 + 1e-8
+    np.testing.assert_allclose(
+        solver.sinr, definitions.achieved_sinr(H, V, Q, drop["noise"]), rtol=1e-8
+    )
     assert 0 < solver.sinr.min() <= fastcoop.maximize_min_sinr(H, **problem).upper_bound
 
 

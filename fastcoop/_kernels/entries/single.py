@@ -35,6 +35,7 @@ def solve_single(address: int) -> int:
         & _within(asked.noise, K, LEAST_NOISE, MOST_NOISE)
         & _within(asked.max_power, 1, 0.0, inf)
         & _within(asked.max_antenna_power, M, 0.0, inf)
+        & _within(asked.max_group_power, ws.groups, 0.0, inf)
         & _within(asked.channel_error, K * M, 0.0, MOST_NOISE)
     ):
         return int(INVALID)

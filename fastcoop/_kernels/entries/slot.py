@@ -79,12 +79,12 @@ def _secret(context: Any) -> Any:
 def _take(
     source: Any, kept: Any, n: int, width: int, lowest: float, highest: float
 ) -> tuple[bool, bool]:
-    """Copy row n of some values. Says whether they are in range, and whether the same are 0."""
+    """Copy row n of some values. Says whether they are in range, and 0 or inf as before."""
     valid = same = True
     for i in range(width):
         value = source[n, i]
         valid &= lowest <= value <= highest
-        same &= (value == 0.0) == (kept[n, i] == 0.0)
+        same &= (value == 0.0) == (kept[n, i] == 0.0) and (value == inf) == (kept[n, i] == inf)
         kept[n, i] = value
     return valid, same
 

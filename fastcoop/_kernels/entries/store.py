@@ -26,10 +26,10 @@ from ..method.quantisation import LOADING
 from ..method.shape import ANTENNA_FORM, LEAST_POWER, LINK_FORM, REBUILD, SUM_RATE, users
 from ..method.state import FEASIBLE, INFEASIBLE, INVALID, UNDECIDED
 from ..searches.admission import choice
+from ..searches.climb import tile_rate
 from ..searches.link_bases import move_bases
 from ..searches.link_moves import FIRST_SHARE
 from ..searches.shared_links import design_prices
-from ..searches.sum_rate import tile_rate
 from .job import job
 from .load import rows_of
 from .records import in_record, in_start

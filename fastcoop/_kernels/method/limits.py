@@ -128,6 +128,15 @@ def spread_prices(ws: Workspace, wanted: Mask) -> None:
 
 
 @kernel
+def are_spread(ws: Workspace) -> Mask:
+    """Whether the prices are those of `spread_prices`."""
+    spread = True
+    for i in range(ws.limits):
+        spread = spread & (ws.mu[i] == where(can_bind(ws.limit[i]), ws.most / ws.limit[i], 0.0))
+    return spread
+
+
+@kernel
 def scale_to_budget(ws: Workspace, wanted: Mask) -> Value:
     """Where `wanted`, set q to `trial` scaled to `noise @ q = mu @ limit`. Returns that budget."""
     budget, spent = (ws.most + ws.charge) * SURPLUS, 0.0

@@ -15,7 +15,7 @@ from ..method.newton import FIRST_SLACK, advance, examine
 from ..method.rows import copy, copy_matrix
 from ..method.shape import LEAST_POWER, MAX_MIN, antennas, limits_and_total, link_size, users
 from ..method.stopping import interrupted
-from . import max_min, sum_rate
+from . import climb, max_min
 from .link_bases import move_bases
 from .powers import design_for_level
 from .repricing import reprice, start_repricing
@@ -115,7 +115,7 @@ def _step(ws: Workspace, task: int, priced: bool, accuracy: float) -> float:
         strain = measure_usage(ws)
         merit = max_min.fitted_level(ws, 1.0 / strain if priced else ws.most / ws.usage[ws.limits])
     else:
-        merit = sum_rate.step_once(ws, accuracy)
+        merit = climb.step_once(ws, accuracy)
     return merit if 0.0 < merit < inf else 0.0
 
 

@@ -1,28 +1,39 @@
 """The least power and max-min, for links as they stand, from the start in the workspace."""
 
-from ..machine import Part, Workspace, any_lane, maximum, minimum, negate, where
+from ..machine import Mask, Part, Workspace, any_lane, kernel, maximum, minimum, negate, where
+from ..method.bound import forget_bound
 from ..method.carrier import agree, counted, pooled, tile
 from ..method.design import design
-from ..method.limits import EXCESS, SURPLUS, apply_prices, has_prices, measure_usage
+from ..method.limits import (
+    EXCESS,
+    SURPLUS,
+    apply_prices,
+    are_spread,
+    clear_prices,
+    has_prices,
+    measure_usage,
+    spread_prices,
+)
 from ..method.newton import iterate
 from ..method.shape import LEAST_POWER
 from ..method.state import FEASIBLE, INFEASIBLE, UNDECIDED
 from . import max_min
-from .price_search import search_prices
+from .price_search import gap_is_closed, search_prices
 
 _least_power = Part("least_power", lambda shape: shape.task == LEAST_POWER)
 _max_min = Part("largest_level", lambda shape: shape.balances)
 
 
-@_least_power.shared
-def minimize_power(ws: Workspace, newton: bool, tol: float) -> None:
-    """Solve without limits first, unless the start has prices, and then search for prices.
+@kernel
+def _forget_point(ws: Workspace, wanted: Mask) -> None:
+    for t in range(ws.tiles):
+        for k in range(ws.K):
+            tile(ws, t).trial[k] = where(wanted, 1.0, tile(ws, t).trial[k])
 
-    Sets the first tile's status, power and bound to those of the carrier.
-    """
-    alive = ws.status == UNDECIDED
-    if ws.limits:
-        apply_prices(ws)
+
+@kernel
+def _least_power_from_start(ws: Workspace, alive: Mask, newton: bool, tol: float) -> None:
+    """Solve without limits first, unless the start has prices, and then search for prices."""
     free = alive & negate(ws.priced)
     for t in range(ws.tiles if any_lane(free) else 0):
         iterate(tile(ws, t), free, newton, tol)
@@ -37,7 +48,7 @@ def minimize_power(ws: Workspace, newton: bool, tol: float) -> None:
     ws.status = where(
         free & (ws.status == UNDECIDED) & (bound > ws.most * SURPLUS), INFEASIBLE, ws.status
     )
-    searching = (ws.status == UNDECIDED) & (over | ws.priced) & has_prices(ws)
+    searching = alive & (ws.status == UNDECIDED) & (over | ws.priced) & has_prices(ws)
     if any_lane(searching):
         ws.cut_short &= negate(searching)
         search_prices(ws, False, searching, searching & ws.priced, tol)
@@ -46,12 +57,45 @@ def minimize_power(ws: Workspace, newton: bool, tol: float) -> None:
     ws.bound = where(ws.status <= FEASIBLE, minimum(bound, ws.power), bound)
 
 
+@_least_power.shared
+def minimize_power(ws: Workspace, newton: bool, tol: float) -> None:
+    """Sets the first tile's status, power and bound to those of the carrier.
+
+    The prices of other limits can be so far off that the search stalls. It then starts cold.
+    """
+    alive = ws.status == UNDECIDED
+    if ws.limits:
+        apply_prices(ws)
+    while True:
+        warm = alive & ws.priced
+        _least_power_from_start(ws, alive, newton, tol)
+        alive = warm & ((ws.status == FEASIBLE) | (ws.status == UNDECIDED)) & negate(ws.cut_short)
+        alive = alive & (ws.steps < ws.step_limit)
+        if not any_lane(alive):
+            break
+        clear_prices(ws, alive)
+        apply_prices(ws)
+        _forget_point(ws, alive)
+        for t in range(ws.tiles):
+            forget_bound(tile(ws, t), alive)
+        ws.status = where(alive, UNDECIDED, ws.status)
+
+
 @_max_min.shared
 def maximize_min_sinr(ws: Workspace, tol: float) -> None:
-    """Sets the first tile's status, power, `objective` and `upper_bound` to the carrier's."""
+    """Sets the first tile's status, power, `objective` and `upper_bound` to the carrier's.
+
+    As for the least power, a warm search that stalls starts again cold.
+    """
     alive = ws.status == UNDECIDED
     if ws.limits and (any_lane(has_prices(ws)) or not ws.slot):
+        warm = negate(are_spread(ws))
         search_prices(ws, True, alive, alive, tol)
+        again = alive & warm & (ws.steps < ws.step_limit) & negate(ws.cut_short | gap_is_closed(ws))
+        if any_lane(again):
+            spread_prices(ws, again)
+            _forget_point(ws, again)
+            search_prices(ws, True, again, again, tol)
         max_min.conclude_level(ws, alive, tol)
     else:
         max_min.maximize_level(ws, alive, tol)

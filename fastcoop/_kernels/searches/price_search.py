@@ -308,6 +308,12 @@ def _choose_next(ws: Workspace, going_on: Mask, stopped: Mask, replaying: Mask) 
         copy_where(replaying, _own(part).best_q, part.trial, ws.K)
 
 
+@kernel
+def gap_is_closed(ws: Workspace) -> Mask:
+    """Whether the last search ended within the tolerance, or within what rounding allows."""
+    return _own(ws).fits & (_own(ws).gap <= max(_own(ws).tol, ROUNDING_GAP))
+
+
 @_part.shared
 def search_prices(ws: Workspace, maximin: bool, running: Mask, stepping: Mask, tol: float) -> None:
     """Search from `mu` and `trial`, or where not `stepping`, from the design in hand.
