@@ -85,5 +85,6 @@ def sensitivity(solution: Any) -> Sensitivity:
         capacity = np.full((*problem.shape, problem.lengths["L"]), np.nan)
         capacity[..., problem.links] = to_antenna
     slopes = Sensitivity(beta * heard, capacity, q, channel)
-    slopes.channel_error = q[..., None] * power[..., None, :]
+    with np.errstate(over="ignore"):  # It goes as the square of the power's unit.
+        slopes.channel_error = q[..., None] * power[..., None, :]
     return slopes

@@ -32,9 +32,7 @@ _ROUGH_POWERS = 10.0  # times the last gain: an error in the powers that still l
 # shrink by `_JOINT_CUT`, and it ends after `_JOINT_CUTS` of those in a row.
 _JOINT_PATIENCE, _JOINT_CUT, _JOINT_CUTS, _SMALLEST_SHARE = 6, 0.7, 3, 0.1
 _JOINT_ACCURACY = 1e-5
-_INSIDE = (
-    1.0 - 5e-4
-)  # The least power aims at this share of each limit, to leave room for a design.
+_INSIDE = 1.0 - 5e-4  # The least power aims at this share of each limit, to leave itself room.
 _LEAST_PRICE = 0.5  # of an even share of the priced budget, for each antenna at the start
 _PENALTY = 3.0  # times its price: what an excess over a limit counts against the power
 

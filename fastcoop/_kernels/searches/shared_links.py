@@ -31,9 +31,7 @@ from .sum_rate import maximize_sum_rate
 _TIGHT = 1e-7  # The gap of the relaxation, and of the answer for the bases that it ends with.
 _ROUGH = 1e-3  # The gap of the first solve, from which the bases move.
 _UNHURRIED = 20  # With fewer steps allowed, none is spent on the bound.
-_SEARCH_BUDGET = (
-    1e6  # With no limit on the power, a design is sought at this multiple of the bound.
-)
+_SEARCH_BUDGET = 1e6  # With no limit on the power, a design is sought at this times the bound.
 _ROOM = 1.05  # The search for a first design goes on until the targets are exceeded by this factor.
 _FINER = 0.1  # of the `tol` under limits: for a search without them, or a last try for a design
 _INSIDE = 0.999  # A rough design that uses no more of any limit will fit once it is exact.
