@@ -13,9 +13,7 @@ from fastcoop._problem.checks import Array
 from fastcoop._problem.problem import SUM_RATE, Problem
 
 _NO_REQUEST = Request(heard=NOTHING, Q=NO_MATRICES, HQ=NO_MATRICES, d=NOTHING, lambdas=NO_MATRICES)
-_FEW_ANTENNAS = (
-    256  # Up to here the antenna form is quick, and it is the more accurate at a vast beta.
-)
+_FEW_ANTENNAS = 256  # Up to here the antenna form is quick, and more accurate at a huge beta.
 
 
 def _shape(problem: Problem, covariance: bool) -> Shape:

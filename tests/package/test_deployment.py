@@ -101,9 +101,9 @@ def test_installed_from_a_wheel_or_from_git_it_runs_anywhere(sources, tmp_path):
 
 def test_without_a_private_part_of_numba_it_warns_once_and_gives_the_same_answer(tmp_path):
     code = """
-import warnings, numba.core.serialize, numba.core.caching, numba.core.ccallback
+import warnings, numba.core.caching, numba.core.ccallback
 numba.njit(lambda: 0)()
-del numba.core.serialize.dumps
+del numba.core.caching.NullCache
 with warnings.catch_warnings(record=True) as caught:
     warnings.simplefilter("always")
     import fastcoop

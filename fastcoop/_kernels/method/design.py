@@ -16,10 +16,12 @@ from ..machine import (
     magnitude,
     maximum,
     minimum,
+    negate,
     reals,
     where,
 )
 from . import antenna_form, link_form, user_form
+from .anderson import accelerate
 from .quantisation import hear_quantisation
 from .rows import dot
 from .shape import ANTENNA_FORM, LEAST_POWER, LINK_FORM, REBUILD, users
@@ -149,11 +151,13 @@ def find_powers(ws: Workspace, wanted: Mask, accuracy: Value, afresh: bool, newt
         running, error = wanted & _inaccurate(ws, accuracy), own.error
     rounds = _NEWTON_ROUNDS if newton else _FIXED_POINT_ROUNDS
     stall = _NEWTON_STALL if newton else _FIXED_POINT_STALL
-    for _ in range(rounds if afresh or any_lane(running) else 0):
+    for taken in range(rounds if afresh or any_lane(running) else 0):
         for k in range(K):
             own.correction[k] = ws.heard[k] - x[k]
         if newton:
             solve_primal(ws, own.correction)
+            if afresh and any_lane(negate(ws.exact)):
+                accelerate(ws, negate(ws.exact), own.correction, taken)
         for k in range(K):
             x[k] = where(running, x[k] + own.correction[k], x[k])
         fill(ws)
