@@ -19,7 +19,10 @@ from fastcoop._launch.results import Results
 from fastcoop._problem.checks import Array
 from fastcoop._problem.problem import VALUES, Problem
 
-_FLOAT, _COMPLEX = np.dtype(np.float64), np.dtype(np.complex128)
+REAL = "dflqi"
+"""The codes of the usual types of real array."""
+
+_COMPLEX = np.dtype(np.complex128)
 _MOST_USERS, _MOST_ENTRIES = 64, 1024  # Larger problems take too long for Python to matter.
 
 
@@ -64,7 +67,8 @@ class Station:
         """The status, or -1 if a value is not plainly right. They come in the order of VALUES."""
         for (view, shape), value in zip(self._views, values, strict=False):
             if type(value) is np.ndarray:
-                if value.shape != shape or value.dtype is not _FLOAT:
+                fits = value.shape == shape or value.shape in ((), (1,) * len(shape))
+                if not (fits and value.dtype.char in REAL):
                     return -1
             elif not (isinstance(value, float) or (type(value) is int and 0 <= value < 2**53)):
                 return -1

@@ -1,15 +1,14 @@
 """`solve`: the minimum-power design, with its proof."""
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from fastcoop._launch.batch import solve_all
 from fastcoop._problem import checks
 from fastcoop._problem.arguments import check_problem
 from fastcoop._solution.solution import Solution
-from fastcoop._tasks.noise import UNIT_NOISE, may_be_path_loss, warn_of_path_loss
+from fastcoop._tasks.noise import UNIT_NOISE, warn_of_path_loss
 from fastcoop._tasks.options import check_settings, warm_parts
-from fastcoop._tasks.shortcut import solve_quickly
+from fastcoop._tasks.shortcut import is_plain, solve_quickly
 
 
 def solve(
@@ -70,27 +69,19 @@ def solve(
     Raises:
         ValueError, TypeError: For bad input, naming the argument and the likely cause.
     """
-    if (
-        type(channel) is np.ndarray
-        and channel.ndim == 2
-        and tol is max_iter is warm_start is links is None
-        and wideband is progress is False
-        and method == "newton"
-        and (threads is None or (type(threads) is int and threads > 0))
-        and not (noise is UNIT_NOISE and may_be_path_loss(channel))
-    ):
-        optional = {}
-        if max_power is not None:
-            optional["max_power"] = max_power
-        if max_antenna_power is not None:
-            optional["max_antenna_power"] = max_antenna_power
-        if max_group_power is not None:
-            optional["max_group_power"] = max_group_power
-        if channel_error is not None:
-            optional["channel_error"] = channel_error
-        target = checks.target(sinr, sinr_db, rate)
-        solution = solve_quickly(channel, target, capacity, noise, compression, optional, groups)
-        if solution is not None:
+    defaults = tol is max_iter is warm_start is links is None and wideband is progress is False
+    if defaults and method == "newton" and is_plain(channel, noise, threads):
+        name, target = checks.target(sinr, sinr_db, rate)
+        values = (
+            target,
+            capacity,
+            noise,
+            max_power,
+            max_antenna_power,
+            max_group_power,
+            channel_error,
+        )
+        if (solution := solve_quickly(channel, name, values, compression, groups)) is not None:
             return solution
     problem = check_problem(
         channel,

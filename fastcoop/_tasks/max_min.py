@@ -8,6 +8,7 @@ from fastcoop._problem.problem import MAX_MIN
 from fastcoop._solution.solution import Solution
 from fastcoop._tasks.noise import UNIT_NOISE, warn_of_path_loss
 from fastcoop._tasks.options import check_settings, warm_parts
+from fastcoop._tasks.shortcut import is_plain, solve_quickly
 
 
 def maximize_min_sinr(
@@ -37,9 +38,23 @@ def maximize_min_sinr(
     some other user, the status is INFEASIBLE and t is 0. Every antenna must fall under a finite
     limit. The other arguments are those of `solve`.
     """
+    weights = 1.0 if weights is None else weights
+    defaults = tol is max_iter is warm_start is links is None and wideband is progress is False
+    if defaults and is_plain(channel, noise, threads):
+        values = (
+            weights,
+            capacity,
+            noise,
+            max_power,
+            max_antenna_power,
+            max_group_power,
+            channel_error,
+        )
+        if (solution := solve_quickly(channel, "weights", values, compression, groups)) is not None:
+            return solution
     problem = check_problem(
         channel,
-        weights=1.0 if weights is None else weights,
+        weights=weights,
         objective=MAX_MIN,
         capacity=capacity,
         noise=noise,

@@ -1,17 +1,19 @@
-"""`solve` for one small problem with the default settings, as a simulator calls it in a loop."""
+"""The least power or max-min for one small problem, as a simulator asks for them in a loop."""
 
 from typing import Any
 
 import numpy as np
 
-from fastcoop._launch.single import Station, suits
+from fastcoop._launch.single import REAL, Station, suits
 from fastcoop._problem import checks
 from fastcoop._problem.arguments import check_problem, shared_row
+from fastcoop._problem.problem import VALUES
 from fastcoop._solution.solution import Solution
 from fastcoop._solution.status import STATUSES, Status
+from fastcoop._tasks.noise import UNIT_NOISE, may_be_path_loss
 from fastcoop._tasks.options import check_settings
 
-_PROVEN = int(Status.OPTIMAL), int(Status.INFEASIBLE)
+_OPTIMAL, _INFEASIBLE = int(Status.OPTIMAL), int(Status.INFEASIBLE)
 _MOST_KINDS = 32  # of problem that keep their stations
 
 # A list's pop and append are atomic, so there is no lock to be caught held by a fork.
@@ -23,39 +25,52 @@ def _linear_target(name: str, value: Any) -> Any:
     if type(value) is not np.ndarray:
         plain = isinstance(value, (float, int)) and 0 <= value <= checks.highest(name)
         return shared_row(name, value).item() if plain else None
-    if value.ndim != 1 or value.dtype.char != "d" or not 0 < len(value) <= checks.MAX_USERS:
+    if value.ndim != 1 or value.dtype.char not in REAL or not 0 < len(value) <= checks.MAX_USERS:
         return None
     numbers = value.tolist()
     numbers.sort()
     inside = numbers[-1] <= checks.highest(name) and sum(numbers) < np.inf
-    return checks.linear_sinr(name, value) if inside else None
+    return checks.linear_sinr(name, value.astype(np.float64, copy=False)) if inside else None
 
 
-def _new_station(size: tuple[int, ...], compression: str, names: list[str], groups: Any) -> Station:
-    values: dict[str, Any] = dict.fromkeys(("sinr", "capacity", *names), 1.0)
-    problem = check_problem(np.ones(size), **values, compression=compression, groups=groups)
+def is_plain(channel: Any, noise: Any, threads: Any) -> bool:
+    """Whether this is one problem's channel, and nothing about it needs an error or a warning."""
+    return (
+        type(channel) is np.ndarray
+        and channel.ndim == 2
+        and channel.dtype.kind in "cf"
+        and (threads is None or (type(threads) is int and threads > 0))
+        and not (noise is UNIT_NOISE and may_be_path_loss(channel))
+    )
+
+
+def _new_station(
+    size: tuple[int, ...], fair: bool, values: tuple[Any, ...], compression: str, groups: Any
+) -> Station:
+    given: dict[str, Any] = {n: 1.0 for n, v in zip(VALUES, values, strict=True) if v is not None}
+    if fair:
+        given["weights"] = given.pop("sinr")
+    problem = check_problem(np.ones(size), **given, compression=compression, groups=groups)
     return Station(problem, check_settings(problem, "newton", None, None, None, False).options)
 
 
 def solve_quickly(
-    channel: Any,
-    target: tuple[str, Any],
-    capacity: Any,
-    noise: Any,
-    compression: Any,
-    optional: dict[str, Any],
-    groups: Any,
+    channel: Any, name: str, values: tuple[Any, ...], compression: Any, groups: Any
 ) -> Solution | None:
     """The solution, or None if the general way must be taken.
 
-    `optional` holds the other values that were given, in the order of `VALUES`.
+    `values` are those of `VALUES`, in its order. The first is the target or the weights, by `name`.
     """
-    if channel.dtype.kind not in "cf" or type(compression) is not str:
+    target, capacity, noise, total, antenna, group, error = values
+    if name == "rate" or name == "sinr_db":
+        target = _linear_target(name, target)
+    if target is None or capacity is None or noise is None or type(compression) is not str:
         return None
-    name, sinr = target
-    if name != "sinr":
-        sinr = _linear_target(name, sinr)
-    kind: tuple[Any, ...] = (channel.shape, compression, *optional)
+    fair, given = name == "weights", [target, capacity, noise]
+    kind: tuple[Any, ...] = (channel.shape, fair, compression)
+    if not (total is antenna is group is error is None):
+        given += [value for value in (total, antenna, group, error) if value is not None]
+        kind += (total is None, antenna is None, group is None, error is None)
     if groups is not None:
         if type(groups) is not np.ndarray or groups.dtype.kind != "i":
             return None
@@ -67,9 +82,9 @@ def solve_quickly(
             return None
         if len(_idle) >= _MOST_KINDS:
             _idle.clear()
-        station = _new_station(channel.shape, compression, list(optional), groups)
-    status, solution = station.solve(channel, [sinr, capacity, noise, *optional.values()]), None
-    if status in _PROVEN:
+        station = _new_station(channel.shape, fair, values, compression, groups)
+    status, solution = station.solve(channel, given), None
+    if status == _OPTIMAL or (status == _INFEASIBLE and not fair):
         solution = Solution._of_block(station, station.block.copy(), STATUSES[status])
     _idle.setdefault(kind, []).append(station)
     return solution

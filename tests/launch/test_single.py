@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from networks import COMPRESSIONS, KINDS, assert_same, binding, network
+from networks import COMPRESSIONS, KINDS, LIMITS, assert_same, binding, budget, limit, network
 
-from fastcoop import solve
+from fastcoop import maximize_min_sinr, solve
 from fastcoop.scenarios import rayleigh
 
 H = rayleigh(3, 4, seed=0)
@@ -19,6 +19,11 @@ def test_every_field_has_the_same_bits(kind, compression, K, M):
     for more in (
         {"rate": 1},
         {"rate": 30.0},
+        {
+            "rate": np.full(K, 0.3, np.float32),
+            "capacity": np.full(M, 3),
+            "max_power": np.array(9e9),
+        },
         {"rate": rng.uniform(0, 1, K)},
         {"sinr_db": rng.uniform(-5, 0, K), "max_power": 1e9},
         {"sinr": rng.uniform(0, 1, K), "channel_error": 0.01 * np.abs(plain["channel"]) ** 2},
@@ -30,6 +35,16 @@ def test_every_field_has_the_same_bits(kind, compression, K, M):
         assert "_block" in vars(short) and "_block" not in vars(general)
         solve(**problem | {"channel": 2 * plain["channel"]})  # It must not reach the first result.
         assert_same(short, general)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("name", LIMITS)
+def test_max_min_has_the_same_bits(kind, name):
+    problem = network(kind, 4, 6) | {"capacity": 3.0, "weights": np.array([1, 2, 0, 1])}
+    problem |= limit(name, budget(problem, 10), 6)
+    short = maximize_min_sinr(**problem)
+    assert "_block" in vars(short)
+    assert_same(short, maximize_min_sinr(**problem | {"channel": list(problem["channel"])}))
 
 
 @pytest.mark.parametrize(

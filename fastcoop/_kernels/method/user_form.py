@@ -49,6 +49,7 @@ _own = _part.storage(
     **dict.fromkeys(("heard", "added", "before", "peak"), reals(users_and_price)),
     **dict.fromkeys(("bulk", "gain"), reals(users)),
 )
+_gathered = _dense.storage(columns=complexes(antennas, lambda shape: 1))
 
 
 @kernel
@@ -203,9 +204,12 @@ def backward_fill(ws: Workspace) -> Value:
 
 @_dense.shared
 def covariance(ws: Workspace, Q: ComplexRows, blank: Value) -> None:
-    """Write `blank * Q` off the diagonal, in O(M²K), a pack of columns at a time."""
+    """Write `blank * Q` off the diagonal, in O(M²K), a pack of columns at a time.
+
+    The columns are gathered first, as the sweeps would wait for each store that misses the cache.
+    """
     K, M, own, order = ws.K, ws.M, _own(ws), ws.order
-    P, row = own.P, own.row
+    P, row, columns = own.P, own.row, _gathered(ws).columns
     for start in range(0, M, ws.pack):
         end = min(start + ws.pack, M)
         clear(ws, P, K, 1)
@@ -216,9 +220,15 @@ def covariance(ws: Workspace, Q: ComplexRows, blank: Value) -> None:
                 for k in range(K):
                     P[k, j - start] = conj(own.C[j, k])
             sweep(ws, P, ws.G[j], row, own.N[j - 1], row, 1)
-            for i in range(max(start, j), end):
-                entry = row[i - start] * blank
-                Q[order[j - 1] * M + order[i]], Q[order[i] * M + order[j - 1]] = entry, conj(entry)
+            columns[j - 1, pack(0)] = row[pack(0)] * blank
+        for j in range(end - 1):
+            first = order[j] * M
+            for i in range(max(start, j + 1), end):
+                Q[first + order[i]] = columns[j, i - start]
+        for i in range(start, end):
+            first = order[i] * M
+            for j in range(i):
+                Q[first + order[j]] = conj(columns[j, i - start])
 
 
 @_later.shared
