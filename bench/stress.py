@@ -43,7 +43,7 @@ COMPRESSIONS = ("multivariate", "independent")
 STATUSES = (Status.OPTIMAL, Status.FEASIBLE, Status.INFEASIBLE, Status.UNDECIDED)
 HEAD = (
     *("family", "problems", *(status.name.lower() for status in STATUSES)),
-    *("failing `verify`", "median steps", "most steps", "worst gap"),
+    *("cut short", "failing `verify`", "median steps", "most steps", "worst gap"),
 )
 FAULTS_SHOWN = 40
 
@@ -52,6 +52,7 @@ FAULTS_SHOWN = 40
 class Tally:
     statuses: Counter[int] = field(default_factory=Counter)
     steps: list[int] = field(default_factory=list)
+    cut_short: int = 0
     unverified: int = 0
     gap: float = 0.0
     """The largest among the problems that should have been proven."""
@@ -61,13 +62,15 @@ class Tally:
         return Tally(
             statuses=self.statuses + other.statuses,
             steps=self.steps + other.steps,
+            cut_short=self.cut_short + other.cut_short,
             unverified=self.unverified + other.unverified,
             gap=max(self.gap, other.gap),
             faults=self.faults + other.faults,
         )
 
     def row(self, name: str) -> list[str]:
-        counts = len(self.steps), *(self.statuses[s] for s in STATUSES), self.unverified
+        counts = len(self.steps), *(self.statuses[s] for s in STATUSES)
+        counts += self.cut_short, self.unverified
         steps = f"{np.median(self.steps):g}", f"{max(self.steps):,}"
         return [name, *(f"{n:,}" for n in counts), *steps, f"{self.gap:.0e}" if self.gap else ""]
 
@@ -93,8 +96,12 @@ def _solve_batch(family: str, seed: int, n: int, compression: str) -> Tally:
     def worst(values: np.ndarray) -> np.ndarray:
         return values.reshape(n, -1).max(1)
 
+    # The search for shared links can outlast its steps. That is counted, and is no fault.
+    outlasted = ~solution.converged & ("links" in case.arguments)
+    short = short & ~outlasted
     # `verify` rejects every UNDECIDED solution, even where no more is due.
-    unverified = worst(~report.ok & ~network_families.left_open(case, solution))
+    excused = network_families.left_open(case, solution) | (outlasted & ~solution.feasible)
+    unverified = worst(~report.ok & ~excused)
     status, gap = worst(solution.status), worst(solution.gap)
     faults = []
     for i in np.flatnonzero(unverified | worst(short)):
@@ -106,6 +113,7 @@ def _solve_batch(family: str, seed: int, n: int, compression: str) -> Tally:
     return Tally(
         statuses=Counter(status.tolist()),
         steps=worst(solution.iterations).tolist(),
+        cut_short=int(worst(~solution.converged).sum()),
         unverified=int(unverified.sum()),
         gap=gap.max(where=(status <= Status.FEASIBLE) & case.proven, initial=0.0),
         faults=faults,

@@ -48,7 +48,9 @@ def save_solution(
     file also holds `solution.sensitivity()`, for readers that have no fastcoop.
     """
     if not isinstance(solution, Solution):
-        raise TypeError(f"save_solution takes a path and a Solution, not {type(solution).__name__}")
+        raise TypeError(
+            f"save_solution takes the path first and then a Solution, not {type(solution).__name__}"
+        )
     path = check_output(path, SUFFIXES)
     matlab = path.suffix.lower() == ".mat"
     problem = solution._problem

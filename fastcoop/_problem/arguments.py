@@ -124,7 +124,9 @@ def _refuse_length(
         length = int(labels.max()) + 1
         if labels.min() > 0:
             raise ValueError(f"{noun} count from 0, but the lowest label is {labels.min()}")
-    hint = f"To vary it over a batch, pass {name}[..., None]"
+    hint = (
+        f"Give one number, or {length}. To vary it over a batch of problems, pass {name}[..., None]"
+    )
     if axis == "L" and value.shape[-1] == M:
         hint = "With links, it has one entry for each link, not for each antenna"
     elif labels is None and value.shape[-1] in (K, M):

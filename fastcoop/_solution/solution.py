@@ -356,8 +356,11 @@ class Solution:
                 *(f"{n} {name}" for name, n in counts.items() if n),
             ]
             if self._local and np.any(self.feasible):
-                parts.append(f"{np.sum(self.feasible & self.converged)} converged")
-            if np.any(self.feasible):
+                parts.append(f"{np.sum(self.feasible & self.converged)} at a local optimum")
+            if np.any(self.feasible) and self._problem.wideband:
+                power = self.power.sum(axis=-1)[self.feasible[..., 0]]
+                parts.append(f"median power of a whole carrier {np.median(power):.6g}")
+            elif np.any(self.feasible):
                 parts.append(f"median power {np.median(self.power[self.feasible]):.6g}")
         else:
             parts = [self.status.name, size]

@@ -7,14 +7,17 @@ import numpy as np
 
 # Each check's tolerance, and what it means to fail it.
 CHECKS = {
-    "sinr": (1e-8, "a user misses its SINR target, or a claimed SINR or sum rate is untrue"),
+    "sinr": (
+        1e-8,
+        "a user misses its SINR target, or the rates or weights are not as claimed",
+    ),
     "fronthaul": (1e-8, "a link's rate exceeds its capacity, or link_bits do not fit"),
     "covariance": (1e-8, "Q is not Hermitian and PSD, or not block diagonal as it should be"),
     "power": (1e-8, "the reported power is not the design's"),
     "limits": (1e-9, "a power limit is exceeded"),
     "dual": (1e-14, "beta and the multipliers are not dual feasible"),
-    "bound": (1e-8, "the bound claims more than is proven"),
-    "status": (0.0, "the status is not earned"),
+    "bound": (1e-8, "the bound claims more than is proven for these arguments"),
+    "status": (0.0, "the status is UNDECIDED, which leaves nothing to check, or is not earned"),
 }
 
 

@@ -1,5 +1,6 @@
 """Links that several antennas share, against the equal split and majorise-minimise."""
 
+import network_families
 import numpy as np
 import pytest
 from definitions import exact_link_rates, fronthaul_rate
@@ -246,3 +247,12 @@ def test_bad_input_is_named(change, message):
 def test_a_local_optimum_has_no_sensitivity():
     with pytest.raises(ValueError, match="does not combine with links"):
         solve(**shared("rayleigh"), rate=1).sensitivity()
+
+
+@pytest.mark.parametrize(("seed", "compression"), [(95, "independent"), (60, "multivariate")])
+def test_targets_that_max_min_reaches_get_a_design(seed, compression):
+    """Among these are a search that crawls at 57 dB, and targets just inside the edge."""
+    case = network_families.draw("least_power_links", seed, 10, compression)
+    solution = solve(**case.arguments)
+    assert solution.feasible[~case.beyond].all()
+    assert verify(solution=solution, **case.arguments).ok[solution.feasible].all()

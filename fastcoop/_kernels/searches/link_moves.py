@@ -24,6 +24,9 @@ FIRST_SHARE = 0.7
 """How far the bases move at first, as a share of the way to the best for the design in hand."""
 
 _LARGEST_SHARE, _SHARE_GROWTH, _SHARE_CUT = 3.0, 1.3, 2.5  # It grows after a gain.
+# At a high SINR, the noise must stay in the users' nulls, and each move gains very little.
+_CRAWL, _LONGEST_STRIDE = 2e-3, 1e4  # Under this gain, the share may grow that far.
+_NEAR_MISS = 0.98  # A move's first common SINR is too low, so one this near gets a step more.
 _PATIENCE = 3  # The guarded search ends after so many moves that together gain less than `tol`.
 _ROUGHEST = 1e-3  # error in the powers. It moves the merit by only a small share of itself.
 _ROUGH_POWERS = 10.0  # times the last gain: an error in the powers that still lets the next show
@@ -136,8 +139,13 @@ def improve(ws: Workspace, task: int, enough: float, tol: float) -> float:
         _move(ws, share)
         accuracy = min(_ROUGH_POWERS * max(gain, tol), _ROUGHEST)
         moved = _step(ws, task, False, accuracy)
+        if task == MAX_MIN and _NEAR_MISS * merit < moved <= merit and not must_stop(ws):
+            moved = _step(ws, task, False, accuracy)
+        counts = moved > merit or share < _LARGEST_SHARE
         if moved > merit:
-            gain, share = moved / merit - 1.0, min(share * _SHARE_GROWTH, _LARGEST_SHARE)
+            gain = moved / merit - 1.0
+            largest = _LONGEST_STRIDE if gain < _CRAWL else max(_LARGEST_SHARE, share)
+            share = min(share * _SHARE_GROWTH, largest)
         else:
             # The next move needs the last design again. A step on from it does no harm.
             _go_back(ws, True)
@@ -147,8 +155,10 @@ def improve(ws: Workspace, task: int, enough: float, tol: float) -> float:
                 break
         merit = moved
         _keep(ws)
-        idle = idle + 1 if merit < mark * (1.0 + tol) else 0
-        mark = mark if idle else merit
+        if merit < mark * (1.0 + tol):
+            idle += counts
+        else:
+            idle, mark = 0, merit
     _go_back(ws, False)
     return merit
 

@@ -35,6 +35,11 @@ _SEARCH_BUDGET = 1e6  # With no limit on the power, a design is sought at this t
 _ROOM = 1.05  # The search for a first design goes on until the targets are exceeded by this factor.
 _FINER = 0.1  # of the `tol` under limits: for a search without them, or a last try for a design
 _INSIDE = 0.999  # A rough design that uses no more of any limit will fit once it is exact.
+_UNPRICED_STEPS = (
+    200.0  # A search without the limits that takes longer hands over to one with them.
+)
+_AMPLE = 200.0  # With more steps left, the moves may use only a share of them:
+_MOVES, _SEEKING_MOVES = 0.95, 0.7  # the smaller one while there is no design yet
 _SILENCE = 1e-300  # The merit of a design that sends nothing, and has nothing to improve.
 
 _part = Part("shared_links", link_form.part.needed)
@@ -136,14 +141,38 @@ def _drop_prices(ws: Workspace) -> None:
 @kernel
 def _move_bases(ws: Workspace, warm: bool, tol: float) -> None:
     """The least power is first sought without its limits, unless it started with prices."""
-    priced = has_prices(ws)
+    priced, limit = has_prices(ws), ws.step_limit
     if priced and ws.task == LEAST_POWER and not (warm or must_stop(ws)):
         _drop_prices(ws)
+        ws.step_limit = min(limit, ws.steps + _UNPRICED_STEPS)
         priced = improve(ws, LEAST_POWER, inf, _FINER * tol) == 0.0 or measure_usage(ws) > _INSIDE
+        priced, ws.step_limit = priced or ws.steps >= ws.step_limit, limit
     elif not (priced or must_stop(ws)):
         improve(ws, ws.task, inf, tol)
     if priced:
         improve_with_prices(ws, ws.task, tol)
+
+
+@kernel
+def _seek_the_edge(ws: Workspace, afresh: bool, tol: float) -> None:
+    """Move the bases to where the limits allow the largest common multiple of the targets.
+
+    If `afresh`, this retraces a cold max-min search, and so reaches any SINR that it would.
+    """
+    spread_prices(ws, True)
+    if afresh:
+        for t in range(ws.tiles):
+            part = tile(ws, t)
+            for b in range(quantisers(ws).links):
+                split_equally(part, b, False)
+            for k in range(ws.K):
+                part.trial[k] = 1.0
+        _solve(ws, MAX_MIN, _ROUGH, False)
+    if has_prices(ws):
+        improve_with_prices(ws, MAX_MIN, _FINER * tol)
+        _drop_prices(ws)
+    else:
+        improve(ws, MAX_MIN, _ROOM, tol)
 
 
 @kernel
@@ -181,19 +210,24 @@ def _bound(ws: Workspace) -> tuple[float, float]:
 @kernel
 def _search(ws: Workspace, first: float, bound: float, warm: bool, tol: float) -> float:
     """From the first solve, of the merit `first`, move the bases and solve again."""
+    limit, merit, stopped = ws.step_limit, 0.0, False
     _keep(ws, True)
-    if first == 0.0 and not (ws.task == LEAST_POWER and _find_directions(ws, bound, tol)):
-        ws.cut_short = must_stop(ws)
-        return 0.0
-    _move_bases(ws, warm and first > 0.0, tol)
-    stopped = must_stop(ws)
-    merit = _solve_again(ws, tol)
-    if merit == first == 0.0 and has_prices(ws) and ws.most < inf and not must_stop(ws):
-        # Move the bases to where the limits allow the largest common multiple of the targets.
-        spread_prices(ws, True)
-        improve_with_prices(ws, MAX_MIN, _FINER * tol)
-        _drop_prices(ws)
-        merit = _solve_again(ws, tol)
+    for attempt in range(3 if first == 0.0 and ws.most < inf else 1):
+        # The moves leave some steps for the exact solve, and for the later attempts.
+        left = limit - ws.steps
+        share = _SEEKING_MOVES if first == 0.0 and ws.most < inf else _MOVES
+        ws.step_limit = ws.steps + float(int(share * left)) if left > _AMPLE else limit
+        found = True
+        if attempt:
+            _seek_the_edge(ws, attempt == 2, tol)
+        else:
+            found = first > 0.0 or (ws.task == LEAST_POWER and _find_directions(ws, bound, tol))
+            if found:
+                _move_bases(ws, warm and first > 0.0, tol)
+        stopped, ws.step_limit = must_stop(ws), limit
+        merit = _solve_again(ws, tol) if found else 0.0
+        if merit > 0.0 or ws.task != LEAST_POWER or must_stop(ws):
+            break
     if first > 0.0 and merit < first * (1.0 + _ROUGH):
         merit = _better_of_both(ws, merit, tol)
     ws.cut_short |= stopped
