@@ -48,6 +48,8 @@ def shape_of(problem: Problem, size: int, admission: bool = False) -> Shape:
     if not (problem.priced or admission) and problem.links is problem.channel_error is None:
         return shape
     form, links, link_size = shape.form, 0, 0
+    if problem.objective == MAX_MIN and problem.max_antenna_power is not None and M <= 4 * K + 8:
+        form = ANTENNA_FORM  # With so many active limits, its exact Hessian repays its cost.
     if problem.links is not None and problem.shares_links:
         sizes = np.bincount(problem.links)
         form, links, link_size = LINK_FORM, int(np.count_nonzero(sizes)), int(sizes.max())

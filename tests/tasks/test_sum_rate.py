@@ -176,3 +176,13 @@ def test_pickles_and_files_keep_everything(tmp_path, links):
 def test_bad_input_is_named(change, message):
     with pytest.raises((ValueError, TypeError), match=message):
         maximize_sum_rate(**cell("rayleigh") | change)
+
+
+@every_kind
+@pytest.mark.parametrize(("M", "capacity"), [(4, np.inf), (8, 4.0)])
+def test_a_strong_user_is_dropped_if_the_others_gain_more(kind, M, capacity):
+    problem = cell(kind, 4, M, snr=1000, draws=100) | {"capacity": capacity}
+    weights = np.random.default_rng(0).uniform(0.5, 1.5, (100, 4))
+    without_one = maximize_sum_rate(**problem, weights=weights * (1 - np.eye(4))[:, None])
+    found = maximize_sum_rate(**problem, weights=weights)
+    assert (found.sum_rate > 0.99 * without_one.sum_rate.max(0)).all()

@@ -28,7 +28,9 @@ from .water_filling import OFF, modelled_sinr
 
 _TRIAL_TOL = 1e-3  # A trial needs only to show whether it will beat the best so far.
 _WORTHWHILE = 1.0 + 1e-5  # A trial must gain this much, or it has only found the same point.
-_STRONG_SINR = 30.0  # If every user is this far above its interference, none is worth dropping.
+# If every user has a higher SINR than the first, and the others raise its need by less than the
+# second, then none is worth dropping.
+_STRONG_SINR, _CROWDED = 10.0, 2.0
 _SMALL = 64  # Up to this many channel entries, trying every pair of users costs little.
 _FEW_USERS = 16  # Up to here, exchanging every two users costs a few times the single switches.
 _RUGGED_SINR = 60.0  # Above this, the maxima lie further apart than one user.
@@ -132,7 +134,10 @@ def search_users(ws: Workspace, running: Mask, repricing: bool, tol: float) -> N
     small, (lowest, highest) = K * ws.M <= _SMALL, _sinr_range(ws)
     widest = K if small or K <= _FEW_USERS else 1  # one more than the largest distance in a pair
     trials = float(1 + (K * (K + 1) // 2 if widest > 1 else K))
-    untried, running, j, distance = trials, running & (lowest <= _STRONG_SINR), -1, 0
+    crowded = lowest <= _STRONG_SINR
+    for k in range(K):
+        crowded = crowded | ((ws.gamma[k] > 0.0) & (ws.image[k] > _CROWDED * ws.floor[k]))
+    untried, running, j, distance = trials, running & crowded, -1, 0
     while any_lane(running):
         before = own.best
         recall(ws, running, True)
