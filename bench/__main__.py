@@ -42,7 +42,7 @@ TABLES = {
 }
 SECTIONS = (*TABLES, "figure")
 ON_REQUEST = ("largest",)
-"""These take minutes, so they run only when they are named."""
+"""These take a minute or more, so they run only when they are named."""
 NEEDS = dict.fromkeys(("solvers", "limits", "socp", "links"), "cvxpy") | {"figure": "matplotlib"}
 
 

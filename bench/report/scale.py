@@ -48,16 +48,19 @@ def sizes() -> str:
 
 
 def largest() -> str:
-    Beamformers(shaped(32, 128))()  # Load the code beforehand.
-    job = Beamformers(shaped(*LARGEST))
-    tracemalloc.start()
-    solution, taken = timed(job)
-    _, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    if solution.status != fastcoop.Status.OPTIMAL:
-        raise RuntimeError(f"the largest problem was not solved: {solution}")
-    row = [f"{_LARGEST_NAME}, without Q", duration(taken), solution.iterations, megabytes(peak)]
-    return table(["one call", "time", "steps", "peak memory"], [row])
+    most_users, most_antennas = LARGEST
+    rows = []
+    for K, M in (most_users, most_users), (128, most_antennas), (512, most_antennas):
+        Beamformers(shaped(32, 32 * M // K))()  # Load the code beforehand.
+        job = Beamformers(shaped(K, M))
+        tracemalloc.start()
+        solution, taken = timed(job)
+        _, peak = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+        if solution.status != fastcoop.Status.OPTIMAL:
+            raise RuntimeError(f"{K} x {M} was not solved: {solution}")
+        rows.append([f"{K:,} x {M:,}", duration(taken), solution.iterations, megabytes(peak)])
+    return table(["one call", "time", "steps", "peak memory"], rows)
 
 
 def _gain_from_a_thread(size: int) -> list[str]:
