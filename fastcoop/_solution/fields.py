@@ -35,8 +35,8 @@ class _Packed:
     def __get__(self, solution: Any, owner: type) -> Any:
         state = {} if solution is None else solution.__dict__
         if "_block" in state:
-            station, block = state["_block"]
-            state[self.name] = getattr(station, self.name.lstrip("_"))(block)
+            packing, block = state["_block"]
+            state[self.name] = getattr(packing, self.name.lstrip("_"))(block)
         return state.get(self.name)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastcoop._launch import rebuild
 from fastcoop._launch.results import Results
-from fastcoop._launch.single import Station
+from fastcoop._launch.single import Packing
 from fastcoop._problem.checks import Array
 from fastcoop._problem.problem import MAX_MIN, POWER, SUM_RATE, Problem
 from fastcoop._solution import links, pickles
@@ -47,15 +47,15 @@ class Solution:
         return solution
 
     @classmethod
-    def _of_block(cls, station: Station, block: Array, status: Status) -> Self:
+    def _of_block(cls, packing: Packing, block: Array, status: Status) -> Self:
         """A single solution with its commonest fields. The others wait in the block."""
         solution = object.__new__(cls)
-        shape, dtype, offset = station.V
+        shape, dtype, offset = packing.V
         fields = solution.__dict__
-        fields["_block"], fields["status"] = (station, block), status
-        fields["power"] = block.item(station.power)
+        fields["_block"], fields["status"] = (packing, block), status
+        fields["power"] = block.item(packing.power)
         fields["beamformers"] = np.ndarray(shape, dtype, block, offset)
-        shape, dtype, offset = station.Q
+        shape, dtype, offset = packing.Q
         if shape[0]:
             fields["quantization_cov"] = np.ndarray(shape, dtype, block, offset)
         return solution

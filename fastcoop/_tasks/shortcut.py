@@ -14,7 +14,7 @@ from fastcoop._tasks.noise import UNIT_NOISE, may_be_path_loss
 from fastcoop._tasks.options import check_settings
 
 _OPTIMAL, _INFEASIBLE = int(Status.OPTIMAL), int(Status.INFEASIBLE)
-_MOST_KINDS = 32  # of problem that keep their stations
+_MOST_KINDS = 128  # of problem that keep their stations
 
 # A list's pop and append are atomic, so there is no lock to be caught held by a fork.
 _idle: dict[tuple[Any, ...], list[Station]] = {}
@@ -85,6 +85,6 @@ def solve_quickly(
         station = _new_station(channel.shape, fair, values, compression, groups)
     status, solution = station.solve(channel, given), None
     if status == _OPTIMAL or (status == _INFEASIBLE and not fair):
-        solution = Solution._of_block(station, station.block.copy(), STATUSES[status])
+        solution = Solution._of_block(station.packing, station.block.copy(), STATUSES[status])
     _idle.setdefault(kind, []).append(station)
     return solution
