@@ -162,14 +162,15 @@ def wait_for(path, running):
 def test_a_restart_gives_a_message_and_the_sweep_resumes(client, tmp_path, monkeypatch):
     monkeypatch.setattr("fastcoop._sweep.checkpoint.INTERVAL", 0)
     scenario, path = gated(tmp_path), tmp_path / "totals.json"
-    options = LONG | {"client": client, "checkpoint": path}
-    with ThreadPoolExecutor(1) as pool:
-        running = pool.submit(fastcoop.sweep, scenario, **options)
+    options = LONG | {"checkpoint": path}
+    with ThreadPoolExecutor(2) as pool:
+        running = pool.submit(fastcoop.sweep, scenario, client=client, **options)
         wait_for(path, running)
-        client.restart()
+        # Dask does not always bring a busy worker back, so nothing here depends on that.
+        pool.submit(client.restart, timeout=20, wait_for_workers=False)
         with pytest.raises(ConnectionError, match=r"restarted.*resume from .*totals\.json"):
             running.result(120)
-    (tmp_path / "open").touch()
+        (tmp_path / "open").touch()
     resumed = fastcoop.sweep(scenario, **options)
     assert without_times(resumed) == without_times(fastcoop.sweep(**LONG))
 
