@@ -82,6 +82,15 @@ def agree(ws: Workspace) -> None:
 
 
 @kernel
+def forget_point(ws: Workspace, wanted: Mask) -> None:
+    """Where `wanted`, make I(0) at prices of 1 the next point of every subcarrier."""
+    for t in range(ws.tiles):
+        part = tile(ws, t)
+        for k in range(ws.K):
+            part.trial[k] = where(wanted, 1.0, part.trial[k])
+
+
+@kernel
 def reopen(ws: Workspace) -> None:
     """Make the problem undecided again, for another search from `trial`."""
     for t in range(ws.tiles):

@@ -120,11 +120,15 @@ def measure_usage(ws: Workspace) -> Value:
 
 
 @kernel
+def _even_multiplier(ws: Workspace, i: int) -> Value:
+    return where(can_bind(ws.limit[i]), ws.most / ws.limit[i], 0.0)
+
+
+@kernel
 def spread_prices(ws: Workspace, wanted: Mask) -> None:
     """Where `wanted`, give every limit an equal share of the priced budget."""
     for i in range(ws.limits):
-        share = where(can_bind(ws.limit[i]), ws.most / ws.limit[i], 0.0)
-        ws.mu[i] = ws.next_mu[i] = where(wanted, share, ws.mu[i])
+        ws.mu[i] = ws.next_mu[i] = where(wanted, _even_multiplier(ws, i), ws.mu[i])
 
 
 @kernel
@@ -132,7 +136,7 @@ def are_spread(ws: Workspace) -> Mask:
     """Whether the prices are those of `spread_prices`."""
     spread = True
     for i in range(ws.limits):
-        spread = spread & (ws.mu[i] == where(can_bind(ws.limit[i]), ws.most / ws.limit[i], 0.0))
+        spread = spread & (ws.mu[i] == _even_multiplier(ws, i))
     return spread
 
 

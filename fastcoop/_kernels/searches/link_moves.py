@@ -5,17 +5,17 @@ A *merit* is the objective, or the inverse of the power, and 0 if there is no de
 
 from math import inf
 
-from ..machine import Part, Workspace, complexes, kernel, reals
+from ..machine import Part, Workspace, kernel, reals
 from ..method import link_form
 from ..method.carrier import tile
 from ..method.design import find_powers
 from ..method.limits import apply_prices, can_bind, measure_usage
-from ..method.link_form import quantisers
 from ..method.newton import FIRST_SLACK, advance, examine
-from ..method.rows import copy, copy_matrix
-from ..method.shape import LEAST_POWER, MAX_MIN, antennas, limits_and_total, link_size, users
+from ..method.rows import copy
+from ..method.shape import LEAST_POWER, MAX_MIN, users
 from ..method.stopping import interrupted
 from . import climb, max_min
+from .kept_bases import KEPT, keep_tile, restore_tile
 from .link_bases import move_bases
 from .powers import design_for_level
 from .repricing import reprice, start_repricing
@@ -42,13 +42,7 @@ _PENALTY = 3.0  # times its price: what an excess over a limit counts against th
 _part = Part("link_moves", link_form.part.needed)
 _power = Part("link_moves_power", lambda shape: _part.needed(shape) and shape.task == LEAST_POWER)
 _joint = Part("link_moves_joint", lambda shape: _part.needed(shape) and shape.limits > 0)
-_own = _part.storage(
-    A=complexes(antennas, link_size),
-    r=reals(antennas),
-    q=reals(users),
-    stepped=reals(users),
-    mu=reals(limits_and_total),
-)
+_own = _part.storage(**KEPT, stepped=reals(users))
 
 
 @kernel
@@ -58,27 +52,18 @@ def must_stop(ws: Workspace) -> bool:
 
 @kernel
 def _keep(ws: Workspace) -> None:
-    copy(ws.mu, _own(ws).mu, ws.limits)
     for t in range(ws.tiles):
         part = tile(ws, t)
-        own, link = _own(part), quantisers(part)
-        copy_matrix(ws, link.A, own.A, ws.M, link.link_size)
-        copy(link.r, own.r, ws.M)
-        copy(part.q, own.q, ws.K)
-        copy(part.trial, own.stepped, ws.K)
+        keep_tile(part, _own(part), part.q)
+        copy(part.trial, _own(part).stepped, ws.K)
 
 
 @kernel
 def _go_back(ws: Workspace, stepped: bool) -> None:
     """Return to the best bases and prices, and to their point or the step from it."""
-    copy(_own(ws).mu, ws.mu, ws.limits)
-    copy(_own(ws).mu, ws.next_mu, ws.limits)
     for t in range(ws.tiles):
-        part = tile(ws, t)
-        own, link = _own(part), quantisers(part)
-        copy_matrix(ws, own.A, link.A, ws.M, link.link_size)
-        copy(own.r, link.r, ws.M)
-        copy(own.stepped if stepped else own.q, part.trial, ws.K)
+        own = _own(tile(ws, t))
+        restore_tile(tile(ws, t), own, own.stepped if stepped else own.q)
 
 
 @_power.shared

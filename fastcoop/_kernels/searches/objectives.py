@@ -2,7 +2,7 @@
 
 from ..machine import Mask, Part, Workspace, any_lane, kernel, maximum, minimum, negate, where
 from ..method.bound import forget_bound
-from ..method.carrier import agree, counted, pooled, tile
+from ..method.carrier import agree, counted, forget_point, pooled, tile
 from ..method.design import design
 from ..method.limits import (
     EXCESS,
@@ -22,13 +22,6 @@ from .price_search import gap_is_closed, search_prices
 
 _least_power = Part("least_power", lambda shape: shape.task == LEAST_POWER)
 _max_min = Part("largest_level", lambda shape: shape.balances)
-
-
-@kernel
-def _forget_point(ws: Workspace, wanted: Mask) -> None:
-    for t in range(ws.tiles):
-        for k in range(ws.K):
-            tile(ws, t).trial[k] = where(wanted, 1.0, tile(ws, t).trial[k])
 
 
 @kernel
@@ -75,7 +68,7 @@ def minimize_power(ws: Workspace, newton: bool, tol: float) -> None:
             break
         clear_prices(ws, alive)
         apply_prices(ws)
-        _forget_point(ws, alive)
+        forget_point(ws, alive)
         for t in range(ws.tiles):
             forget_bound(tile(ws, t), alive)
         ws.status = where(alive, UNDECIDED, ws.status)
@@ -94,7 +87,7 @@ def maximize_min_sinr(ws: Workspace, tol: float) -> None:
         again = alive & warm & (ws.steps < ws.step_limit) & negate(ws.cut_short | gap_is_closed(ws))
         if any_lane(again):
             spread_prices(ws, again)
-            _forget_point(ws, again)
+            forget_point(ws, again)
             search_prices(ws, True, again, again, tol)
         max_min.conclude_level(ws, alive, tol)
     else:

@@ -6,23 +6,22 @@ links unlimited, and `ws.r` is that of this relaxation throughout. These kernels
 
 from math import inf, nan
 
-from ..machine import Part, Workspace, complexes, kernel, reals
+from ..machine import Part, Workspace, kernel, reals
 from ..method import link_form
 from ..method.bound import forget_bound
-from ..method.carrier import reopen, tile
+from ..method.carrier import forget_point, reopen, tile
 from ..method.limits import apply_prices, clear_prices, has_prices, measure_usage, spread_prices
 from ..method.link_form import quantisers
-from ..method.rows import copy, copy_matrix
+from ..method.rows import copy
 from ..method.shape import (
     LEAST_POWER,
     MAX_MIN,
     SUM_RATE,
-    antennas,
     limits_and_total,
-    link_size,
     users,
 )
 from ..method.state import FEASIBLE, INFEASIBLE, UNDECIDED
+from .kept_bases import KEPT, keep_tile, restore_tile
 from .link_bases import is_shared, split_equally
 from .link_moves import improve, improve_with_prices, must_stop
 from .objectives import maximize_min_sinr, minimize_power
@@ -35,20 +34,14 @@ _SEARCH_BUDGET = 1e6  # With no limit on the power, a design is sought at this t
 _ROOM = 1.05  # The search for a first design goes on until the targets are exceeded by this factor.
 _FINER = 0.1  # of the `tol` under limits: for a search without them, or a last try for a design
 _INSIDE = 0.999  # A rough design that uses no more of any limit will fit once it is exact.
-_UNPRICED_STEPS = (
-    200.0  # A search without the limits that takes longer hands over to one with them.
-)
+_UNPRICED_STEPS = 200.0  # A longer search without the limits hands over to one with them.
 _AMPLE = 200.0  # With more steps left, the moves may use only a share of them:
 _MOVES, _SEEKING_MOVES = 0.95, 0.7  # the smaller one while there is no design yet
 _SILENCE = 1e-300  # The merit of a design that sends nothing, and has nothing to improve.
 
 _part = Part("shared_links", link_form.part.needed)
 _own = _part.storage(
-    # The start, and then the first design: the answer is never worse.
-    A=complexes(antennas, link_size),
-    r=reals(antennas),
-    q=reals(users),
-    mu=reals(limits_and_total),
+    **KEPT,  # The start, and then the first design: the answer is never worse.
     # The relaxation's proof.
     proof=reals(users),
     proof_mu=reals(limits_and_total),
@@ -57,25 +50,16 @@ _own = _part.storage(
 
 @kernel
 def _keep(ws: Workspace, evaluated: bool) -> None:
-    copy(ws.mu, _own(ws).mu, ws.limits)
     for t in range(ws.tiles):
         part = tile(ws, t)
-        own, link = _own(part), quantisers(part)
-        copy_matrix(ws, link.A, own.A, ws.M, link.link_size)
-        copy(link.r, own.r, ws.M)
-        copy(part.point if evaluated else part.trial, own.q, ws.K)
+        keep_tile(part, _own(part), part.point if evaluated else part.trial)
 
 
 @kernel
 def _go_back(ws: Workspace) -> None:
-    copy(_own(ws).mu, ws.mu, ws.limits)
-    copy(_own(ws).mu, ws.next_mu, ws.limits)
     for t in range(ws.tiles):
         part = tile(ws, t)
-        own, link = _own(part), quantisers(part)
-        copy_matrix(ws, own.A, link.A, ws.M, link.link_size)
-        copy(own.r, link.r, ws.M)
-        copy(own.q, part.trial, ws.K)
+        restore_tile(part, _own(part), _own(part).q)
 
 
 @_part.shared
@@ -114,11 +98,9 @@ def _find_directions(ws: Workspace, bound: float, tol: float) -> bool:
     """Raise the common multiple of the targets under the total limit alone, until it passes 1."""
     most = ws.most
     clear_prices(ws, True)
+    forget_point(ws, True)
     for t in range(ws.tiles):
-        part = tile(ws, t)
-        part.most = most if most < inf else _SEARCH_BUDGET * bound
-        for k in range(ws.K):
-            part.trial[k] = 1.0
+        tile(ws, t).most = most if most < inf else _SEARCH_BUDGET * bound
     level = improve(ws, MAX_MIN, _ROOM, tol)
     for t in range(ws.tiles):
         part = tile(ws, t)
@@ -154,6 +136,13 @@ def _move_bases(ws: Workspace, warm: bool, tol: float) -> None:
 
 
 @kernel
+def _split_all_equally(ws: Workspace, relaxed: bool) -> None:
+    for t in range(ws.tiles):
+        for b in range(quantisers(ws).links):
+            split_equally(tile(ws, t), b, relaxed)
+
+
+@kernel
 def _seek_the_edge(ws: Workspace, afresh: bool, tol: float) -> None:
     """Move the bases to where the limits allow the largest common multiple of the targets.
 
@@ -161,12 +150,8 @@ def _seek_the_edge(ws: Workspace, afresh: bool, tol: float) -> None:
     """
     spread_prices(ws, True)
     if afresh:
-        for t in range(ws.tiles):
-            part = tile(ws, t)
-            for b in range(quantisers(ws).links):
-                split_equally(part, b, False)
-            for k in range(ws.K):
-                part.trial[k] = 1.0
+        _split_all_equally(ws, False)
+        forget_point(ws, True)
         _solve(ws, MAX_MIN, _ROUGH, False)
     if has_prices(ws):
         improve_with_prices(ws, MAX_MIN, _FINER * tol)
@@ -193,9 +178,7 @@ def _bound(ws: Workspace) -> tuple[float, float]:
     if ws.task == SUM_RATE or limit < _UNHURRIED or ws.deadline < inf:
         return bound, upper_bound
     _keep(ws, False)
-    for t in range(ws.tiles):
-        for b in range(quantisers(ws).links):
-            split_equally(tile(ws, t), b, True)
+    _split_all_equally(ws, True)
     ws.step_limit = float(int(0.5 * limit))
     _solve(ws, ws.task, _TIGHT, False)
     ws.step_limit = limit
