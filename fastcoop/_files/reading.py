@@ -39,14 +39,22 @@ class Source(NamedTuple):
     axes: str
 
 
+def _read_values(root: Node, request: Request) -> tuple[Source, NDArray[Any], list[Note]]:
+    source = _settle_axes(*_find(root, request), request)
+    _check_size(source, request)
+    return source, *_values(source, request)
+
+
+def _arranged(values: NDArray[Any], source: Source, request: Request) -> NDArray[np.complex128]:
+    order: Any = request.order or "C"
+    return arrange(values.reshape(source.shape, order=order), source.axes, request)
+
+
 def read_file(path: str | os.PathLike[str], request: Request) -> Reading:
     request = checked(request)
     with open_tree(path) as root:
-        source = _settle_axes(*_find(root, request), request)
-        _check_size(source, request)
-        values, notes = _values(source, request)
-        order: Any = request.order or "C"
-        channel = arrange(values.reshape(source.shape, order=order), source.axes, request)
+        source, values, notes = _read_values(root, request)
+        channel = _arranged(values, source, request)
         if not isinstance(root, Text) and request.columns is None:
             notes += _index_notes(values)
         if not channel.imag.any():
@@ -61,11 +69,8 @@ def read_variances(
     """Real numbers in a channel's layout, without the notes that doubt a real channel."""
     request = checked(request)
     with open_tree(path) as root:
-        source = _settle_axes(*_find(root, request), request)
-        _check_size(source, request)
-        values, notes = _values(source, request)
-        order: Any = request.order or "C"
-        variances = arrange(values.reshape(source.shape, order=order), source.axes, request)
+        source, values, notes = _read_values(root, request)
+        variances = _arranged(values, source, request)
         if variances.imag.any():
             raise Refusal(
                 f"{printable(source.name) or 'its array'} is complex, and variances are real"
