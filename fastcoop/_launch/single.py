@@ -77,7 +77,9 @@ class Station:
         self.block = np.zeros(packing.length)
         bound, results = packing.problem(self.block), packing.results(self.block)
         self._channel = bound.channel[0]
-        self._views = [(getattr(bound, n).reshape(own), own) for n, own in packing.values.items()]
+        self._views = [
+            (n, getattr(bound, n).reshape(own), own) for n, own in packing.values.items()
+        ]
         self._buffer, self._network = workspaces.create(shape), network_of(bound, shape)
         address, inputs = self._buffer.address, inputs_of(bound, bound.channel, NOTHING)
         if self._network is not None:
@@ -85,9 +87,10 @@ class Station:
         solve_batch(address, False, inputs, options, results.arrays, 0, 0)
         self._kernel = single.solve_single.compile(single.SIGNATURE)
 
-    def solve(self, channel: Array, values: list[Any]) -> int:
-        """The status, or -1 if a value is not plainly right. They come in the order of VALUES."""
-        for (view, shape), value in zip(self._views, values, strict=False):
+    def solve(self, channel: Array, values: dict[str, Any]) -> int:
+        """The status, or -1 if a value is not plainly right."""
+        for name, view, shape in self._views:
+            value = values[name]
             if type(value) is np.ndarray:
                 fits = value.shape == shape or value.shape in ((), (1,) * len(shape))
                 if not (fits and value.dtype.char in REAL):

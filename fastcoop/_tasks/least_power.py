@@ -72,16 +72,20 @@ def solve(
     defaults = tol is max_iter is warm_start is links is None and wideband is progress is False
     if defaults and method == "newton" and is_plain(channel, noise, threads):
         name, target = checks.target(sinr, sinr_db, rate)
-        values = (
+        solution = solve_quickly(
+            channel,
+            name,
             target,
-            capacity,
-            noise,
-            max_power,
-            max_antenna_power,
-            max_group_power,
-            channel_error,
+            capacity=capacity,
+            noise=noise,
+            compression=compression,
+            max_power=max_power,
+            max_antenna_power=max_antenna_power,
+            max_group_power=max_group_power,
+            groups=groups,
+            channel_error=channel_error,
         )
-        if (solution := solve_quickly(channel, name, values, compression, groups)) is not None:
+        if solution is not None:
             return solution
     problem = check_problem(
         channel,

@@ -41,16 +41,20 @@ def maximize_min_sinr(
     weights = 1.0 if weights is None else weights
     defaults = tol is max_iter is warm_start is links is None and wideband is progress is False
     if defaults and is_plain(channel, noise, threads):
-        values = (
+        solution = solve_quickly(
+            channel,
+            "weights",
             weights,
-            capacity,
-            noise,
-            max_power,
-            max_antenna_power,
-            max_group_power,
-            channel_error,
+            capacity=capacity,
+            noise=noise,
+            compression=compression,
+            max_power=max_power,
+            max_antenna_power=max_antenna_power,
+            max_group_power=max_group_power,
+            groups=groups,
+            channel_error=channel_error,
         )
-        if (solution := solve_quickly(channel, "weights", values, compression, groups)) is not None:
+        if solution is not None:
             return solution
     problem = check_problem(
         channel,

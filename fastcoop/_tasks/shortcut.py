@@ -1,5 +1,6 @@
 """The least power or max-min for one small problem, as a simulator asks for them in a loop."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,6 @@ import numpy as np
 from fastcoop._launch.single import REAL, Station, suits
 from fastcoop._problem import checks
 from fastcoop._problem.arguments import check_problem, shared_row
-from fastcoop._problem.problem import VALUES
 from fastcoop._solution.solution import Solution
 from fastcoop._solution.status import STATUSES, Status
 from fastcoop._tasks.noise import UNIT_NOISE, may_be_path_loss
@@ -45,9 +45,9 @@ def is_plain(channel: Any, noise: Any, threads: Any) -> bool:
 
 
 def _new_station(
-    size: tuple[int, ...], fair: bool, values: tuple[Any, ...], compression: str, groups: Any
+    size: tuple[int, ...], fair: bool, names: Iterable[str], compression: str, groups: Any
 ) -> Station:
-    given: dict[str, Any] = {n: 1.0 for n, v in zip(VALUES, values, strict=True) if v is not None}
+    given: dict[str, Any] = dict.fromkeys(names, 1.0)
     if fair:
         given["weights"] = given.pop("sinr")
     problem = check_problem(np.ones(size), **given, compression=compression, groups=groups)
@@ -55,22 +55,38 @@ def _new_station(
 
 
 def solve_quickly(
-    channel: Any, name: str, values: tuple[Any, ...], compression: Any, groups: Any
+    channel: Any,
+    name: str,
+    target: Any,
+    *,
+    capacity: Any,
+    noise: Any,
+    compression: Any,
+    max_power: Any,
+    max_antenna_power: Any,
+    max_group_power: Any,
+    groups: Any,
+    channel_error: Any,
 ) -> Solution | None:
     """The solution, or None if the general way must be taken.
 
-    `values` are those of `VALUES`, in its order. The first is the target or the weights, by `name`.
+    `name` is the argument that `target` came as, which for max-min is "weights".
     """
-    target, capacity, noise, total, antenna, group, error = values
     if name == "rate" or name == "sinr_db":
         target = _linear_target(name, target)
-    if target is None or capacity is None or noise is None or type(compression) is not str:
+    if type(compression) is not str:
         return None
-    fair, given = name == "weights", [target, capacity, noise]
-    kind: tuple[Any, ...] = (channel.shape, fair, compression)
-    if not (total is antenna is group is error is None):
-        given += [value for value in (total, antenna, group, error) if value is not None]
-        kind += (total is None, antenna is None, group is None, error is None)
+    given = {"sinr": target, "capacity": capacity, "noise": noise}
+    if max_power is not None:
+        given["max_power"] = max_power
+    if max_antenna_power is not None:
+        given["max_antenna_power"] = max_antenna_power
+    if max_group_power is not None:
+        given["max_group_power"] = max_group_power
+    if channel_error is not None:
+        given["channel_error"] = channel_error
+    fair = name == "weights"
+    kind: tuple[Any, ...] = (channel.shape, fair, compression, *given)
     if groups is not None:
         if type(groups) is not np.ndarray or groups.dtype.kind != "i":
             return None
@@ -82,7 +98,7 @@ def solve_quickly(
             return None
         if len(_idle) >= _MOST_KINDS:
             _idle.clear()
-        station = _new_station(channel.shape, fair, values, compression, groups)
+        station = _new_station(channel.shape, fair, given, compression, groups)
     status, solution = station.solve(channel, given), None
     if status == _OPTIMAL or (status == _INFEASIBLE and not fair):
         solution = Solution._of_block(station.packing, station.block.copy(), STATUSES[status])
