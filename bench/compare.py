@@ -17,7 +17,7 @@ from .report.markdown import duration, times
 from .worker import ROOT, Worker
 from .workloads import COMPARED
 
-SAMPLE = 0.01
+SAMPLE = 0.005
 """Brief calls are repeated to fill about this many seconds."""
 FEWEST_ROUNDS, MOST_ROUNDS = 2, 200
 SLOWER = 1.05
@@ -50,7 +50,10 @@ def unpack(revision: str) -> Path:
 
 
 def duel(job: Work, workers: list[Worker], budget: float) -> list[Result]:
-    """Each worker's result. A time is the lower quartile of the rounds that fit in the budget."""
+    """Each worker's result, over the rounds that fit in the budget.
+
+    The host's speed drifts, so each time is taken relative to the first worker's in the same round.
+    """
     for worker in workers:
         worker.ask("take", job)
     if not job.repeatable:
@@ -67,8 +70,10 @@ def duel(job: Work, workers: list[Worker], budget: float) -> list[Result]:
             break
         for worker in workers[:: -1 if done % 2 else 1]:
             samples[worker].append(worker.ask("seconds", calls[worker]))
+    first = np.array(samples[workers[0]])
+    typical = np.quantile(first, 0.25, method="lower")
     return [
-        Result(float(np.quantile(samples[worker], 0.25, method="lower")), outcomes[worker])
+        Result(float(typical * np.median(samples[worker] / first)), outcomes[worker])
         for worker in workers
     ]
 

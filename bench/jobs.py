@@ -40,6 +40,9 @@ class Work(ABC):
     repeatable = True
     """Whether it is brief enough to be timed more than once."""
 
+    threaded = False
+    """Whether it uses several cores."""
+
     @abstractmethod
     def __call__(self) -> Any:
         """Do the work once."""
@@ -58,6 +61,7 @@ class Beamformers(Work):
 
     def __init__(self, problem: Problem, function: str = "solve", **options: Any) -> None:
         self.function, self.arguments = function, {"threads": 1, **problem, **options}
+        self.threaded = self.arguments["threads"] != 1
 
     def __call__(self) -> Any:
         solution = getattr(fastcoop, self.function)(**self.arguments)
@@ -65,7 +69,7 @@ class Beamformers(Work):
         return solution
 
     def seconds(self, calls: int) -> float:
-        clock = measure.CPU if self.arguments["threads"] == 1 else time.perf_counter
+        clock = time.perf_counter if self.threaded else measure.CPU
         return measure.seconds(self, calls, clock)
 
     def outcome(self) -> Outcome:

@@ -47,11 +47,14 @@ def serve(folder: Path) -> None:
 
     if Path(fastcoop.__file__).resolve().parents[1] != folder:
         raise ImportError(f"fastcoop came from {fastcoop.__file__}, not from {folder}")
-    job = None
+    # The cores of a virtual machine differ in speed, so where it can, every worker uses the same.
+    job, cores = None, os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
     while requests.peek(1):
         method, arguments = pickle.load(requests)
         if method == "take":
             (job,), reply = arguments, None
+            if cores:
+                os.sched_setaffinity(0, cores if job.threaded else {max(cores)})
         else:
             reply = getattr(job, method)(*arguments)
         pickle.dump(reply, replies)
