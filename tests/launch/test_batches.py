@@ -26,12 +26,20 @@ def assert_identical(a, b):
 
 @pytest.mark.parametrize("compression", ["multivariate", "independent"])
 @pytest.mark.parametrize("family", FAMILIES)
-def test_both_layouts_give_the_same_bits(family, compression, monkeypatch):
+def test_both_layouts_give_the_same_bits(family, compression, force):
     results = []
     for across in (False, True):
-        monkeypatch.setattr(plan, "side_by_side", lambda *shape, across=across: across)
+        force(across=across)
         results.append(solve(**draw(family, 5, 11), compression=compression))
     assert_identical(*results)
+
+
+def test_the_tests_can_force_the_form_and_the_layout(force):
+    for user_form, across in (False, True), (True, False), (False, False):
+        force(user_form=user_form, across=across)
+        one, batch = (solve(H, rate=0.5, capacity=3) for H in (CHANNELS[0], CHANNELS[:8]))
+        assert one._results.column("form") == batch._results.column("form")[0] == user_form
+        assert plan.shape_of(batch._problem, 8).across == across
 
 
 def test_answers_depend_neither_on_neighbours_nor_on_threads():

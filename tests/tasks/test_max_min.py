@@ -7,7 +7,6 @@ from families import draw
 from planted import KINDS, plant
 
 from fastcoop import Status, maximize_min_sinr, solve, verify
-from fastcoop._launch import plan
 from fastcoop.scenarios import CELL_FREE_NOISE, cell_free, rayleigh
 
 GROUPS = {"max_group_power": [1, 2, 0.5], "groups": [0, 0, 1, 1, 2, 2]}
@@ -56,16 +55,14 @@ def test_agrees_with_bisection_on_solve(limits, compression, weights):
 )
 @both_compressions
 @pytest.mark.parametrize("user_form", [False, True], ids=["antenna form", "user form"])
-def test_limits_that_a_design_just_fills_give_its_targets(
-    family, compression, user_form, monkeypatch
-):
+def test_limits_that_a_design_just_fills_give_its_targets(family, compression, user_form, force):
     problems = draw(family, 0, 12)
     exists = solve(**problems, compression=compression).feasible
     problems = {k: v[exists] for k, v in problems.items()} | {"compression": compression}
     cases = [plant(problems, np.random.default_rng(0), kind, active=1)[0] for kind in KINDS]
     cases.append({"max_power": solve(**problems).power})
     problems["weights"] = problems.pop("sinr")
-    monkeypatch.setattr(plan, "choose_form", lambda K, M: user_form)
+    force(user_form=user_form)
     assert exists.any()
     for limits in cases:
         solution = maximize_min_sinr(**problems, **limits)

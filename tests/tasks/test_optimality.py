@@ -6,7 +6,6 @@ from definitions import achieved_sinr, antenna_power, fronthaul_rate
 from families import pick, unequal
 
 from fastcoop import Status, solve
-from fastcoop._launch import plan
 
 
 def one_problem(K, M, seed):
@@ -23,8 +22,8 @@ def trailing(A, m):
 @pytest.mark.parametrize("method", ["newton", "fixed-point"])
 @pytest.mark.parametrize("user_form", [False, True], ids=["antenna form", "user form"])
 @pytest.mark.parametrize(("K", "M"), [(1, 1), (1, 4), (3, 3), (6, 4), (10, 8), (4, 19)])
-def test_kkt_conditions(K, M, user_form, method, monkeypatch):
-    monkeypatch.setattr(plan, "choose_form", lambda K, M: user_form)
+def test_kkt_conditions(K, M, user_form, method, force):
+    force(user_form=user_form)
     problem = one_problem(K, M, seed=K + M)
     solution = solve(**problem, method=method, tol=1e-12)
     assert solution.status == Status.OPTIMAL

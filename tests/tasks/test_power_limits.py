@@ -7,7 +7,6 @@ from families import FAMILIES, draw, pick, unequal
 from planted import KINDS, plant, scaled
 
 from fastcoop import Status, solve, verify
-from fastcoop._launch import plan
 from fastcoop.scenarios import CELL_FREE_NOISE, cell_free, rayleigh
 
 every_kind = pytest.mark.parametrize("kind", KINDS)
@@ -66,9 +65,9 @@ def test_a_hair_decides_feasibility(family, kind, hair):
 @both_compressions
 @pytest.mark.parametrize("method", ["newton", "fixed-point"])
 @pytest.mark.parametrize("user_form", [False, True], ids=["antenna form", "user form"])
-def test_both_methods_and_forms(family, compression, method, user_form, monkeypatch):
+def test_both_methods_and_forms(family, compression, method, user_form, force):
     problems, limits, optimum, _ = planted(family, 6, 1, compression, kind="all")
-    monkeypatch.setattr(plan, "choose_form", lambda K, M: user_form)
+    force(user_form=user_form)
     assert_solved(solve(**problems, **limits, method=method), problems, limits, optimum)
 
 

@@ -6,7 +6,6 @@ from definitions import assert_meets_constraints
 from families import FAMILIES, draw, pick
 
 from fastcoop import Status, solve, verify
-from fastcoop._launch import plan
 
 every_family = pytest.mark.parametrize("family", FAMILIES)
 both_compressions = pytest.mark.parametrize("compression", ["multivariate", "independent"])
@@ -27,8 +26,8 @@ def assert_same(family, solution, expected, unit=1.0):
 @every_family
 @both_compressions
 @pytest.mark.parametrize("user_form", [False, True], ids=["antenna form", "user form"])
-def test_every_problem_is_decided_and_verified(family, compression, user_form, monkeypatch):
-    monkeypatch.setattr(plan, "choose_form", lambda K, M: user_form)
+def test_every_problem_is_decided_and_verified(family, compression, user_form, force):
+    force(user_form=user_form)
     for seed in range(3):
         problems = draw(family, seed, 30) | {"compression": compression}
         solution = solve(**problems)
@@ -137,11 +136,11 @@ def test_single_equals_batch(family, compression):
 
 @every_family
 @both_compressions
-def test_both_forms_agree(family, compression, monkeypatch):
+def test_both_forms_agree(family, compression, force):
     problems = draw(family, 10, 20) | {"compression": compression}
-    monkeypatch.setattr(plan, "choose_form", lambda K, M: False)
+    force(user_form=False)
     expected = solve(**problems)
-    monkeypatch.setattr(plan, "choose_form", lambda K, M: True)
+    force(user_form=True)
     assert_same(family, solve(**problems), expected)
 
 

@@ -8,7 +8,6 @@ import pytest
 from definitions import assert_meets_constraints
 
 from fastcoop import Status, solve, verify
-from fastcoop._launch import plan
 
 DATA = Path(__file__).parents[1] / "data"
 CASES = json.loads((DATA / "reference.json").read_text())
@@ -20,8 +19,8 @@ def test_every_case_is_there():
 
 @pytest.mark.parametrize("user_form", [False, True], ids=["antenna form", "user form"])
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
-def test_case(case, user_form, monkeypatch):
-    monkeypatch.setattr(plan, "choose_form", lambda K, M: user_form)
+def test_case(case, user_form, force):
+    force(user_form=user_form)
     problem = {
         "channel": np.array(case["real"]) + 1j * np.array(case["imag"]),
         "sinr": np.array(case["sinr"]),

@@ -1,0 +1,21 @@
+import pytest
+
+from fastcoop._launch import plan
+from fastcoop._tasks import shortcut
+
+
+@pytest.fixture
+def force(monkeypatch):
+    """Overrule the choice of form or layout, past the caches that remember earlier choices."""
+
+    def overrule(*, user_form=None, across=None):
+        monkeypatch.setattr(
+            plan, "_plain_shape", getattr(plan._plain_shape, "__wrapped__", plan._plain_shape)
+        )
+        monkeypatch.setattr(shortcut, "_idle", {})
+        if user_form is not None:
+            monkeypatch.setattr(plan, "choose_form", lambda K, M: user_form)
+        if across is not None:
+            monkeypatch.setattr(plan, "side_by_side", lambda K, M, size: across)
+
+    return overrule
