@@ -11,15 +11,25 @@ from fastcoop._kernels.machine import WIDTH, Workspace, cols, fma, kernel, rows,
 from fastcoop._kernels.machine.compiling import entry
 from fastcoop._kernels.machine.workspace import attach_across, attach_inside
 from fastcoop._kernels.method import antenna_form, design, newton, user_form
+from fastcoop._kernels.method.linearise import dual_map
 from fastcoop._kernels.method.shape import ANTENNA_FORM, USER_FORM, Shape
 from fastcoop._kernels.method.state import OPTIMAL
+from fastcoop._kernels.method.user_covariance import by_generators
 from fastcoop._launch import inputs, results, workspaces
 from fastcoop._problem.arguments import check_problem
 
 from .problems import shaped
 
-KERNELS = ("extraction", "Sherman-Morrison", "Newton step", "iteration", "Q fill", "dense Q")
-EXTRACTION, DIRECTIONS, STEP, ITERATION, FILL, DENSE, PEAK = range(7)
+KERNELS = (
+    "extraction",
+    "Sherman-Morrison",
+    "Newton step",
+    "iteration",
+    "Q fill",
+    "dense Q",
+    "I alone",
+)
+EXTRACTION, DIRECTIONS, STEP, ITERATION, FILL, DENSE, MAP, PEAK = range(8)
 FORMS = {"antenna": ANTENNA_FORM, "user": USER_FORM}
 PEAK_FLOPS = 3 * 4 * WIDTH * 2
 """In one pass of the PEAK loop: three tiles of four vectors, a multiply and an add in each lane."""
@@ -41,7 +51,7 @@ def _loop(ws: Workspace, which: int, count: int) -> None:
         if which == EXTRACTION and ws.form == USER_FORM:
             user_form.extract_lambdas(ws)
         elif which == EXTRACTION:
-            antenna_form.extract_lambdas(ws)
+            antenna_form.extract_lambdas(ws, True)
         elif which == DIRECTIONS and ws.form == USER_FORM:
             user_form.sherman_morrison_directions(ws)
         elif which == DIRECTIONS:
@@ -52,8 +62,12 @@ def _loop(ws: Workspace, which: int, count: int) -> None:
             newton.iterate(ws, True, True, TOL)
         elif which == FILL:
             design.fill(ws)  # The form's `backward_fill`, with the products before and after it.
+        elif which == MAP:
+            dual_map(ws, ws.trial)
         else:
-            store_covariance(ws, spread(ws, job(ws).Q, 0, ws.lanes - 1), 1.0)
+            Q = spread(ws, job(ws).Q, 0, ws.lanes - 1)
+            if not (ws.has_generators and by_generators(ws, Q)):
+                store_covariance(ws, Q, 1.0)
 
 
 def _compile(stamp: int) -> Any:
@@ -104,11 +118,14 @@ def flops(which: int, K: int, M: int, form: str) -> float:
     if form == "user":
         extraction, directions = 12 * M * K * K, 16 * M * K * K
         quantisation, backward = 4 * M * K * (K + 1), 16 * M * K * K
-        dense = 8 * M * (M - 1) * K
+        generated = Shape(K, M, USER_FORM, covariance=True).has_generators
+        dense = 4 * M * (M - 1) * K + 12 * M * K * K if generated else 8 * M * (M - 1) * K
+        alone = extraction
     else:
         extraction = 8 * (M * M * K + (M**3 - M) / 3)
         directions = 4 * K * M * (M + K + 2)
         quantisation, backward = (K + 1) * M * (M - 1), M * (M - 1)
         dense = 4 * M * (M + 1) * (M + 2) / 3
+        alone = 8 * (M * M * K + (M**3 - M) / 6)
     iteration = extraction + directions + quantisation + 2 * M * K * (K + 1) + step
-    return (extraction, directions, step, iteration, backward + products, dense)[which]
+    return (extraction, directions, step, iteration, backward + products, dense, alone)[which]

@@ -23,7 +23,7 @@ def second_opinion(shape: Shape) -> Shape | None:
     """The shape in which to try again what the user form leaves open, if that is affordable."""
     if shape.form != USER_FORM or shape.M > _SECOND_OPINION_ANTENNAS:
         return None
-    return shape._replace(form=ANTENNA_FORM, across=False)
+    return shape._replace(form=ANTENNA_FORM, across=False, kept_factors=0)
 
 
 def side_by_side(K: int, M: int, size: int) -> bool:
@@ -32,7 +32,7 @@ def side_by_side(K: int, M: int, size: int) -> bool:
         return 2 * size > WIDTH
     # Larger problems gain less, so few lanes may idle; and the lanes must stay in the cache.
     busy = 4 * (-size % WIDTH) <= size
-    return busy and M <= 160 and (K + 2) * (K // 4 + M) * WIDTH <= 12_000
+    return busy and M <= kinds.MOST_ANTENNAS_ACROSS and (K + 2) * (K // 4 + M) * WIDTH <= 12_000
 
 
 def builds_covariance(K: int, M: int, size: int) -> bool:

@@ -12,7 +12,14 @@ from fastcoop._launch.results import Results, square_matrices
 from fastcoop._problem.checks import Array
 from fastcoop._problem.problem import SUM_RATE, Problem
 
-_NO_REQUEST = Request(heard=NOTHING, Q=NO_MATRICES, HQ=NO_MATRICES, d=NOTHING, lambdas=NO_MATRICES)
+_NO_REQUEST = Request(
+    heard=NOTHING,
+    antenna_power=NOTHING,
+    Q=NO_MATRICES,
+    HQ=NO_MATRICES,
+    d=NOTHING,
+    lambdas=NO_MATRICES,
+)
 _FEW_ANTENNAS = 256  # Up to here the antenna form is quick, and more accurate at a huge beta.
 
 
@@ -40,7 +47,8 @@ def _from_design(problem: Problem, results: Results, shape: Shape, **wanted: Arr
     prefix = "design_" if shape.links else ""
     prices = {name: results.column(prefix + name) for name in ("antenna_mu", "group_mu")}
     bases = {name: results.column(name) for name in ("r", "basis")}
-    request = _NO_REQUEST._replace(heard=results.column("heard").copy(), **wanted)
+    design = {name: results.column(name).copy() for name in ("heard", "antenna_power")}
+    request = _NO_REQUEST._replace(**design, **wanted)
     _run(problem, shape, request, q=results.column("point"), **prices, **bases)
 
 

@@ -138,6 +138,9 @@ class Loop:
             slot=True,
             fallback=fallback,
         )
+        if shape.takes_chords:
+            vectors = 1 if problem.wideband else -(-problem.size // shape.lanes)
+            shape = shape._replace(kept_factors=vectors)
         self.memory, part = _carve(_sizes(problem, shape, covariance))
         self.memory[: -part["spare"].size or None] = 0.0  # Touch the pages now, not in a slot.
         self.written = slot.Written(**{name: part["written", name] for name in VALUES})

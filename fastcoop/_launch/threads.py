@@ -16,7 +16,7 @@ Work = Callable[[Buffer, int, int], Any]
 """Solves the problems from one index up to another, in the workspace it is given."""
 
 _BRIEF = 4e-4  # Seconds of work that do not repay starting a thread.
-_CHUNK = 2e-3  # Seconds of work between looks at Ctrl-C and progress.
+_CHUNK = 1e-2  # Seconds of work between looks at Ctrl-C and progress.
 _LONG = 0.05  # Seconds of work that the calling thread must not be caught in.
 
 

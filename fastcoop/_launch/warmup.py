@@ -28,9 +28,9 @@ def _fullest_shapes() -> Iterator[Shape]:
     for form, across, task in product(forms, (False, True), tasks):
         if not (across and form == kinds.LINK_FORM):
             least_power, solving = task == kinds.LEAST_POWER, task != kinds.REBUILD
-            yield Shape(1, 1, form, across, task, groups=1, covariance=True)._replace(
-                admission=least_power and not across, slot=solving, fallback=least_power
-            )
+            yield Shape(
+                1, kinds.MOST_ANTENNAS_ACROSS + 1, form, across, task, groups=1, covariance=True
+            )._replace(admission=least_power and not across, slot=solving, fallback=least_power)
 
 
 def _compile(names: list[str]) -> None:

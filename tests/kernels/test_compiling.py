@@ -1,5 +1,6 @@
 """The cache's files and folders, and the notice that a compilation has begun."""
 
+import gc
 import io
 import sys
 from pathlib import Path
@@ -51,3 +52,15 @@ def test_only_a_person_is_told_of_a_compilation_and_only_once(terminal, monkeypa
         assert not stream.getvalue()
         numba.njit(lambda: 1)(), numba.njit(lambda: 2)()
     assert stream.getvalue().count("fastcoop is compiling") == terminal
+
+
+@pytest.mark.parametrize("collecting", [True, False])
+def test_the_garbage_collector_is_left_as_it_was_found(collecting):
+    (gc.enable if collecting else gc.disable)()
+    try:
+        with pytest.raises(KeyboardInterrupt), compiling.announced():
+            assert not gc.isenabled()
+            raise KeyboardInterrupt
+        assert gc.isenabled() == collecting
+    finally:
+        gc.enable()

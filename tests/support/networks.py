@@ -6,7 +6,13 @@ import numpy as np
 
 from fastcoop import load_solution, save_solution, solve, verify
 from fastcoop._solution.solution import FIELDS
-from fastcoop.scenarios import CELL_FREE_NOISE, cell_free_gains, frequency_selective, indoor_gains
+from fastcoop.scenarios import (
+    CELL_FREE_NOISE,
+    cell_free_gains,
+    frequency_selective,
+    indoor_gains,
+    rayleigh,
+)
 
 KINDS = ("rayleigh", "cell_free", "indoor")
 COMPRESSIONS = ("multivariate", "independent")
@@ -29,6 +35,15 @@ def network(kind, K, M, *, per_ap=1, subcarriers=None, error=None, draws=None, s
     if subcarriers:
         return problem | {"noise": noise, "wideband": True}
     return {name: value[..., 0, :, :] for name, value in problem.items()} | {"noise": noise}
+
+
+def fading(drop, slots, seed=0, correlation=0.999):
+    """The drop's gains under fading with this correlation between slots."""
+    *subcarriers, K, M = drop["channel"].shape
+    fades = rayleigh(K, M, draws=(slots, *subcarriers), seed=seed)
+    for n in range(1, slots):
+        fades[n] = correlation * fades[n - 1] + np.sqrt(1 - correlation**2) * fades[n]
+    return np.abs(drop["channel"]) * fades
 
 
 def budget(problem, snr):

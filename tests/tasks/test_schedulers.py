@@ -6,7 +6,7 @@ import tracemalloc
 import definitions
 import numpy as np
 import pytest
-from networks import KINDS, budget, limit, network
+from networks import KINDS, budget, fading, limit, network
 
 import fastcoop
 from fastcoop import Solver, Status, compiled, verify
@@ -18,15 +18,6 @@ TASKS = {
     "sum-rate": (fastcoop.maximize_sum_rate, "sum_rate"),
 }
 every_kind = pytest.mark.parametrize("kind", KINDS)
-
-
-def fading(drop, slots, seed=0):
-    """The drop's gains under fading with a correlation of 0.999 between slots."""
-    *subcarriers, K, M = drop["channel"].shape
-    fades = rayleigh(K, M, draws=(slots, *subcarriers), seed=seed)
-    for n in range(1, slots):
-        fades[n] = 0.999 * fades[n - 1] + np.sqrt(1 - 0.999**2) * fades[n]
-    return np.abs(drop["channel"]) * fades
 
 
 @every_kind

@@ -4,12 +4,14 @@ from math import inf, isnan
 
 from ..machine import Part, Workspace, any_lane, given, kernel, now, spread, where
 from ..machine.compiling import entry
+from ..machine.prefetch import prefetch_rows
 from ..machine.workspace import assign, attach_across, attach_inside
 from ..method.carrier import tile
 from ..method.limits import has_prices
 from ..method.scaling import prepare
 from ..method.shape import LEAST_POWER, LINK_FORM, REBUILD, SUM_RATE
 from ..method.state import FEASIBLE, INVALID, UNDECIDED
+from ..method.system import choose_factors
 from ..searches.admission import admit, choice, keep_problem
 from ..searches.fallback import fall_back
 from ..searches.tasks import solve_task, start_cold
@@ -57,6 +59,19 @@ def _options(ws: Workspace) -> tuple[float, float]:
 
 
 @kernel
+def _prefetch(ws: Workspace, first: int, end: int) -> None:
+    """Send for the rows that these problems' results will fill, and for the next channels.
+
+    A long batch lies outside the cache, and the lanes would wait for it a line at a time.
+    """
+    asked = job(ws)
+    prefetch_rows(asked.record, first, end)
+    prefetch_rows(asked.V, first, end)
+    prefetch_rows(asked.Q, first, end)
+    prefetch_rows(asked.channel, end, 2 * end - first)
+
+
+@kernel
 def _solve_loaded(ws: Workspace, valid: bool, deadline: float) -> None:
     newton, (tol, steps) = job(ws).newton != 0, _options(ws)
     for t in range(ws.tiles):
@@ -77,7 +92,7 @@ def _solve_loaded(ws: Workspace, valid: bool, deadline: float) -> None:
         load_start(ws)
     solve_task(ws, newton, job(ws).search != 0, False, tol)
     if job(ws).admission:
-        admit(ws, newton, tol)
+        admit(ws, newton, given(job(ws).start), tol)
 
 
 @_part.shared
@@ -88,11 +103,15 @@ def solve_rows(ws: Workspace, begin: int, end: int, valid: bool, deadline: float
     """
     stride, unsettled = ws.subcarriers or ws.lanes, False
     for first in range(begin, end, stride):
-        share = deadline
-        if deadline < inf and first + stride < end:
-            share = deadline - (deadline - now()) * (end - first - stride) / (end - first)
-        load_problems(ws, first, min(first + stride, end) - 1)
+        after, share = min(first + stride, end), deadline
+        if deadline < inf and after < end:
+            share = deadline - (deadline - now()) * (end - after) / (end - first)
+        if ws.kept_factors > 1:
+            choose_factors(ws, first // stride)
+        load_problems(ws, first, after - 1)
         _solve_loaded(ws, valid, share)
+        if ws.lanes > 1 and end - begin > stride:
+            _prefetch(ws, first, after)
         store_proofs(ws)
         if ws.slot:
             store_start(ws)

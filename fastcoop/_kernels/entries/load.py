@@ -24,6 +24,7 @@ from ..method.carrier import pooled_any, tile
 from ..method.limits import can_bind, to_limits
 from ..method.link_form import quantisers
 from ..method.shape import LEAST_POWER, LINK_FORM, REBUILD, SUM_RATE, antennas
+from ..method.system import has_kept_factors, keep_factors
 from ..searches.link_bases import MOST_BITS, is_shared
 from .job import job
 from .records import in_start
@@ -93,8 +94,10 @@ def _load_links(ws: Workspace, part: Workspace) -> None:
 @kernel
 def _find_most_power(ws: Workspace) -> None:
     """Set every tile's `most`, which is also the limit on the total."""
-    rows, most = rows_of(ws), inf
-    if ws.limits:
+    rows, most, finite = rows_of(ws), inf, ws.limits > 0 and ws.task != LEAST_POWER
+    for i in range(ws.limits):
+        finite = finite | (ws.limit[i] < inf)
+    if any_lane(finite):
         for m in range(ws.M):
             on = False
             for t in range(ws.tiles):
@@ -105,6 +108,7 @@ def _find_most_power(ws: Workspace) -> None:
         most = 0.0 if ws.groups else ws.usage[ws.limits]
         for i in range(ws.antenna_limits, ws.limits):
             most += minimum(ws.limit[i], ws.usage[i])
+        most = where(finite, most, inf)
     if given(job(ws).max_power):
         most = minimum(spread(ws, job(ws).max_power, rows.first, rows.last)[0], most)
     for t in range(ws.tiles):
@@ -189,6 +193,8 @@ def load_start(ws: Workspace) -> None:
         part = tile(ws, t)
         start = spread(ws, job(ws).start, rows_of(part).first, rows_of(part).last)
         warm, dearest = start[column.q] > 0.0, 1.0
+        if ws.kept_factors:
+            keep_factors(part, warm & has_kept_factors(part))
         for i in range(ws.limits):
             mu = start[column.antenna_mu + i]
             dearest += where(mu < inf, mu, 0.0)

@@ -9,9 +9,10 @@ from ..machine.workspace import assign, attach_across, attach_inside, table
 from ..method import antenna_form, user_form
 from ..method.design import fill
 from ..method.limits import apply_prices, clear_prices
-from ..method.linearise import linearise
+from ..method.linearise import linearise, set_costs
 from ..method.scaling import prepare
 from ..method.shape import ANTENNA_FORM, LINK_FORM, REBUILD
+from ..method.user_covariance import by_generators, suits_generators
 from .job import Array, Inputs, job
 from .load import load_bases, load_problems
 from .records import in_start
@@ -27,6 +28,7 @@ class Request(NamedTuple):
     """
 
     heard: Array  # what each user is powered for, or NaN with no design
+    antenna_power: Array  # of the same designs
     Q: Array  # receives the covariance
     HQ: Array  # receives the channel times it, in the user form
     d: Array  # receives the diagonal entry of each link's multiplier
@@ -35,13 +37,13 @@ class Request(NamedTuple):
 
 _part = Part("rebuild", lambda shape: shape.task == REBUILD)
 _request = _part.storage(
-    **dict.fromkeys(("heard", "d"), table("float64")),
+    **dict.fromkeys(("heard", "antenna_power", "d"), table("float64")),
     **dict.fromkeys(("Q", "HQ", "lambdas"), table("complex128")),
 )
 
 
 @kernel
-def _evaluate(ws: Workspace, first: int, last: int) -> None:
+def _load_point(ws: Workspace, first: int, last: int) -> None:
     start, column = spread(ws, job(ws).start, first, last), in_start(ws)
     load_problems(ws, first, last)
     prepare(ws)
@@ -57,7 +59,19 @@ def _evaluate(ws: Workspace, first: int, last: int) -> None:
         if not given(_request(ws).heard):
             q = where(ws.noise[k] > 0.0, maximum(q * ws.gamma[k] / ws.q0[k], _LEAST), 1.0)
         ws.q[k] = q
-    linearise(ws)
+
+
+@kernel
+def _covariance_from_powers(ws: Workspace, first: int, last: int) -> bool:
+    """Try to write Q with no more than the forward pass. Returns whether that worked."""
+    if not suits_generators(ws):
+        return False
+    power = spread(ws, _request(ws).antenna_power, first, last)
+    for m in range(ws.M):
+        ws.sent[m], ws.Qmm[m] = power[ws.order[m]], 0.0
+    set_costs(ws)
+    user_form.extract_lambdas(ws)
+    return by_generators(ws, spread(ws, _request(ws).Q, first, last))
 
 
 @kernel
@@ -80,7 +94,10 @@ def _rebuild_rows(ws: Workspace, begin: int, end: int) -> None:
     request = _request(ws)
     for first in range(begin, end, ws.lanes):
         last = min(first + ws.lanes, end) - 1
-        _evaluate(ws, first, last)
+        _load_point(ws, first, last)
+        if ws.has_generators and _covariance_from_powers(ws, first, last):
+            continue
+        linearise(ws)
         if not given(request.heard):
             _store_duals(ws, first, last)
             continue

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from numba import types
 
-from ..machine import INTEGER, Part, Workspace, kernel, now
+from ..machine import INTEGER, Part, Workspace, fma, kernel, now
 from ..machine.blocks import WORD, primitive
 from ..machine.compiling import entry
 from ..machine.tables import moved
@@ -109,10 +109,10 @@ def _take_channel(ws: Workspace, channel: Any, n: int) -> bool:
         real = imaginary = new = old = 0.0
         for i in range(k * M, (k + 1) * M):
             h, g = channel[n, i], kept[n, i]
-            real += h.real * g.real + h.imag * g.imag
-            imaginary += h.imag * g.real - h.real * g.imag
-            new += h.real * h.real + h.imag * h.imag
-            old += g.real * g.real + g.imag * g.imag
+            real += fma(h.real, g.real, h.imag * g.imag)
+            imaginary += fma(h.imag, g.real, -h.real * g.imag)
+            new += fma(h.real, h.real, h.imag * h.imag)
+            old += fma(g.real, g.real, g.imag * g.imag)
             kept[n, i] = h
         if job(ws).sinr[n, k] > 0.0 and not (new == 0.0 and old == 0.0):
             alike &= (real / new) * (real / old) + (imaginary / new) * (imaginary / old) >= _ALIKE

@@ -12,19 +12,23 @@ from ..machine import (
     cols,
     given,
     kernel,
+    negate,
     real,
     reals,
+    span,
     spread,
     sqrt,
     where,
 )
 from ..machine.blocks import imaginary
-from ..method import antenna_form, link_form, user_form
+from ..method import antenna_form, link_form
 from ..method.carrier import tile
 from ..method.link_form import quantisers
 from ..method.quantisation import LOADING
 from ..method.shape import ANTENNA_FORM, LEAST_POWER, LINK_FORM, REBUILD, SUM_RATE, users
 from ..method.state import FEASIBLE, INFEASIBLE, INVALID, UNDECIDED
+from ..method.system import keep_factors
+from ..method.user_covariance import by_generators, by_sweeps, suits_generators
 from ..searches.admission import choice
 from ..searches.climb import tile_rate
 from ..searches.link_bases import move_bases
@@ -55,7 +59,7 @@ def store_covariance(ws: Workspace, Q: ComplexRows, blank: Value) -> None:
     elif ws.form == ANTENNA_FORM and not ws.independent:
         antenna_form.covariance(ws, Q, blank)
     elif not ws.independent:
-        user_form.covariance(ws, Q, blank)
+        by_sweeps(ws, Q, blank)
     for m in range(M):
         Q[ws.order[m] * (M + 1)] = ws.Qmm[m] * LOADING * blank
 
@@ -165,7 +169,7 @@ def store_designs(ws: Workspace, sending: Mask) -> None:
             )
             record[column.sinr + k], record[column.heard + k] = sinr * blank, powered * blank
             record[column.point + k] = part.point[k]
-        for j in range(0, K, ws.cols):
+        for j in span(0, K, ws.cols):
             amplitude[cols(j)] = sqrt(part.p[cols(j)]) * blank
         for m in range(M):
             row = part.order[m]
@@ -173,7 +177,10 @@ def store_designs(ws: Workspace, sending: Mask) -> None:
             for k in range(K):
                 V[row * K + k] = part.U[m, k] * amplitude[k]
         if given(job(ws).Q):
-            store_covariance(part, spread(ws, job(ws).Q, first, last), blank)
+            Q = spread(ws, job(ws).Q, first, last)
+            generated = ws.has_generators and any_lane(sending) and suits_generators(part)
+            if not (generated and by_generators(part, Q)):
+                store_covariance(part, Q, blank)
         if ws.form == LINK_FORM:
             _store_links(ws, part)
 
@@ -198,5 +205,6 @@ def store_start(ws: Workspace) -> None:
         start = spread(ws, job(ws).start, rows_of(part).first, rows_of(part).last)
         for k in range(ws.K):
             start[column.q + k] = where(warm, part.trial[k], nan)
+        keep_factors(part, (ws.status <= FEASIBLE) & negate(part.priced))
         for i in range(ws.limits):
             start[column.antenna_mu + i] = ws.next_mu[i]

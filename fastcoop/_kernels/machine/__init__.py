@@ -30,9 +30,11 @@ from .clock import now
 from .compiling import inlined, kernel
 from .cpu import WIDTH
 from .elementary import EPSILON, exp, log, log1p
+from .loops import span
 from .matrices import Matrix, Vector, cols, pack, pair, rows, stack, sum_pack
 from .parts import Part
 from .tables import ComplexRows, given, spread
+from .tiles import column, eye, hermitian, square, square_transposed, substitute
 from .workspace import FLAG, INTEGER, NUMBER, SCALAR, SIZE, Workspace, complexes, indices, reals
 
 __all__ = [
@@ -53,12 +55,15 @@ __all__ = [
     "abs2",
     "any_lane",
     "cols",
+    "column",
     "complexes",
     "conj",
     "exp",
+    "eye",
     "fma",
     "fold",
     "given",
+    "hermitian",
     "indices",
     "inlined",
     "kernel",
@@ -76,9 +81,13 @@ __all__ = [
     "real",
     "reals",
     "rows",
+    "span",
     "spread",
     "sqrt",
+    "square",
+    "square_transposed",
     "stack",
+    "substitute",
     "sum_pack",
     "where",
 ]

@@ -94,7 +94,7 @@ def broadcast(*numba_types: Any) -> Any:
     return None if None in shapes else Grid(*map(max, zip(*shapes, strict=True)))
 
 
-def _splat(builder: Any, scalar: Any, width: int) -> Any:
+def splat(builder: Any, scalar: Any, width: int) -> Any:
     vector = ir.VectorType(scalar.type, width)
     if isinstance(scalar, ir.Constant):
         return vector([scalar] * width)
@@ -107,7 +107,7 @@ def unpack(builder: Any, numba_type: Any, value: Any, to: Grid) -> list[Parts]:
     shape = shape_of(numba_type)
     flat = cgutils.unpack_tuple(builder, value) if isinstance(numba_type, Block) else [value]
     if shape.width < to.width:
-        flat = [_splat(builder, part, to.width) for part in flat]
+        flat = [splat(builder, part, to.width) for part in flat]
     starts = [(i % shape.rows * shape.cols + j % shape.cols) * shape.planes for i, j in to.cells]
     return [flat[start : start + shape.planes] for start in starts]
 
@@ -297,6 +297,9 @@ def _by_real(name: str) -> Callable[..., Parts]:
     return emit
 
 
+times = _by_real("fmul")
+
+
 def _comparison(symbol: str) -> Callable[..., Parts]:
     return lambda builder, a, b: [builder.fcmp_ordered(symbol, a[0], b[0])]
 
@@ -304,7 +307,7 @@ def _comparison(symbol: str) -> Callable[..., Parts]:
 for _name, _emit in {
     "add": _add,
     "sub": _like_parts("fsub"),
-    "mul": _by_real("fmul"),
+    "mul": times,
     "truediv": _by_real("fdiv"),
     "and": _like_parts("and_"),
     "or": _like_parts("or_"),

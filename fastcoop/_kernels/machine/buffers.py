@@ -24,12 +24,18 @@ def layout_of(shape: Any) -> Layout:
     return ACROSS if shape.across else INSIDE
 
 
+def padded(shape: Any, length: int) -> int:
+    """A length in whole tiles, whichever way they lie."""
+    layout = layout_of(shape)
+    return round_up(length, max(layout.rows, layout.cols))
+
+
 def _extent(field: Field, shape: Any) -> tuple[int, int]:
     """An array's rows, and the doubles from each to the next, padded to whole tiles."""
     layout, (*height, width) = layout_of(shape), (int(axis(shape)) for axis in field.axes)
     if field.kind == "indices":
         return 1, width
-    stride = round_up(width, max(layout.rows, layout.cols)) * layout.lanes
+    stride = padded(shape, width) * layout.lanes
     stride *= 2 if field.element == COMPLEX else 1
     if height and stride and stride % 64 == 0:
         stride += 2 * LINE  # Rows a power of two apart would share cache sets.

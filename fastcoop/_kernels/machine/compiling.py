@@ -1,6 +1,7 @@
 """The decorators that compile kernels, and the notice that a compilation has begun."""
 
 import contextlib
+import gc
 import importlib
 import sys
 import warnings
@@ -74,6 +75,15 @@ _NOTICE = _Notice()
 
 @contextlib.contextmanager
 def announced() -> Iterator[None]:
-    """In a terminal or a notebook, say so if anything inside has to be compiled."""
-    with event.install_listener("numba:run_pass", _NOTICE):
-        yield
+    """In a terminal or a notebook, say so if anything inside has to be compiled.
+
+    The garbage collector rests meanwhile, as it would take a tenth of the time.
+    """
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        with event.install_listener("numba:run_pass", _NOTICE):
+            yield
+    finally:
+        if collecting:
+            gc.enable()

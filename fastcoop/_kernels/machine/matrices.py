@@ -111,7 +111,7 @@ def _entry_type(matrix: MatrixType, index: Any) -> Any:
     return _shape(matrix, axes).numba_type
 
 
-def _addresses(builder: Any, matrix: MatrixType, view: Any, index: Any, value: Any) -> Any:
+def addresses(builder: Any, matrix: MatrixType, view: Any, index: Any, value: Any) -> Any:
     """The shape that an index selects, and the address of each part of each of its cells."""
     layout, axes = matrix.layout, _axes(index)
     shape = _shape(matrix, axes)
@@ -155,7 +155,7 @@ def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     if isinstance(signature.return_type, MatrixType):
         base, stride = cgutils.unpack_tuple(builder, view, 2)
         return builder.insert_value(view, builder.gep(base, [builder.mul(at, stride)]), 0)
-    shape, cells = _addresses(builder, matrix, view, index, at)
+    shape, cells = addresses(builder, matrix, view, index, at)
     elements = [[builder.load(part, align=8) for part in cell] for cell in cells]
     if signature.return_type == types.complex128:
         return cgutils.make_anonymous_struct(builder, elements[0])
@@ -165,7 +165,7 @@ def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 @lower_builtin(operator.setitem, MatrixType, types.Any, types.Any)
 def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     (matrix, index, source), (view, at, value) = signature.args, values
-    shape, cells = _addresses(builder, matrix, view, index, at)
+    shape, cells = addresses(builder, matrix, view, index, at)
     if source == types.complex128:
         elements = [cgutils.unpack_tuple(builder, value, 2)]
     else:

@@ -21,13 +21,14 @@ from numba.core.types import unliteral
 from . import cache
 
 attrgetter("_optimize_final_module", "_get_module_for_linking", "_ensure_finalized")(JITCodeLibrary)
+attrgetter("_optimize_functions")(JITCodeLibrary)
 attrgetter("_reduce", "_rebuild")(CompileResult)
-attrgetter("_nrt", "no_cpython_wrapper", "no_cfunc_wrapper")(CPUTargetOptions)
+attrgetter("_nrt", "no_rewrites", "no_cpython_wrapper", "no_cfunc_wrapper")(CPUTargetOptions)
 attrgetter("compile_extra")(Compiler)
 attrgetter("get_call_template")(Dispatcher)
 
 _njit: Any = numba.njit
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_rewrites": True}
 
 
 class _Small(JITCodeLibrary):
@@ -37,6 +38,20 @@ class _Small(JITCodeLibrary):
             if not function.is_declaration:
                 function.attributes.add("optsize")
         super().add_ir_module(ir_module)
+
+    def _optimize_functions(self: Any, module: Any) -> None:
+        # The passes over the final module do all that those over each function would.
+        module.data_layout = self._codegen._data_layout
+
+
+class _Sealed(_Small):
+    """A C function's code. Only its wrapper is visible, so LLVM can fold the rest into that."""
+
+    def _optimize_final_module(self: Any) -> None:
+        for function in self._final_module.functions:
+            if not (function.is_declaration or function.name.startswith("cfunc.")):
+                function.linkage = "internal"
+        super()._optimize_final_module()
 
 
 class _Deferred(_Small):
@@ -70,7 +85,7 @@ def _compiler_into(library_class: type) -> type:
     return Into
 
 
-_DEFERRING, _ASSEMBLING = _compiler_into(_Deferred), _compiler_into(_Small)
+_DEFERRING, _ASSEMBLING = _compiler_into(_Deferred), _compiler_into(_Sealed)
 
 
 class _Cache(NullCache):

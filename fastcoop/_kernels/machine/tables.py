@@ -104,7 +104,9 @@ def _spread(ws: Any, table: Any, indirect: bool) -> tuple[Spread, Any]:
                 slot = cgutils.alloca_once_value(builder, row)
                 listed = builder.icmp_signed("!=", builder.extract_value(which, 0), WORD(0))
                 with builder.if_then(listed):
-                    builder.store(builder.load(_address(builder, which, row, WORD(0), WORD)), slot)
+                    builder.store(
+                        builder.load(address_of(builder, which, row, WORD(0), WORD)), slot
+                    )
                 row = builder.load(slot)
             starts.append(builder.add(address, builder.mul(row, row_step)))
         return cgutils.pack_array(builder, [*starts, entry_step])
@@ -141,7 +143,7 @@ def _type_store(context: Any) -> Any:
     return lambda a, index, value: types.none if isinstance(a, Spread | TableType) else None
 
 
-def _address(builder: Any, table: Any, row: Any, entry: Any, element: Any) -> Any:
+def address_of(builder: Any, table: Any, row: Any, entry: Any, element: Any) -> Any:
     address, row_step, entry_step = cgutils.unpack_tuple(builder, table)
     offset = builder.add(builder.mul(row, row_step), builder.mul(entry, entry_step))
     return builder.inttoptr(builder.add(address, offset), element.as_pointer())
@@ -150,7 +152,7 @@ def _address(builder: Any, table: Any, row: Any, entry: Any, element: Any) -> An
 def _entry_address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     element = context.get_value_type(signature.args[0].dtype)
     row, entry = cgutils.unpack_tuple(builder, values[1], 2)
-    return _address(builder, values[0], row, entry, element)
+    return address_of(builder, values[0], row, entry, element)
 
 
 @lower_builtin(operator.getitem, TableType, types.BaseTuple)
@@ -166,7 +168,7 @@ def _store_entry(context: Any, builder: Any, signature: Any, values: Any) -> Any
     return context.get_dummy_value()
 
 
-def _entries(builder: Any, shape: Grid, rows: Any, index: Any) -> list[Any]:
+def entries_of(builder: Any, shape: Grid, rows: Any, index: Any) -> list[Any]:
     """Each lane's entry, as the address of a vector of its real and imaginary parts."""
     *starts, step = cgutils.unpack_tuple(builder, rows)
     offset, entry = builder.mul(index, step), ir.VectorType(DOUBLE, shape.planes)
@@ -181,7 +183,7 @@ def _entries(builder: Any, shape: Grid, rows: Any, index: Any) -> list[Any]:
 def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     shape = signature.args[0].shape
     parts = [shape.element(None)] * shape.planes
-    for lane, address in enumerate(_entries(builder, shape, *values)):
+    for lane, address in enumerate(entries_of(builder, shape, *values)):
         entry = builder.load(address, align=8)
         for i, part in enumerate(parts):
             number = builder.extract_element(entry, INDEX(i))
@@ -195,7 +197,7 @@ def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     shape = signature.args[0].shape
     [parts] = unpack(builder, signature.args[2], values[2], shape)
-    for lane, address in enumerate(_entries(builder, shape, *values[:2])):
+    for lane, address in enumerate(entries_of(builder, shape, *values[:2])):
         entry = ir.VectorType(DOUBLE, shape.planes)(None)
         for i, part in enumerate(parts):
             number = builder.extract_element(part, INDEX(lane)) if shape.width > 1 else part

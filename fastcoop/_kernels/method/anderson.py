@@ -21,11 +21,12 @@ _own = _part.storage(
 
 
 @_part.shared
-def accelerate(ws: Workspace, wanted: Mask, correction: Vector, rounds: int) -> None:
-    """Where `wanted`, improve the correction to x. `rounds` have been taken since x was 0."""
-    K, x, own = ws.K, ws.x, _own(ws)
+def accelerate(ws: Workspace, wanted: Mask, x: Vector, correction: Vector, rounds: int) -> None:
+    """Where `wanted`, improve the correction to x, which has had so many `rounds` before."""
+    K, own = ws.K, _own(ws)
     for k in range(K if rounds == 0 else 0):
-        own.weight[k] = where(correction[k] > 0.0, 1.0 / correction[k], 0.0)
+        size = x[k] + correction[k]
+        own.weight[k] = where(size > 0.0, 1.0 / size, 0.0)
     for k in range(K):
         own.relative[k], own.step[k] = correction[k] * own.weight[k], correction[k]
     if 0 < rounds <= _DEPTH:

@@ -5,36 +5,38 @@ It costs O(M³ + M²K) and gives the exact Jacobian.
 
 from ..machine import (
     ComplexRows,
+    Matrix,
     Part,
     Value,
+    Vector,
     Workspace,
     abs2,
     cols,
+    column,
     complexes,
     conj,
+    eye,
     fma,
+    hermitian,
     inlined,
     kernel,
     maximum,
     real,
     reals,
     rows,
+    span,
     sqrt,
+    square,
+    square_transposed,
+    substitute,
 )
-from ..machine.buffers import layout_of
-from ..machine.workspace import round_up
+from ..machine.buffers import layout_of, padded
 from .quantisation import cost_row
-from .shape import ANTENNA_FORM, REBUILD, Shape, antennas, users
-
-
-def padded(shape: Shape, length: int) -> int:
-    """The columns that a block of E takes up."""
-    layout = layout_of(shape)
-    return round_up(length, max(layout.rows, layout.cols))
-
+from .shape import ANTENNA_FORM, LEAST_POWER, REBUILD, antennas, users
 
 _part = Part("antenna_form", lambda shape: shape.form == ANTENNA_FORM)
 _dense = Part("antenna_covariance", lambda shape: _part.needed(shape) and shape.covariance)
+_cheap = Part("antenna_gains", lambda shape: _part.needed(shape) and shape.task == LEAST_POWER)
 _later = Part("antenna_duals", lambda shape: _part.needed(shape) and shape.task == REBUILD)
 
 factorisation = _part.storage(
@@ -42,6 +44,7 @@ factorisation = _part.storage(
     E=complexes(antennas, lambda shape: 2 * padded(shape, shape.M) + padded(shape, shape.K)),
     T2=reals(antennas, antennas),  # |T|²
     panel=complexes(users, lambda shape: layout_of(shape).cols),  # some columns of diag(q) H
+    scale=reals(antennas),  # one over the root of each pivot
     weight=reals(antennas),  # of each row of E in Q
 )
 
@@ -54,40 +57,54 @@ def offsets(ws: Workspace) -> tuple[int, int]:
     return y, y + ((ws.K + last) & ~last)
 
 
-@kernel
-def extract_lambdas(ws: Workspace) -> None:
+@inlined
+def _gamma_tile(G: Matrix, B: Matrix, i: int, K: int) -> Value:
+    tile = fma(G[rows(i), 0], B[0, cols(0)], 0.0)
+    for k in range(1, K):
+        tile = fma(G[rows(i), k], B[k, cols(0)], tile)
+    return tile
+
+
+@inlined
+def _gram_tile(E: Matrix, i: int, j: int, M: int) -> Value:
+    tile = fma(conj(E[0, rows(i)]), E[0, cols(j)], 0.0)
+    for l in range(1, M):
+        tile = fma(conj(E[l, rows(i)]), E[l, cols(j)], tile)
+    return tile
+
+
+@inlined
+def _eliminated(E: Matrix, tile: Value, first: int, i: int, j: int) -> Value:
+    """The tile at row i and column j, less what the finished rows from `first` on explain."""
+    for l in range(first, i):
+        tile = fma(-conj(E[l, rows(i)]), E[l, cols(j)], tile)
+    return tile
+
+
+@_part.shared
+def extract_lambdas(ws: Workspace, with_inverse: bool) -> None:
     """The paper's extraction of `Lambda_m = d_m l_m l_mᴴ` from `Gamma = diag(cost) + Hᴴ diag(q) H`.
 
     Eliminates the M rows of `[Gamma | Hᴴ | eye]` into E. Where column m has the diagonal entry
     s, `d_m = r_m s` and the pivot is `s + d_m`; l_m is that column of L. Sets `pivot` (M), and
-    `d` (M) unless independent compression has set it.
+    `d` (M) unless independent compression has set it. T is found only `with_inverse`.
     """
     K, M, G, own = ws.K, ws.M, ws.G, factorisation(ws)
     B, E = own.panel, own.E
     y, t = offsets(ws)
-    for j in range(0, M, ws.cols):
-        end = min(j + ws.cols, M)
-        for m in range(j, end):
-            for k in range(K):
-                B[k, m - j] = conj(G[m, k]) * ws.q[k]
-        for i in range(0, end, ws.rows):
-            tile = 0.0
-            for k in range(K):
-                tile = fma(G[rows(i), k], B[k, cols(0)], tile)
-            E[rows(i), cols(j)] = tile
-    for i in range(0, M, ws.rows):
-        I = rows(i)
-        first, end = i & -ws.cols, t + i + ws.rows
-        for j in range(first, end, ws.cols):
-            J = cols(j)
-            tile = 0.0
-            if j < y:
-                tile = E[I, J]
-            elif j < t:
-                tile = G[I, cols(j - y)]
-            for l in range(max(j - t, 0), i):
-                tile = fma(-conj(E[l, I]), E[l, J], tile)
-            E[I, J] = tile
+    for j in span(0, M, ws.cols):
+        for k in range(K):
+            B[k, cols(0)] = conj(column(G, j, k)) * ws.q[k]
+        for i in span(0, min(j + ws.cols, M), ws.rows):
+            if ws.lanes > 1 and i == j:
+                E[rows(i), cols(j)] = hermitian(_gamma_tile(G, B, i, K))
+            else:
+                E[rows(i), cols(j)] = _gamma_tile(G, B, i, K)
+    for i in span(0, M, ws.rows):
+        I, first = rows(i), i & -ws.cols
+        beyond = first + max(ws.rows, ws.cols)  # The columns before this hold the pivots.
+        for j in span(first, beyond, ws.cols):
+            E[I, cols(j)] = _eliminated(E, E[I, cols(j)], 0, i, j)
         for m in range(i, min(i + ws.rows, M)):
             corner = E[m, m]
             for l in range(i, m):
@@ -95,16 +112,18 @@ def extract_lambdas(ws: Workspace) -> None:
             s = maximum(0.0, real(corner)) + ws.cost[m]
             if not ws.independent:
                 ws.d[m] = ws.r[m] * s
-            pivot = s + ws.d[m]
-            ws.pivot[m] = pivot
-            scale = sqrt(pivot) * (1.0 / pivot)
-            for j in range(first, end, ws.cols):
+            pivot = ws.pivot[m] = s + ws.d[m]
+            scale = own.scale[m] = sqrt(pivot) * (1.0 / pivot)
+            for j in span((m + 1) & -ws.cols, beyond, ws.cols):
                 J = cols(j)
                 row = E[m, J]
                 for l in range(i, m):
                     row = fma(-conj(E[l, m]), E[l, J], row)
                 E[m, J] = row * scale
-            E[m, t + m] = scale
+        for j in span(beyond, t + i + ws.rows if with_inverse else t, ws.cols):
+            tile = E[I, cols(j)] if j < y else G[I, cols(j - y)] if j < t else eye(ws, i, j - t)
+            tile = _eliminated(E, tile, max(j - t, 0), i, j)
+            E[I, cols(j)] = substitute(tile, -conj(square_transposed(E, i)), own.scale[I], None)
 
 
 @kernel
@@ -116,21 +135,20 @@ def sherman_morrison_directions(ws: Workspace) -> None:
     """
     K, M, E, X = ws.K, ws.M, factorisation(ws).E, ws.J
     y, t = offsets(ws)
-    for j in range(0, K, ws.cols):
+    for j in span(0, K, ws.cols):
         J = cols(y + j)
-        for i in range(0, M, ws.rows):
+        for i in span(0, M, ws.rows):
             I = rows(t + i)
             tile = 0.0
             for l in range(i, M):
                 tile = fma(conj(E[l, I]), E[l, J], tile)
             ws.U[rows(i), cols(j)] = tile
             ws.Z[rows(i), cols(j)] = abs2(tile)
-        for i in range(0, min(j + ws.cols, K), ws.rows):
-            I = rows(y + i)
-            tile = 0.0
-            for l in range(M):
-                tile = fma(conj(E[l, I]), E[l, J], tile)
-            X[rows(i), cols(j)] = abs2(tile)
+        for i in span(0, min(j + ws.cols, K), ws.rows):
+            if ws.lanes > 1 and i == j:
+                X[rows(i), cols(j)] = abs2(hermitian(_gram_tile(E, y + i, y + j, M)))
+            else:
+                X[rows(i), cols(j)] = abs2(_gram_tile(E, y + i, y + j, M))
     for i in range(1, K):
         for j in range(i):
             X[i, j] = X[j, i]
@@ -142,32 +160,40 @@ def _multivariate_quantisation(ws: Workspace) -> None:
     K, M, Y2, S, own = ws.K, ws.M, ws.Y2, ws.S, factorisation(ws)
     E, T2 = own.E, own.T2
     y, t = offsets(ws)
-    for i in range(0, M, ws.rows):
+    for i in span(0, M, ws.rows):
         I = rows(i)
         pivot = ws.pivot[I]
-        for j in range(0, i + ws.rows, ws.cols):
+        for j in span(0, i + ws.rows, ws.cols):
             T2[I, cols(j)] = abs2(E[I, cols(t + j)]) * pivot
-        for j in range(0, K + 1, ws.cols):
+        for j in span(0, K + 1, ws.cols):
             J = cols(j)
             tile = abs2(E[I, cols(y + j)]) * pivot if j < K else 0.0
             Y2[I, J] = tile
+            cost = cost_row(ws, I, J)
+            tile = tile + cost
             for l in range(i):
                 tile = fma(T2[I, l], S[l, J], tile)
-            S[I, J] = tile
-            for m in range(i, min(i + ws.rows, M)):
-                cost = cost_row(ws, m, J)
-                row = S[m, J]
-                for l in range(i, m):
-                    row = fma(T2[m, l], S[l, J], row)
-                S[m, J] = fma(row + cost, ws.r[m], cost)
+            S[I, J] = substitute(tile, square(T2, i), ws.r[I], cost)
 
 
 @_part.shared
 def evaluate(ws: Workspace) -> None:
-    extract_lambdas(ws)
+    extract_lambdas(ws, True)
     sherman_morrison_directions(ws)
     if not ws.independent:
         _multivariate_quantisation(ws)
+
+
+@_cheap.shared
+def own_gains(ws: Workspace, out: Vector) -> None:
+    """Set `out[k] = h_kᴴ C⁻¹ h_k`, with no directions."""
+    extract_lambdas(ws, False)
+    E, (y, _) = factorisation(ws).E, offsets(ws)
+    for j in span(0, ws.K, ws.cols):
+        total = 0.0
+        for m in range(ws.M):
+            total += abs2(E[m, cols(y + j)])
+        out[cols(j)] = total
 
 
 @_part.shared
@@ -194,8 +220,8 @@ def covariance(ws: Workspace, Q: ComplexRows, blank: Value) -> None:
     _, t = offsets(ws)
     for m in range(M):
         own.weight[m] = ws.omega[m] * ws.pivot[m] * blank
-    for i in range(0, M, ws.rows):
-        for j in range(0, i + ws.rows, ws.cols):
+    for i in span(0, M, ws.rows):
+        for j in span(0, i + ws.rows, ws.cols):
             tile = 0.0
             for l in range(max(i, j), M):
                 tile = fma(conj(E[l, rows(t + i)]) * own.weight[l], E[l, cols(t + j)], tile)

@@ -21,6 +21,7 @@ from ..machine import (
     real,
     reals,
     rows,
+    span,
     sqrt,
     stack,
     where,
@@ -62,7 +63,7 @@ def differentiate(ws: Workspace, spent: Vector) -> None:
     K, M, T2, D = ws.K, ws.M, factorisation(ws).T2, _own(ws).response
     Sw = _antenna_rows(ws, D)
     for m in range(M):
-        for j in range(0, M + 2, ws.cols):
+        for j in span(0, M + 2, ws.cols):
             row = 0.0
             for l in range(j, 0 if ws.independent else m):
                 row = fma(T2[m, l], Sw[l, cols(j)], row)
@@ -71,11 +72,11 @@ def differentiate(ws: Workspace, spent: Vector) -> None:
     multiply(ws, ws.Z, Sw, D, M, K, M + 2)
     for k in range(K):
         scale = ws.coef[k] * ws.level[k]
-        for j in range(0, M, ws.cols):
+        for j in span(0, M, ws.cols):
             D[k, cols(j)] = D[k, cols(j)] * scale
         D[k, M], D[k, M + 1] = 0.0, ws.newton[k]
     lu.solve_transposed(ws, factors(ws), D, M + 2)
-    for j in range(0, M + 2, ws.cols):
+    for j in span(0, M + 2, ws.cols):
         total = 0.0
         for k in range(K):
             total = fma(ws.noise[k], D[k, cols(j)], total)
@@ -86,8 +87,8 @@ def differentiate(ws: Workspace, spent: Vector) -> None:
 def _beams(ws: Workspace, width: int) -> None:
     K, M, E, own = ws.K, ws.M, factorisation(ws).E, _own(ws)
     y, t = offsets(ws)
-    for j in range(0, width, ws.cols):
-        for i in range(0, K, ws.rows):
+    for j in span(0, width, ws.cols):
+        for i in span(0, K, ws.rows):
             tile = 0.0
             for m in range(max(y + j - t, 0), M):
                 tile = fma(conj(E[m, rows(y + i)]), E[m, cols(y + j)], tile)
@@ -100,7 +101,7 @@ def _beams(ws: Workspace, width: int) -> None:
         )
         # The user's own entry cancels between the two terms of N. Leaving it out is exact.
         own.beams[k, k] = 0.0
-        for j in range(0, width, ws.cols):
+        for j in span(0, width, ws.cols):
             entry = own.beams[k, cols(j)]
             own.beams[k, cols(j)], own.beam_power[k, cols(j)] = entry * root, abs2(entry) * scale
 
@@ -112,9 +113,9 @@ def _second_derivatives(ws: Workspace, width: int) -> None:
     y, t = offsets(ws)
     for m in range(M):
         own.noise_weight[m] = 0.0 if ws.independent else ws.omega[m] * ws.pivot[m]
-    for i in range(0, width, ws.rows):
+    for i in span(0, width, ws.rows):
         I = rows(i)
-        for j in range(0, min(i + ws.rows, width), ws.cols):
+        for j in span(0, min(i + ws.rows, width), ws.cols):
             J = cols(j)
             inverse = tile = 0.0
             for m in range(max(y + i - t, 0), M):
@@ -143,13 +144,13 @@ def half_hessian(ws: Workspace, drift: Vector, out: Matrix) -> None:
     Sw = _antenna_rows(ws, D)
     for k in range(K):
         growth = D[k, M + 1]
-        for j in range(0, M, ws.cols):
+        for j in span(0, M, ws.cols):
             D[k, cols(j)] = fma(growth, drift[cols(j)], D[k, cols(j)])
         D[k, M] = ws.trial[k] - ws.q[k]
     for k in range(K, t - y):
         zero(ws, D[k], M + 2)
-    for i in range(0, M, ws.rows):
-        for j in range(0, M + 1, ws.cols):
+    for i in span(0, M, ws.rows):
+        for j in span(0, M + 1, ws.cols):
             tile = Sw[rows(i), cols(j)]
             for k in range(K):
                 tile = fma(ws.S[rows(i), k], D[k, cols(j)], tile)

@@ -1,6 +1,6 @@
 """The step for directions that cannot meet the targets: balance the users at a higher level."""
 
-from ..machine import Mask, Part, Value, Workspace, fma, maximum, minimum, pack, reals, where
+from ..machine import Mask, Part, Value, Workspace, fma, maximum, minimum, pack, reals, span, where
 from .rows import inner
 from .shape import users
 from .system import factor, factors, solve_dual
@@ -34,7 +34,7 @@ def balance(ws: Workspace, wanted: Mask, growth: Value) -> None:
     for k in range(K):
         b, pull = ws.J[K, k], own.weight[k] / budget
         root = maximum((maximum(ws.image[k] - b, 0.0) + b * (spent / budget)) / q[k], root)
-        for j in range(0, K, ws.pack):
+        for j in span(0, K, ws.pack):
             matrix[k, pack(j)] = fma(pull, ws.J[K, pack(j)], ws.J[k, pack(j)])
     factor(ws, matrix, root * SHIFT)
     for _ in range(2):

@@ -17,6 +17,7 @@ from ..machine import (
     minimum,
     negate,
     reals,
+    span,
     sqrt,
     where,
 )
@@ -72,7 +73,7 @@ def _offer(ws: Workspace, wanted: Mask, point: Vector, below: Vector) -> Mask:
 def certify(ws: Workspace, wanted: Mask) -> Mask:
     """Raise the bound by q itself. Returns whether that proves infeasibility."""
     below = _own(ws).below
-    for j in range(0, ws.K, ws.cols):
+    for j in span(0, ws.K, ws.cols):
         below[cols(j)] = ws.image[cols(j)] - ws.margin[cols(j)]
     return _offer(ws, wanted, ws.q, below)
 
@@ -87,7 +88,7 @@ def lower_map(ws: Workspace, point: Vector, below: Vector) -> Value:
     """
     K, ratio = ws.K, _own(ws).ratio
     distance = errors = images = 0.0
-    for j in range(0, K, ws.cols):
+    for j in span(0, K, ws.cols):
         ratio[cols(j)] = ws.q[cols(j)] / point[cols(j)]
     for k in range(K):
         distance = maximum(distance, where(ws.gamma[k] > 0.0, magnitude(ratio[k] - 1.0), 0.0))
@@ -95,7 +96,7 @@ def lower_map(ws: Workspace, point: Vector, below: Vector) -> Value:
         errors, images = errors + ws.margin[k], images + ws.image[k]
     s = sqrt(errors / images)
     per_image, per_margin = distance * s, distance / s + 2.0
-    for j in range(0, K, ws.cols):
+    for j in span(0, K, ws.cols):
         J = cols(j)
         total = ws.J[K, J]
         for i in range(K):
@@ -117,12 +118,12 @@ def bracket(ws: Workspace, wanted: Mask, drop: Vector, wished_gap: Value) -> Mas
     K, own, newton = ws.K, _own(ws), ws.newton
     distance = lower_map(ws, newton, own.below)
     wanted, premature = wanted & (distance < _FARTHEST), False
-    for j in range(0, K, ws.cols):
+    for j in span(0, K, ws.cols):
         J = cols(j)
         drop[J], own.growth[J] = newton[J] - own.below[J] + ws.margin[J], newton[J]
     if any_lane(wanted):
         solve_dual(ws, drop, own.growth)
-        for j in range(0, K, ws.cols):
+        for j in span(0, K, ws.cols):
             own.ratio[cols(j)] = drop[cols(j)] / newton[cols(j)]
         largest = width = 0.0
         for k in range(K):
@@ -134,12 +135,12 @@ def bracket(ws: Workspace, wanted: Mask, drop: Vector, wished_gap: Value) -> Mas
         if any_lane(wanted & negate(premature)):
             # The lower map's slope differs from J by about twice the distance from q.
             extra = minimum(3.0 * (distance + largest), 1.0) * largest
-            for j in range(0, K, ws.cols):
+            for j in span(0, K, ws.cols):
                 J = cols(j)
                 own.candidate[J] = fma(-extra, own.growth[J], newton[J] - drop[J])
             lower_map(ws, own.candidate, own.below)
             _offer(ws, wanted & negate(premature), own.candidate, own.below)
         wanted = telling
-    for j in range(0, K, ws.cols):
+    for j in span(0, K, ws.cols):
         drop[cols(j)] = where(wanted, drop[cols(j)], 0.0)
     return premature

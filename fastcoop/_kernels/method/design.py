@@ -18,6 +18,7 @@ from ..machine import (
     minimum,
     negate,
     reals,
+    span,
     where,
 )
 from . import antenna_form, link_form, user_form
@@ -51,7 +52,7 @@ _least_power = Part("settle", lambda shape: shape.task == LEAST_POWER)
 _own = _part.storage(
     correction=reals(users),
     reach=reals(users),
-    disagreement=NUMBER,  # between the user form's two accounts of the noise heard
+    disagreement=NUMBER,  # between a recursive fill's two accounts of the noise heard
     error=NUMBER,  # the largest relative difference between x and what is heard
 )
 
@@ -60,14 +61,14 @@ _own = _part.storage(
 def fill(ws: Workspace) -> None:
     """From x, set p, `sent`, `omega`, `Qmm`, `heard` and `priced_power`."""
     K, M, x, own = ws.K, ws.M, ws.x, _own(ws)
-    for j in range(0, K, ws.cols):
+    for j in span(0, K, ws.cols):
         J = cols(j)
         ws.p[J] = ws.coef[J] * (x[J] * ws.level[J])
     for m in range(ws.noise_rows):
         ws.sent[m] = dot(ws, ws.Z[m], ws.p, K)
     own.disagreement = 0.0
     if ws.form == LINK_FORM:
-        link_form.backward_fill(ws)
+        own.disagreement = link_form.backward_fill(ws)
     elif ws.independent or ws.form == ANTENNA_FORM:
         if ws.independent:
             for m in range(M):
@@ -78,7 +79,7 @@ def fill(ws: Workspace) -> None:
     else:
         own.disagreement = user_form.backward_fill(ws)
     # Jᵀ x counts this noise through S, which may be an estimate: swap in the truth.
-    for j in range(0, K, ws.cols):
+    for j in span(0, K, ws.cols):
         J = cols(j)
         true, counted = ws.heard_quantisation[J], 0.0
         for m in range(M if ws.has_error else 0):
@@ -102,7 +103,7 @@ def _representable(ws: Workspace) -> Mask:
     reach it if nothing cancelled.
     """
     own = _own(ws)
-    for j in range(0, ws.K, ws.cols):
+    for j in span(0, ws.K, ws.cols):
         total = 0.0
         for m in range(ws.M):
             total = fma(abs2(ws.G[m, cols(j)]), ws.sent[m], total)
@@ -157,7 +158,7 @@ def find_powers(ws: Workspace, wanted: Mask, accuracy: Value, afresh: bool, newt
         if newton:
             solve_primal(ws, own.correction)
             if afresh and any_lane(negate(ws.exact)):
-                accelerate(ws, negate(ws.exact), own.correction, taken)
+                accelerate(ws, negate(ws.exact), x, own.correction, taken)
         for k in range(K):
             x[k] = where(running, x[k] + own.correction[k], x[k])
         fill(ws)

@@ -17,6 +17,7 @@ from ..machine import (
     fma,
     kernel,
     maximum,
+    span,
     where,
 )
 from .carrier import counted, pooled, tile
@@ -95,7 +96,7 @@ def apply_prices(ws: Workspace) -> None:
         to_antennas(ws, ws.mu, part.w)
         for m in range(ws.M):
             part.cost[m] = 1.0 / ((1.0 + part.r[m]) * part.w[m])
-        for j in range(0, ws.K, ws.cols):
+        for j in span(0, ws.K, ws.cols):
             J = cols(j)
             gain = 0.0
             for m in range(ws.M):

@@ -4,6 +4,7 @@ from ..machine import (
     EPSILON,
     Part,
     Value,
+    Vector,
     Workspace,
     abs2,
     any_lane,
@@ -14,6 +15,7 @@ from ..machine import (
     pack,
     reals,
     rows,
+    span,
     sqrt,
     where,
 )
@@ -28,6 +30,7 @@ _PIVOT_SAFETY = 4.0
 
 _priced = Part("priced_margin", lambda shape: shape.limits > 0)
 _own = _priced.storage(gain=reals(users), exposure=reals(users))
+_cheap = Part("dual_map", lambda shape: shape.takes_chords)
 _levelled = Part("retarget", lambda shape: shape.balances or shape.task in (SUM_RATE, REBUILD))
 
 
@@ -42,12 +45,12 @@ def _assemble(ws: Workspace) -> None:
     for k in range(K):
         ws.coef[k] = where(ws.gamma[k] > 0.0, ws.gamma[k] / X[k, k], 0.0)
         X[k, k] = 0.0
-    for j in range(0, K, ws.cols):
+    for j in span(0, K, ws.cols):
         J = cols(j)
         coef = ws.coef[J]
         for i in range(K, (K + ws.rows) & -ws.rows):
             X[i, J] = 0.0
-        for i in range(0, K + 1, ws.rows):
+        for i in span(0, K + 1, ws.rows):
             I = rows(i)
             tile = X[I, J]
             for m in range(ws.noise_rows):
@@ -81,16 +84,16 @@ def _sharpen_margin(ws: Workspace, cancellation: Value) -> None:
     A cheap antenna inflates the ratio of Gamma's trace to the prices, but costs no accuracy.
     """
     K, own, condition = ws.K, _own(ws), 0.0
-    for j in range(0, K, ws.cols):
+    for j in span(0, K, ws.cols):
         own.exposure[cols(j)] = 0.0
     for m in range(ws.M):
-        for j in range(0, K, ws.cols):
+        for j in span(0, K, ws.cols):
             own.gain[cols(j)] = abs2(ws.G[m, cols(j)])
         diagonal = dot(ws, own.gain, ws.q, K)
         condition += diagonal / ws.pivot[m]
-        for j in range(0, K, ws.cols):
+        for j in span(0, K, ws.cols):
             own.exposure[cols(j)] = fma(diagonal, ws.Z[m, cols(j)], own.exposure[cols(j)])
-    for j in range(0, K, ws.cols):
+    for j in span(0, K, ws.cols):
         J = cols(j)
         exposure = own.exposure[J] * ws.coef[J]
         sharper = _rounding_error(
@@ -100,14 +103,36 @@ def _sharpen_margin(ws: Workspace, cancellation: Value) -> None:
 
 
 @core.shared
-def linearise(ws: Workspace) -> None:
-    """Evaluate at `ws.q`, in the workspace's form, for the targets `gamma`."""
-    K = ws.K
+def set_costs(ws: Workspace) -> None:
+    """Set what a factorisation at `ws.q` starts from: `cost`, and `d` if Q is diagonal."""
     for m in range(ws.M):
-        ws.cost[m] = ws.w[m] + dot(ws, ws.error[m], ws.q, K) if ws.has_error else ws.w[m]
+        ws.cost[m] = ws.w[m] + dot(ws, ws.error[m], ws.q, ws.K) if ws.has_error else ws.w[m]
     if ws.independent and ws.form != LINK_FORM:
         independent_quantisation(ws)
-    cancellation = 0.0
+
+
+@_cheap.shared
+def dual_map(ws: Workspace, image: Vector) -> None:
+    """Set `image` to I(q) alone, at about a third of the cost of `linearise`.
+
+    It cancels at a high SINR and comes with no margin, so it may choose a point but prove nothing.
+    It spoils the last evaluation, except for J, `ws.image` and `margin`.
+    """
+    set_costs(ws)
+    if ws.form == ANTENNA_FORM:
+        antenna_form.own_gains(ws, image)
+    else:
+        user_form.own_gains(ws, image)
+    for j in span(0, ws.K, ws.cols):
+        J = cols(j)
+        image[J] = where(ws.gamma[J] > 0.0, ws.gamma[J] * (1.0 / image[J] - ws.q[J]), 1.0)
+
+
+@core.shared
+def linearise(ws: Workspace) -> None:
+    """Evaluate at `ws.q`, in the workspace's form, for the targets `gamma`."""
+    K, cancellation = ws.K, 0.0
+    set_costs(ws)
     if ws.form == ANTENNA_FORM:
         antenna_form.evaluate(ws)
     elif ws.form == USER_FORM:
@@ -120,7 +145,7 @@ def linearise(ws: Workspace) -> None:
     kappa = 0.0  # the ratio of Gamma's trace to the prices
     for k in range(K):
         kappa = fma(ws.q[k] / ws.floor[k] if priced else ws.q[k], ws.gamma[k], kappa)
-    for j in range(0, K, ws.cols):
+    for j in span(0, K, ws.cols):
         J = cols(j)
         ws.margin[J] = _rounding_error(ws, ws.image[J], kappa * ws.J[K, J], kappa, cancellation)
     if priced:
@@ -130,7 +155,7 @@ def linearise(ws: Workspace) -> None:
 @_levelled.shared
 def retarget(ws: Workspace) -> None:
     """Make the last evaluation that of the targets `level * gamma`. The directions are the same."""
-    for j in range(0, ws.K, ws.pack):
+    for j in span(0, ws.K, ws.pack):
         J = pack(j)
         level = ws.level[J]
         for i in range(ws.K + 1):

@@ -27,14 +27,12 @@ from ..machine import (
     pair,
     real,
     reals,
-    sum_pack,
+    span,
 )
-from ..machine.blocks import imaginary, make_complex
-from .quantisation import cost_row, hear_quantisation
-from .rows import clear, dot, zero
+from .quantisation import above_rounding, cost_row, disagreement, hear_quantisation
+from .rows import clear, complex_dot, dot, zero
 from .shape import LINK_FORM, antennas, link_size, users, users_and_price
 
-_FILL_ROUNDING = 16.0 * EPSILON  # The rounding of the backward fill, relative to `bulk`.
 _DEAD = 1e5  # A quantiser with a larger r has next to no bits.
 _FLOOR, _LEAST_FLOOR, _MOST_FLOOR = 1e-9, 1e-7, 1e-4  # of the link's signal, and twice of its noise
 _TINY = 1e-300  # Keeps a quotient of two zeros at zero.
@@ -76,20 +74,11 @@ _own = Part("link_passes", part.needed).storage(
 
 
 @kernel
-def complex_dot(ws: Workspace, a: Vector, b: Vector) -> Value:
-    """`a @ conj(b)` over the users."""
-    total = 0.0
-    for j in range(0, ws.K, ws.pack):
-        total = fma(a[pack(j)], conj(b[pack(j)]), total)
-    return make_complex(sum_pack(a, real(total)), sum_pack(a, imaginary(total)))
-
-
-@kernel
 def _times(ws: Workspace, row: Vector, P: Matrix, out: Vector, begin: int, end: int) -> None:
     """`out = rowᵀ P`, in the packs that hold columns `begin` to `end`."""
-    for j in range(begin & -ws.pack, end, ws.pack):
+    for j in span(begin & -ws.pack, end, ws.pack):
         total = 0.0
-        for l in range(0, ws.K, 2):
+        for l in span(0, ws.K, 2):
             total = fma(row[pair(l)], P[pair(l), pack(j)], total)
         out[pack(j)] = fold(total)
 
@@ -97,15 +86,15 @@ def _times(ws: Workspace, row: Vector, P: Matrix, out: Vector, begin: int, end: 
 @kernel
 def _add_outer(ws: Workspace, P: Matrix, left: Vector, right: Vector, begin: int, end: int) -> None:
     """`P += conj(left) rightᵀ`, in the packs that hold columns `begin` to `end`."""
-    for j in range(begin & -ws.pack, end, ws.pack):
+    for j in span(begin & -ws.pack, end, ws.pack):
         factor = right[pack(j)]
-        for l in range(0, ws.K, 2):
+        for l in span(0, ws.K, 2):
             P[pair(l), pack(j)] = fma(conj(left[pair(l)]), factor, P[pair(l), pack(j)])
 
 
 @kernel
 def _add(ws: Workspace, factor: Value, row: Vector, out: Vector, n: int) -> None:
-    for j in range(0, n, ws.pack):
+    for j in span(0, n, ws.pack):
         out[pack(j)] = fma(factor, row[pack(j)], out[pack(j)])
 
 
@@ -124,7 +113,7 @@ def _eliminate(ws: Workspace, first: int, n: int) -> None:
             _add(ws, conj(A[first + a, i]), ws.G[first + a], g, K)
         _times(ws, g, own.P, Z[i], 0, K)
     for i in range(n):
-        for j in range(0, K if ws.independent else 0, ws.pack):
+        for j in span(0, K if ws.independent else 0, ws.pack):
             own.gains[i, pack(j)] = own.G[first + i, pack(j)] * ws.q[pack(j)]
         for j in range(i + 1):
             prices = 0.0
@@ -171,13 +160,13 @@ def _quantise(ws: Workspace, first: int, n: int) -> None:
             own.F[i, a] = link.A[first + a, i] if ws.independent else entry
         ws.pivot[first + a] = 1.0 / inverse
         ws.d[first + a] = maximum(1.0 / quiet - ws.cost[first + a], 0.0)
-        for j in range(0, K + 1, ws.pack):
+        for j in span(0, K + 1, ws.pack):
             S[first + a, pack(j)] = cost_row(ws, first + a, pack(j))
     for i in range(n):
         m = first + i
         row = S[M + m]
         zero(ws, row, K + 1)
-        for j in range(0, K, ws.pack):
+        for j in span(0, K, ws.pack):
             J = pack(j)
             own.gain[J] = abs2(own.G[m, J])
             ws.Y2[m, J] = row[J] = own.gain[J] if ws.independent else abs2(own.rows[i, J] / ws.q[J])
@@ -190,7 +179,7 @@ def _quantise(ws: Workspace, first: int, n: int) -> None:
             _times(ws, own.gain, own.pool, own.share, 0, K + 1)
             total = maximum(dot(ws, own.share, ws.q, K + 1), fma(1e-100, rest, _TINY))
             _add(ws, rest / total, own.share, row, K + 1)
-        for j in range(0, K + 1, ws.pack):
+        for j in span(0, K + 1, ws.pack):
             row[pack(j)] = row[pack(j)] * link.r[m]
 
 
@@ -199,7 +188,7 @@ def _pass_on(ws: Workspace, first: int, n: int) -> None:
     """Update P by the link, set its rows of N, and add its noise to the pool."""
     K, S, link, own = ws.K, ws.S, quantisers(ws), _own(ws)
     for i in range(n):
-        for j in range(0, K, ws.pack):
+        for j in span(0, K, ws.pack):
             own.N[first + i, pack(j)] = own.rows[i, pack(j)] * (-1.0 / own.pivot[i])
         _add_outer(ws, own.P, own.rows[i], own.N[first + i], 0, K)
     for i in range(n):
@@ -211,14 +200,14 @@ def _pass_on(ws: Workspace, first: int, n: int) -> None:
         variance = maximum(real(own.P[k, k]), EPSILON * own.variance[k])
         fading = variance / own.variance[k]
         own.variance[k] = variance
-        for j in range(0, K + 1, ws.pack):
+        for j in span(0, K + 1, ws.pack):
             own.pool[k, pack(j)] = own.pool[k, pack(j)] * (fading * fading)
     physical = own.gains[0]
     for i in range(n):
         zero(ws, physical, K)
         for l in range(n):
             _add(ws, link.A[first + i, l], own.N[first + l], physical, K)
-        for j in range(0, K, ws.pack):
+        for j in span(0, K, ws.pack):
             own.gain[pack(j)], own.fading[pack(j)] = (
                 abs2(own.N[first + i, pack(j)]),
                 abs2(physical[pack(j)]),
@@ -239,14 +228,14 @@ def _directions(ws: Workspace) -> None:
             _add(ws, -1.0, own.N[m], link.U[m], K)
         for m in range(first, end):
             _add_outer(ws, own.P, own.G[m], link.U[m], 0, K)
-            for j in range(0, K, ws.pack):
+            for j in span(0, K, ws.pack):
                 J = pack(j)
                 row = 0.0
                 for i in range(first, end):
                     row = fma(link.A[m, i - first], link.U[i, J], row)
                 ws.U[m, J], ws.Z[m, J], ws.Z[M + m, J] = row, abs2(row), abs2(link.U[m, J])
     for i in range(K):
-        for j in range(0, K, ws.pack):
+        for j in span(0, K, ws.pack):
             ws.J[i, pack(j)] = abs2(own.P[i, pack(j)])
 
 
@@ -266,7 +255,7 @@ def evaluate(ws: Workspace) -> Value:
         _quantise(ws, first, n)
         _pass_on(ws, first, n)
         for m in range(first, first if ws.independent else first + n):
-            for j in range(0, K, ws.pack):
+            for j in span(0, K, ws.pack):
                 own.gain[pack(j)] = abs2(own.G[m, pack(j)])
             exposure = link.r[m] / own.pivot[m - first]
             cancellation = maximum(exposure * dot(ws, own.gain, ws.q, K), cancellation)
@@ -314,9 +303,9 @@ def _fill_link(ws: Workspace, first: int, n: int) -> None:
         if ws.independent:
             own.Q[m, i] = ws.omega[m] = omega
             continue
-        for j in range(0, K, ws.cols):
+        for j in span(0, K, ws.cols):
             own.gain[cols(j)] = abs2(own.N[m, cols(j)])
-        ws.omega[m] = omega = fma(_FILL_ROUNDING, dot(ws, own.gain, own.bulk, K), omega)
+        ws.omega[m] = omega = above_rounding(ws, omega, dot(ws, own.gain, own.bulk, K))
         for l in range(i + 1):
             _add(ws, conj(own.T[m, l]) * omega, own.T[m], own.Q[first + l], i + 1)
 
@@ -334,8 +323,11 @@ def _physical(ws: Workspace, first: int, n: int, a: int, b: int) -> Value:
 
 
 @part.shared
-def backward_fill(ws: Workspace) -> None:
-    """The backward fill of Q, a link at a time. P carries `H Q Hᴴ` for the later links."""
+def backward_fill(ws: Workspace) -> Value:
+    """The backward fill of Q, a link at a time. P carries `H Q Hᴴ` for the later links.
+
+    Returns the `disagreement` of P with the noise heard.
+    """
     K, link, own = ws.K, quantisers(ws), _own(ws)
     clear(ws, own.P, K, K)
     zero(ws, own.bulk, K)
@@ -348,7 +340,7 @@ def backward_fill(ws: Workspace) -> None:
             ws.Qmm[m] = maximum(0.0, real(_physical(ws, first, n, i, i)))
             if ws.independent:
                 continue
-            for j in range(0, K, ws.cols):
+            for j in span(0, K, ws.cols):
                 a[cols(j)] = own.C[m, cols(j)]
                 own.bulk[cols(j)] = fma(
                     abs2(own.G[m, cols(j)]), real(own.Q[m, i]), own.bulk[cols(j)]
@@ -358,6 +350,7 @@ def backward_fill(ws: Workspace) -> None:
             _add_outer(ws, own.P, own.G[m], a, 0, K)
             _add_outer(ws, own.P, a, own.G[m], 0, K)
     hear_quantisation(ws)
+    return 0.0 if ws.independent else disagreement(ws, own.P, own.bulk)
 
 
 @kernel

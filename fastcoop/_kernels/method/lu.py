@@ -19,6 +19,7 @@ from ..machine import (
     pack,
     pair,
     rows,
+    span,
     where,
 )
 
@@ -38,10 +39,10 @@ def factor(ws: Workspace, A: Matrix, shift: Value, into: Factors) -> Mask:
     """Factor `shift eye - A`. Returns whether every pivot is positive. A may be `into.lower`."""
     n, L, U, inverse = into.n, into.lower, into.upper, into.inverse
     positive = True
-    for i in range(0, n, ws.rows):
+    for i in span(0, n, ws.rows):
         I = rows(i)
         end = min(i + ws.rows, n)
-        for j in range(0, n, ws.cols):
+        for j in span(0, n, ws.cols):
             J = cols(j)
             tile = -A[I, J]
             for l in range(min(i, j)):
@@ -60,7 +61,7 @@ def factor(ws: Workspace, A: Matrix, shift: Value, into: Factors) -> Mask:
             for m in range(l + 1, end):
                 ratio = U[m, l] * scale
                 L[m, l] = ratio
-                for j in range((l + 1) & -ws.pack, n, ws.pack):
+                for j in span((l + 1) & -ws.pack, n, ws.pack):
                     U[m, pack(j)] = fma(-ratio, U[l, pack(j)], U[m, pack(j)])
     return positive
 
@@ -69,29 +70,37 @@ def factor(ws: Workspace, A: Matrix, shift: Value, into: Factors) -> Mask:
 def solve_rows(ws: Workspace, factors: Factors, sides: Matrix) -> None:
     """Replace both rows of `sides` by themselves times the inverse of the factored matrix."""
     n, half, both = factors.n, factors.half_solved, pair(0)
-    for l in range(n):
-        known = sides[both, l] * factors.inverse[l]
-        half[both, l] = known
-        for j in range((l + 1) & -ws.pack, n, ws.pack):
-            sides[both, pack(j)] = fma(-known, factors.upper[l, pack(j)], sides[both, pack(j)])
-    for l in range(n - 1, -1, -1):
-        known = half[both, l]
-        sides[both, l] = known
-        for j in range(0, l, ws.pack):
-            half[both, pack(j)] = fma(-known, factors.lower[l, pack(j)], half[both, pack(j)])
+    for j in span(0, n, ws.pack):
+        J = pack(j)
+        total = sides[both, J]
+        for l in range(j):
+            total = fma(-half[both, l], factors.upper[l, J], total)
+        for l in range(j, min(j + ws.pack, n)):
+            sides[both, J] = total
+            known = half[both, l] = sides[both, l] * factors.inverse[l]
+            total = fma(-known, factors.upper[l, J], total)
+    for j in range((n - 1) & -ws.pack, -1, -ws.pack):
+        J, end = pack(j), min(j + ws.pack, n)
+        total = half[both, J]
+        for l in range(n - 1, end - 1, -1):
+            total = fma(-sides[both, l], factors.lower[l, J], total)
+        for l in range(end - 1, j - 1, -1):
+            half[both, J] = total
+            known = sides[both, l] = half[both, l]
+            total = fma(-known, factors.lower[l, J], total)
 
 
 @kernel
 def solve_transposed(ws: Workspace, factors: Factors, X: Matrix, width: int) -> None:
     """Replace X by the inverse of the factored matrix's transpose times X."""
     for l in range(factors.n):
-        for j in range(0, width, ws.cols):
+        for j in span(0, width, ws.cols):
             row = X[l, cols(j)]
             for i in range(l):
                 row = fma(-factors.upper[i, l], X[i, cols(j)], row)
             X[l, cols(j)] = row * factors.inverse[l]
     for l in range(factors.n - 2, -1, -1):
-        for j in range(0, width, ws.cols):
+        for j in span(0, width, ws.cols):
             row = X[l, cols(j)]
             for i in range(factors.n - 1, l, -1):
                 row = fma(-factors.lower[i, l], X[i, cols(j)], row)

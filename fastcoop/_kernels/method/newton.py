@@ -20,6 +20,7 @@ from ..machine import (
 )
 from .balance import CEILING, balance
 from .bound import bracket, certify
+from .chord import chords_after_step, has_step_to_spare, slack_share, take_chords
 from .limits import EXCESS, SURPLUS
 from .linearise import linearise
 from .rows import copy_where, inner, zero
@@ -27,7 +28,7 @@ from .scaling import BELOW_ONE
 from .shape import LEAST_POWER, users
 from .state import FEASIBLE, INFEASIBLE, OPTIMAL, UNDECIDED
 from .stopping import interrupted, start_clock
-from .system import factor, solve_dual
+from .system import factor, has_kept_factors, solve_dual
 
 FIRST_SLACK = 2.0
 """The rounding margins that a trial point keeps below I, until its steps stall."""
@@ -141,35 +142,43 @@ def iterate(ws: Workspace, running: Mask, newton: bool, tol: float) -> None:
 
     Leaves a status for `design` to confirm: OPTIMAL if converged, FEASIBLE if stopped with
     usable directions. The workspace is then evaluated and factored at `point`, and `trial` is
-    where a further step would start. With `newton` off, the steps are the paper's.
+    where a further step would start. With `newton` off, the steps are the paper's. A running
+    problem that is not `stepping` repeats its evaluation while it waits to take chords.
     """
-    wanted, found = running, False
+    wanted, stepping, found, own = running, running, False, _own(ws)
     slack, growth, change = FIRST_SLACK, FIRST_GROWTH, inf
-    zero(ws, _own(ws).last, ws.K)
+    bracketing = newton and tol >= BRACKET_TOL
+    zero(ws, own.last, ws.K)
+    if ws.kept_factors:
+        warm = running & has_kept_factors(ws) & has_step_to_spare(ws)
+        take_chords(ws, warm, ws.exact & bracketing, inf, tol)
     start_clock(ws)
     while any_lane(running):
-        may_stop = (ws.steps + 1.0 >= ws.step_limit) | (ws.most < inf) | (ws.deadline < inf)
-        hopeless = examine(ws, running, newton and tol >= BRACKET_TOL, where(may_stop, inf, tol))
+        may_stop = negate(has_step_to_spare(ws)) | (ws.most < inf) | (ws.deadline < inf)
+        hopeless = examine(ws, stepping, bracketing, where(may_stop, inf, tol))
         usable = ws.usable
-        found = found | (running & usable)
+        found = found | (stepping & usable)
         refuted = (hopeless & negate(usable)) | (ws.bound > ws.most * SURPLUS)
         converged = _converged(ws, tol, slack)
         status = where(converged, OPTIMAL, where(found, FEASIBLE, UNDECIDED))
-        ws.status = where(running, where(refuted, INFEASIBLE, status), ws.status)
-        ws.steps += where(running, 1.0, 0.0)
+        ws.status = where(stepping, where(refuted, INFEASIBLE, status), ws.status)
+        ws.steps += where(stepping, 1.0, 0.0)
 
         if newton:
-            before = change
-            change = advance(ws, running & usable, slack, 0.5 * min(tol, 1e-3))
-            stalled = usable & (change < _STALLED_CHANGE) & (change >= _STALLED_RATIO * before)
-            slack = where(stalled, 4.0 * slack, slack)
+            moved = advance(ws, stepping & usable, slack, slack_share(tol))
+            stalled = usable & (moved < _STALLED_CHANGE) & (moved >= _STALLED_RATIO * change)
+            slack = where(stepping & stalled, 4.0 * slack, slack)
+            change = where(stepping, moved, change)
         else:
             _fixed_point_step(ws, running)
-        running = running & negate(converged | refuted)
+        running = running & negate(stepping & (converged | refuted))
         lost = running & negate(usable)
         stopped = running & ((ws.steps >= ws.step_limit) | interrupted(ws))
         ws.cut_short = ws.cut_short | stopped
-        running = running & negate(stopped)
+        stepping = running = running & negate(stopped)
+        if newton and ws.takes_chords and any_lane(running & usable):
+            rounding = slack * own.slack_cost / ws.value
+            stepping = chords_after_step(ws, running, ws.exact & bracketing, rounding, tol)
         # The next slot of a scheduling loop goes on from here, so it needs the step too.
         if newton and any_lane(lost if ws.slot else lost & running):
             balance(ws, lost, growth)
@@ -177,7 +186,7 @@ def iterate(ws: Workspace, running: Mask, newton: bool, tol: float) -> None:
             if not any_lane(running):
                 factor(ws, ws.J, 1.0)
 
-    zero(ws, _own(ws).drop, ws.K)
+    zero(ws, own.drop, ws.K)
     stale = wanted & (ws.status == FEASIBLE) & negate(ws.usable)
     if any_lane(stale):
         copy_where(stale, ws.point, ws.q, ws.K)

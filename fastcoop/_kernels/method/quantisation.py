@@ -1,25 +1,57 @@
 """What the forms share of the quantisation noise, in the dual and in the design."""
 
-from ..machine import Value, Workspace, abs2, cols, fma, inlined, kernel
+from ..machine import (
+    EPSILON,
+    Matrix,
+    Value,
+    Vector,
+    Workspace,
+    abs2,
+    cols,
+    fma,
+    inlined,
+    kernel,
+    magnitude,
+    maximum,
+    real,
+    span,
+    sqrt,
+    where,
+)
 from .rows import dot
 
 LOADING = 1.0 + 2.0**-50
 """Rounding in a dense Q can exceed the Schur complement of a wide link beside narrow ones.
 This factor on the diagonal keeps Q definite and every rate within its capacity."""
 
+_STORED_ROUNDING = 2.0 * EPSILON  # What storing Q in doubles moves, for each antenna.
+
 
 @inlined
-def cost_row(ws: Workspace, m: int, columns: Value) -> Value:
-    """Some columns of the affine map from `[q, 1]` to antenna m's cost, `w + Eᵀ q`."""
+def cost_row(ws: Workspace, m: Value, columns: Value) -> Value:
+    """Some columns of the affine map from `[q, 1]` to the cost `w + Eᵀ q` of the antennas m."""
     row = ws.unit[columns] * ws.w[m]
     return row + ws.error[m, columns] if ws.has_error else row
+
+
+@inlined
+def above_rounding(ws: Workspace, omega: Value, exposed: Value) -> Value:
+    """Raise a Schur complement by what rounding in a recursive backward fill could take from it.
+
+    `exposed` is the noise that later antennas would pass to this one if nothing cancelled. Its
+    rounding grows as the root of M, and would put the link over its capacity. All antennas share
+    that rounding, so a floor that grows as M keeps Q definite where links are unlimited.
+    """
+    M = float(ws.M)
+    raised = fma(4.0 * EPSILON * sqrt(max(M, 16.0)), exposed, omega)
+    return maximum(4.0 * EPSILON * M * exposed, raised)
 
 
 @kernel
 def independent_quantisation(ws: Workspace) -> None:
     """Set Y2, S and `d = r diag(Gamma)` for a diagonal Q."""
     for m in range(ws.M):
-        for j in range(0, ws.K + 1, ws.cols):
+        for j in span(0, ws.K + 1, ws.cols):
             J = cols(j)
             cost = cost_row(ws, m, J)
             gain = abs2(ws.G[m, J]) if j < ws.K else 0.0
@@ -31,8 +63,21 @@ def independent_quantisation(ws: Workspace) -> None:
 @kernel
 def hear_quantisation(ws: Workspace) -> None:
     """Set `heard_quantisation = diag(H Q Hᴴ)` from `omega`, as a sum with no cancellation."""
-    for j in range(0, ws.K, ws.cols):
+    for j in span(0, ws.K, ws.cols):
         total = 0.0
         for m in range(ws.M):
             total = fma(ws.omega[m], ws.Y2[m, cols(j)], total)
         ws.heard_quantisation[cols(j)] = total
+
+
+@kernel
+def disagreement(ws: Workspace, P: Matrix, bulk: Vector) -> Value:
+    """By how much, relative to x, a recursion's `P = H Q Hᴴ` differs from `heard_quantisation`.
+
+    `bulk` is P's diagonal without its cancellation. What rounding does to any dense Q is allowed.
+    """
+    total, allowance = 0.0, _STORED_ROUNDING * (ws.M + 1)
+    for k in range(ws.K):
+        apart = magnitude(real(P[k, k]) - ws.heard_quantisation[k]) - allowance * bulk[k]
+        total += where(ws.gamma[k] > 0.0, maximum(0.0, apart) / ws.x[k], 0.0)
+    return total

@@ -17,9 +17,11 @@ from ..machine import (
     pair,
     real,
     rows,
+    span,
     sum_pack,
     where,
 )
+from ..machine.blocks import imaginary, make_complex
 
 
 @inlined
@@ -31,10 +33,19 @@ def dot(ws: Workspace, a: Vector, b: Vector, n: int) -> Value:
     total = 0.0
     for first in range(min(ws.lanes, n)):
         part = 0.0
-        for j in range(first, n, WIDTH):
+        for j in span(first, n, WIDTH):
             part = real(fma(conj(a[pack(j)]), b[pack(j)], part))
         total += sum_pack(a, part)
     return total
+
+
+@kernel
+def complex_dot(ws: Workspace, a: Vector, b: Vector) -> Value:
+    """`a @ conj(b)` over the users. The two layouts add in different orders."""
+    total = 0.0
+    for j in span(0, ws.K, ws.pack):
+        total = fma(a[pack(j)], conj(b[pack(j)]), total)
+    return make_complex(sum_pack(a, real(total)), sum_pack(a, imaginary(total)))
 
 
 @kernel
@@ -54,11 +65,11 @@ def sweep(
 
     `out` may be `right`.
     """
-    for j in range(0, n, ws.pack):
+    for j in span(0, n, ws.pack):
         J = pack(j)
         factor = right[J]
         total = 0.0
-        for l in range(0, ws.K, 2):
+        for l in span(0, ws.K, 2):
             two = pair(l)
             entry = fma(conj(left[two]), factor, P[two, J])
             P[two, J] = entry
@@ -71,9 +82,9 @@ def multiply(
     ws: Workspace, A: Matrix, B: Matrix, out: Matrix, depth: int, height: int, width: int
 ) -> None:
     """`out = Aᵀ B`, for A of `depth` x `height` and B of `depth` x `width`."""
-    for j in range(0, width, ws.cols):
+    for j in span(0, width, ws.cols):
         J = cols(j)
-        for i in range(0, height, ws.rows):
+        for i in span(0, height, ws.rows):
             I = rows(i)
             tile = 0.0
             for l in range(depth):
@@ -84,15 +95,15 @@ def multiply(
 @kernel
 def clear(ws: Workspace, A: Matrix, height: int, width: int) -> None:
     """Zero the first rows and columns of A, with their padding."""
-    for i in range(0, height, 2):
-        for j in range(0, width, ws.cols):
+    for i in span(0, height, 2):
+        for j in span(0, width, ws.cols):
             A[pair(i), cols(j)] = 0.0
 
 
 @kernel
 def zero(ws: Workspace, v: Vector, n: int) -> None:
     """Zero the first n entries of v, with their padding."""
-    for j in range(0, n, ws.cols):
+    for j in span(0, n, ws.cols):
         v[cols(j)] = 0.0
 
 
@@ -111,5 +122,5 @@ def copy_where(wanted: Mask, source: Vector, target: Vector, n: int) -> None:
 @kernel
 def copy_matrix(ws: Workspace, source: Matrix, target: Matrix, height: int, width: int) -> None:
     for i in range(height):
-        for j in range(0, width, ws.cols):
+        for j in span(0, width, ws.cols):
             target[i, cols(j)] = source[i, cols(j)]

@@ -12,6 +12,7 @@ from ..machine import (
     magnitude,
     negate,
     reals,
+    span,
     sqrt,
     where,
 )
@@ -46,10 +47,10 @@ def prepare(ws: Workspace) -> None:
     ws.independent = ws.independent_compression or not any_lane(compressed)
     diagonal = negate(compressed) | (ws.independent_compression != 0)
     ws.exact = (diagonal & (ws.form == USER_FORM)) | (ws.form == ANTENNA_FORM)
-    for j in range(0, K + 1, ws.cols):
+    for j in span(0, K + 1, ws.cols):
         ws.q[cols(j)], ws.unit[cols(j)] = 1.0, 0.0
     ws.unit[K] = 1.0
-    for j in range(0, K, ws.cols):
+    for j in span(0, K, ws.cols):
         J = cols(j)
         total = largest = 0.0
         for m in range(M):
@@ -74,7 +75,7 @@ def prepare(ws: Workspace) -> None:
         root[k] = where(served, sqrt(q0), 0.0)
         ws.q0[k], ws.noise[k] = q0, noise
         bound = fma(noise, BELOW_ONE, bound)
-    for j in range(0, K, ws.cols):
+    for j in span(0, K, ws.cols):
         J = cols(j)
         for m in range(M):
             G[m, J] = G[m, J] * root[J]

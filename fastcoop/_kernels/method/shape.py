@@ -10,6 +10,9 @@ LEAST_POWER, MAX_MIN, SUM_RATE, REBUILD = range(4)
 # The ways to evaluate the dual map.
 ANTENNA_FORM, USER_FORM, LINK_FORM = range(3)
 
+MOST_ANTENNAS_ACROSS = 160
+"""Problems with more antennas are never laid across the lanes."""
+
 
 class Shape(NamedTuple):
     K: int
@@ -37,6 +40,8 @@ class Shape(NamedTuple):
     slot: bool = False
     """Whether the problems are those of a scheduling loop, which goes on in the next slot."""
     fallback: bool = False
+    kept_factors: int = 0
+    """The vectors of problems whose LU factors a workspace keeps from one slot to the next."""
 
     @property
     def lanes(self) -> int:
@@ -66,6 +71,17 @@ class Shape(NamedTuple):
         """Whether the largest common SINR is sought, as the task or on the way."""
         on_the_way = self.task == LEAST_POWER and (self.form == LINK_FORM or self.fallback)
         return self.task == MAX_MIN or on_the_way
+
+    @property
+    def takes_chords(self) -> bool:
+        """Whether evaluations of I alone help Newton's method along: see chord.py."""
+        return self.task == LEAST_POWER and self.form != LINK_FORM
+
+    @property
+    def has_generators(self) -> bool:
+        """Whether Q is large enough to repay its generators. Such problems never share a vector."""
+        large = max(4 * self.K, MOST_ANTENNAS_ACROSS) < self.M
+        return large and self.covariance and self.form == USER_FORM and not self.across
 
     @property
     def searches_prices(self) -> bool:

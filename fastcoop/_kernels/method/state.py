@@ -4,6 +4,7 @@ The symbols are those of docs/method.md. Anything else belongs to the module tha
 """
 
 from ..machine import FLAG, INTEGER, NUMBER, SCALAR, SIZE, Part, complexes, indices, reals
+from ..machine.buffers import padded
 from ..machine.workspace import COMMON, SIGNAL
 from .shape import antennas, limits_and_total, users, users_and_price
 
@@ -16,7 +17,7 @@ core = Part(COMMON)
 core.storage(
     **dict.fromkeys(("K", "M", "form", "task", "independent_compression", "has_error"), SIZE),
     **dict.fromkeys(("antenna_limits", "groups", "limits", "subcarriers", "slot"), SIZE),
-    noise_rows=SIZE,
+    **dict.fromkeys(("noise_rows", "takes_chords", "kept_factors", "has_generators"), SIZE),
     # When to stop.
     step_limit=NUMBER,
     deadline=SCALAR,  # on the clock of `now`
@@ -29,7 +30,7 @@ core.storage(
     live=NUMBER,
     # The problem. `prepare` scales it so that I(0) = 1 at prices of 1.
     order=indices(antennas),  # the caller's column for each antenna
-    G=complexes(antennas, users),  # Hᴴ
+    G=complexes(lambda shape: padded(shape, shape.M), users),  # Hᴴ
     error=reals(lambda shape: shape.M * shape.has_error, users_and_price),  # Eᵀ
     gamma=reals(users),  # 0 for a user who is switched off
     weights=reals(users),  # of the sum rate, whose `gamma` is 1

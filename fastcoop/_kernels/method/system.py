@@ -1,22 +1,70 @@
 """The linear system of a Newton step, `shift eye - J`, and its two kinds of solve."""
 
-from ..machine import Mask, Matrix, Part, Value, Vector, Workspace, inlined, reals, stack
+from ..machine import (
+    INTEGER,
+    Mask,
+    Matrix,
+    Part,
+    Value,
+    Vector,
+    Workspace,
+    inlined,
+    reals,
+    stack,
+    where,
+)
+from ..machine.buffers import layout_of
+from ..machine.workspace import round_up
 from . import lu
-from .shape import users
+from .shape import Shape, users
+
+
+def _sets(shape: Shape) -> int:
+    return max(shape.kept_factors, 1)
+
+
+def _stacked(shape: Shape) -> int:
+    """Each set of factors starts on a tile, so that its padding is its own."""
+    return _sets(shape) * round_up(shape.K, layout_of(shape).rows)
+
 
 _part = Part("system")
 _own = _part.storage(
-    lower=reals(users, users),
-    upper=reals(users, users),
-    inverse=reals(users),
+    lower=reals(_stacked, users),
+    upper=reals(_stacked, users),
+    inverse=reals(_sets, users),
     half_solved=reals(lambda shape: 2, users),
+    chosen=INTEGER,  # the set that is in use
+    kept=reals(_sets),  # 1 where a set holds the last slot's factors of `eye - J`
 )
 
 
 @inlined
 def factors(ws: Workspace) -> lu.Factors:
     own = _own(ws)
-    return lu.Factors(ws.K, own.lower, own.upper, own.inverse, own.half_solved)
+    first = own.chosen * ((ws.K + ws.rows - 1) & -ws.rows)
+    lower, upper = (
+        stack(own.lower[first], own.lower[first + 1]),
+        stack(own.upper[first], own.upper[first + 1]),
+    )
+    return lu.Factors(ws.K, lower, upper, own.inverse[own.chosen], own.half_solved)
+
+
+@inlined
+def choose_factors(ws: Workspace, vector: int) -> None:
+    """Use the factors of a slot's vector of problems, which the others leave alone."""
+    _own(ws).chosen = vector
+
+
+@inlined
+def has_kept_factors(ws: Workspace) -> Mask:
+    return _own(ws).kept[_own(ws).chosen] > 0.0
+
+
+@inlined
+def keep_factors(ws: Workspace, kept: Mask) -> None:
+    """Say where the factors may serve the next start."""
+    _own(ws).kept[_own(ws).chosen] = where(kept, 1.0, 0.0)
 
 
 @_part.shared

@@ -4,11 +4,11 @@ It costs O(MK²). I(q) is exact, and the Jacobian's quantisation part is a close
 """
 
 from ..machine import (
-    EPSILON,
     WIDTH,
     ComplexRows,
     Part,
     Value,
+    Vector,
     Workspace,
     abs2,
     cols,
@@ -17,29 +17,25 @@ from ..machine import (
     fma,
     fold,
     kernel,
-    magnitude,
     maximum,
     pack,
     pair,
-    real,
     reals,
+    span,
     sqrt,
-    where,
 )
-from .quantisation import cost_row, hear_quantisation
+from .quantisation import above_rounding, cost_row, disagreement, hear_quantisation
 from .rows import clear, dot, sweep, zero
-from .shape import REBUILD, USER_FORM, antennas, users, users_and_price
+from .shape import LEAST_POWER, REBUILD, USER_FORM, antennas, users, users_and_price
 
 _TINY = 1e-300  # Keeps a quotient of two zeros at zero.
 _LEAST_LEFT = 1e-17  # Below this share of P_kk, its running estimate is only rounding.
-_FILL_ROUNDING = 16.0 * EPSILON  # The rounding of the backward fill, relative to `bulk`.
-_STORED_ROUNDING = 2.0 * EPSILON  # What storing Q in doubles moves, relative to `bulk`.
 
 _part = Part("user_form", lambda shape: shape.form == USER_FORM)
-_dense = Part("user_covariance", lambda shape: _part.needed(shape) and shape.covariance)
+_cheap = Part("user_gains", lambda shape: _part.needed(shape) and shape.task == LEAST_POWER)
 _later = Part("user_duals", lambda shape: _part.needed(shape) and shape.task == REBUILD)
 
-_own = _part.storage(
+passes = _part.storage(
     P=complexes(users, lambda shape: max(shape.K, WIDTH)),  # the matrix that a sweep carries
     N=complexes(antennas, users),  # row m is -conj(k_m)
     C=complexes(antennas, users),  # row m is the sum over i > m of Q_mi g_iᴴ
@@ -49,17 +45,16 @@ _own = _part.storage(
     **dict.fromkeys(("heard", "added", "before", "peak"), reals(users_and_price)),
     **dict.fromkeys(("bulk", "gain"), reals(users)),
 )
-_gathered = _dense.storage(columns=complexes(antennas, lambda shape: 1))
 
 
-@kernel
+@_part.shared
 def extract_lambdas(ws: Workspace) -> None:
     """The paper's extraction of the `Lambda_m`, as a forward pass from `P = diag(q)` (K x K).
 
     With g column m of H: `z = P g`, `s = cost_m + gᴴ z`, `d_m = r_m s`, `k_m = z / (s + d_m)`
     and `P -= k_m zᴴ`. Sets N (M x K), `pivot` (M), and `d` unless independent compression has.
     """
-    K, G, own = ws.K, ws.G, _own(ws)
+    K, G, own = ws.K, ws.G, passes(ws)
     P, N, y, next_y = own.P, own.N, own.row, own.next_row
     clear(ws, P, K, K)
     zero(ws, y, K)
@@ -75,7 +70,7 @@ def extract_lambdas(ws: Workspace) -> None:
         pivot = s + ws.d[m]
         ws.pivot[m] = pivot
         scale = -1.0 / pivot
-        for j in range(0, K, ws.pack):
+        for j in span(0, K, ws.pack):
             gain[pack(j)] = y[pack(j)] * scale
 
 
@@ -86,19 +81,19 @@ def sherman_morrison_directions(ws: Workspace) -> None:
     It undoes the forward pass's Sherman–Morrison updates, from the last: with P the part of
     `H U` found so far, row m of U is `k_mᴴ (eye - P)`.
     """
-    K, M, G, U, own = ws.K, ws.M, ws.G, ws.U, _own(ws)
+    K, M, G, U, own = ws.K, ws.M, ws.G, ws.U, passes(ws)
     P, N, out = own.P, own.N, own.row
     clear(ws, P, K, K)
     zero(ws, out, K)
     for m in range(M - 1, -1, -1):
-        for j in range(0, K, ws.pack):
+        for j in span(0, K, ws.pack):
             J = pack(j)
             row = out[J] - N[m, J]
             U[m, J] = row
             ws.Z[m, J] = abs2(row)
         sweep(ws, P, G[m], U[m], N[max(m - 1, 0)], out, K)
     for i in range(K):
-        for j in range(0, K, ws.pack):
+        for j in span(0, K, ws.pack):
             ws.J[i, pack(j)] = abs2(P[i, pack(j)])
 
 
@@ -114,11 +109,11 @@ def _multivariate_quantisation(ws: Workspace) -> Value:
     Returns the most by which a term of some `s_m` exceeds it, weighted by d_m's share of the
     pivot: the factor by which cancellation magnifies the rounding in d.
     """
-    K, Y2, S, own = ws.K, ws.Y2, ws.S, _own(ws)
+    K, Y2, S, own = ws.K, ws.Y2, ws.S, passes(ws)
     left, inverse_q, share, total = own.left, own.inverse_q, own.share, own.total
     heard, added, before, peak = own.heard, own.added, own.before, own.peak
     clear(ws, own.pool, K, K + 1)
-    for j in range(0, K + 1, ws.cols):
+    for j in span(0, K + 1, ws.cols):
         J = cols(j)
         total[J] = added[J] = before[J] = peak[J] = 0.0
         left[J], inverse_q[J] = 1.0, 1.0 / ws.q[J]
@@ -128,7 +123,7 @@ def _multivariate_quantisation(ws: Workspace) -> Value:
         noise = cost + ws.d[m]
         s, exposure = pivot / (1.0 + r), r / pivot
         added, before = before, added
-        for j in range(0, K, ws.cols):
+        for j in span(0, K, ws.cols):
             J = cols(j)
             gain, ratio, old = abs2(own.N[m, J]), pivot * inverse_q[J], left[J]
             Y2[m, J] = gain * ratio * ratio
@@ -140,7 +135,7 @@ def _multivariate_quantisation(ws: Workspace) -> Value:
         scale = rest / maximum(dot(ws, heard, total, K), fma(1e-100, rest, _TINY))
         sweep(ws, own.pool, before, row, heard, share, K + 1)
         row = S[m]
-        for j in range(0, K + 1, ws.pack):
+        for j in span(0, K + 1, ws.pack):
             J = pack(j)
             price = cost_row(ws, m, J)
             row[J] = fma(fma(share[J], scale, Y2[m, J] + price), r, price)
@@ -159,82 +154,60 @@ def evaluate(ws: Workspace) -> Value:
     return 0.0 if ws.independent else _multivariate_quantisation(ws)
 
 
+@_cheap.shared
+def own_gains(ws: Workspace, out: Vector) -> None:
+    """Set `out[k] = h_kᴴ C⁻¹ h_k`, with no directions."""
+    extract_lambdas(ws)
+    N = passes(ws).N
+    for j in span(0, ws.K, ws.cols):
+        J = cols(j)
+        total = 0.0
+        for m in range(ws.M):
+            total = fma(abs2(N[m, J]), ws.pivot[m], total)
+        out[J] = total / (ws.q[J] * ws.q[J])
+
+
 @_part.shared
 def backward_fill(ws: Workspace) -> Value:
     """The paper's backward fill of Q, in O(MK²). Sets `omega` and Q's diagonal `Qmm`, both (M).
 
     P carries `H Q Hᴴ` (K x K) for the later antennas, and `omega_m = r_m (sent_m + k_mᴴ P k_m)`.
-    `bulk` is P's diagonal without its cancellation, and so measures P's rounding. Each `omega`
-    is raised by what that could take from it, which keeps every link within its capacity.
-
-    Returns by how much, relative to x, P disagrees with `heard_quantisation`, beyond what
-    rounding would do to any dense Q.
+    `bulk` is P's diagonal without its cancellation, and so measures P's rounding. Returns
+    the `disagreement` of P with the noise heard.
     """
-    K, G, own = ws.K, ws.G, _own(ws)
+    K, G, own = ws.K, ws.G, passes(ws)
     N, C, P, a, bulk, gain = own.N, own.C, own.P, own.row, own.bulk, own.gain
     clear(ws, P, K, K)
-    for j in range(0, K, ws.cols):
+    for j in span(0, K, ws.cols):
         C[ws.M - 1, cols(j)] = bulk[cols(j)] = 0.0
     for m in range(ws.M - 1, -1, -1):
         g, c, probe, out = G[m], C[m], N[max(m - 1, 0)], C[m - 1] if m else own.next_row
-        for j in range(0, K, ws.cols):
+        for j in span(0, K, ws.cols):
             gain[cols(j)] = abs2(N[m, cols(j)])
         explained = maximum(0.0, dot(ws, N[m], c, K))
-        ws.omega[m] = fma(ws.r[m], ws.sent[m] + explained, _FILL_ROUNDING * dot(ws, gain, bulk, K))
+        omega = ws.r[m] * (ws.sent[m] + explained)
+        ws.omega[m] = above_rounding(ws, omega, dot(ws, gain, bulk, K))
         Qmm = ws.Qmm[m] = ws.omega[m] + explained
-        for j in range(0, K, ws.cols):
+        for j in span(0, K, ws.cols):
             J = cols(j)
             a[J], bulk[J] = fma(g[J], 0.5 * Qmm, c[J]), fma(abs2(g[J]), Qmm, bulk[J])
-        for j in range(0, K, ws.pack):
+        for j in span(0, K, ws.pack):
             J = pack(j)
             g_part, a_part, total = g[J], a[J], 0.0
-            for l in range(0, K, 2):
+            for l in span(0, K, 2):
                 two = pair(l)
                 entry = fma(conj(a[two]), g_part, fma(conj(g[two]), a_part, P[two, J]))
                 P[two, J] = entry
                 total = fma(probe[two], entry, total)
             out[J] = fold(total)
     hear_quantisation(ws)
-    disagreement, allowance = 0.0, _STORED_ROUNDING * (ws.M + 1)
-    for k in range(K):
-        apart = magnitude(real(P[k, k]) - ws.heard_quantisation[k]) - allowance * bulk[k]
-        disagreement += where(ws.gamma[k] > 0.0, maximum(0.0, apart) / ws.x[k], 0.0)
-    return disagreement
-
-
-@_dense.shared
-def covariance(ws: Workspace, Q: ComplexRows, blank: Value) -> None:
-    """Write `blank * Q` off the diagonal, in O(M²K), a pack of columns at a time.
-
-    The columns are gathered first, as the sweeps would wait for each store that misses the cache.
-    """
-    K, M, own, order = ws.K, ws.M, _own(ws), ws.order
-    P, row, columns = own.P, own.row, _gathered(ws).columns
-    for start in range(0, M, ws.pack):
-        end = min(start + ws.pack, M)
-        clear(ws, P, K, 1)
-        row[pack(0)] = 0.0
-        for j in range(end - 1, 0, -1):
-            if j >= start:
-                row[j - start] = ws.Qmm[j]
-                for k in range(K):
-                    P[k, j - start] = conj(own.C[j, k])
-            sweep(ws, P, ws.G[j], row, own.N[j - 1], row, 1)
-            columns[j - 1, pack(0)] = row[pack(0)] * blank
-        for j in range(end - 1):
-            first = order[j] * M
-            for i in range(max(start, j + 1), end):
-                Q[first + order[i]] = columns[j, i - start]
-        for i in range(start, end):
-            first = order[i] * M
-            for j in range(i):
-                Q[first + order[j]] = conj(columns[j, i - start])
+    return disagreement(ws, P, bulk)
 
 
 @_later.shared
 def lambdas(ws: Workspace, out: ComplexRows) -> None:
     """Write `lambda_m = sqrt(d_m) l_m` into column m, below the diagonal: `L_im = g_iᴴ k_m`."""
-    M, N, order = ws.M, _own(ws).N, ws.order
+    M, N, order = ws.M, passes(ws).N, ws.order
     for m in range(M):
         for i in range(m + 1, M):
             entry = 0.0
@@ -246,7 +219,7 @@ def lambdas(ws: Workspace, out: ComplexRows) -> None:
 @_later.shared
 def times_covariance(ws: Workspace, H: ComplexRows, out: ComplexRows) -> None:
     """Write `H Q` (K x M) in O(MK²), as `Tᴴ diag(omega) T Hᴴ`. Spoils U."""
-    K, M, G, X, own, order = ws.K, ws.M, ws.G, ws.U, _own(ws), ws.order
+    K, M, G, X, own, order = ws.K, ws.M, ws.G, ws.U, passes(ws), ws.order
     P, N, passed = own.P, own.N, own.row
     clear(ws, P, K, K)
     zero(ws, passed, K)

@@ -145,8 +145,9 @@ def _fits(ws: Workspace, warm: bool, first_design: bool) -> bool:
                 choice(part).asked[k] * choice(part).chosen[k],
             )
         prepare(part)
-    start_cold(ws, own.newton != 0)
-    if warm and own.warm:
+    warm = warm and own.warm != 0
+    start_cold(ws, own.newton != 0 and not warm)
+    if warm:
         _start_warm(ws, not first_design)
     solve_task(ws, own.newton != 0, False, first_design, own.tol)
     own.steps += ws.steps
@@ -349,12 +350,19 @@ def _open_next_class(ws: Workspace, done: float) -> float:
 
 
 @_part.shared
-def admit(ws: Workspace, newton: bool, tol: float) -> None:
-    """After a failed solve for all users, drop some by priority and solve for the rest."""
+def admit(ws: Workspace, newton: bool, started_warm: bool, tol: float) -> None:
+    """After a failed solve for all users, drop some by priority and solve for the rest.
+
+    The search begins from the proof of a cold solve, so that a warm start cannot change its choice.
+    """
     own = _own(ws)
     if ws.status <= FEASIBLE or ws.status == INVALID:
         return
     own.newton, own.tol, own.warm = newton, tol, False
+    warm_steps = ws.steps if started_warm else 0.0
+    if started_warm and _fits(ws, False, False):
+        ws.steps += warm_steps
+        return
     own.steps = own.plain_steps = ws.steps
     top = _open_next_class(ws, inf)
     one_class = _open_next_class(ws, top) == -inf
@@ -365,4 +373,4 @@ def admit(ws: Workspace, newton: bool, tol: float) -> None:
         _admit_class(ws, one_class)
         rank = _open_next_class(ws, rank)
     _fits(ws, True, False)
-    ws.steps = own.steps
+    ws.steps = own.steps + warm_steps

@@ -23,6 +23,7 @@ from ..machine import (
     negate,
     pack,
     reals,
+    span,
     where,
 )
 from ..method.carrier import all_exact, counted, pooled, tile
@@ -137,7 +138,7 @@ def _stretch(ws: Workspace, wanted: Mask, factor: Value, retreating: Mask) -> No
     for t in range(ws.tiles):
         part = tile(ws, t)
         plain = summit(part).plain_step
-        for j in range(0, ws.K, ws.pack):
+        for j in span(0, ws.K, ws.pack):
             J = pack(j)
             trial = plain[J] = where(retreating, plain[J], part.trial[J])
             longer = maximum(fma(factor, trial - part.q[J], part.q[J]), _LEAST_STRETCHED * trial)

@@ -1,6 +1,6 @@
 """How the limits' usage answers their prices, as a matrix. It needs the antenna form."""
 
-from ..machine import Matrix, Part, Value, Vector, Workspace, cols, reals
+from ..machine import Matrix, Part, Value, Vector, Workspace, cols, reals, span
 from ..method import antenna_hessian
 from ..method.carrier import counted, pooled, tile
 from ..method.limits import to_limits
@@ -38,7 +38,7 @@ def hessian(ws: Workspace, max_min: bool, scale: Value, out: Matrix, correction:
     for t in range(ws.tiles):
         antenna_hessian.half_hessian(tile(ws, t), drift, own.of_tile)
         for i in range(M + 1):
-            for j in range(0, M, ws.cols):
+            for j in span(0, M, ws.cols):
                 total[i, cols(j)] += counted(tile(ws, t), own.of_tile[i, cols(j)]) * (2.0 * scale)
     for i in range(M + 1 if ws.pooling else 0):
         for j in range(M):

@@ -22,11 +22,13 @@ from ..machine import (
     maximum,
     pack,
     reals,
+    span,
     sqrt,
     where,
 )
 from ..method import link_form
-from ..method.link_form import complex_dot, quantisers
+from ..method.link_form import quantisers
+from ..method.rows import complex_dot
 from ..method.shape import Shape, link_size, users
 from . import jacobi
 from .jacobi import Blocks
@@ -73,7 +75,7 @@ def _gather(ws: Workspace, b: int, n: int) -> None:
     own.size[b], own.nats[b] = float(size), math.log(2.0) * min(bits, MOST_BITS)
     for i in range(n):
         own.inverse_d[i, b] = 1.0 / link.d[first + i] if i < size else 1.0
-        for j in range(0, ws.K if i < size else 0, ws.pack):
+        for j in span(0, ws.K if i < size else 0, ws.pack):
             own.beams[pack(j)] = link.U[first + i, pack(j)] * ws.p[pack(j)]
         for j in range(n):
             if max(i, j) < size:
@@ -191,7 +193,7 @@ def _scatter(ws: Workspace, b: int) -> None:
 def move_bases(ws: Workspace, share: float) -> None:
     """Move one tile's quantisers by `share` of the way to the best for its design."""
     link = quantisers(ws)
-    for b in range(0, link.links, ws.pack):
+    for b in span(0, link.links, ws.pack):
         end, n = min(b + ws.pack, link.links), 0
         for each in range(b, end):
             n = max(n, link.first[each + 1] - link.first[each] if is_shared(ws, each) else 0)

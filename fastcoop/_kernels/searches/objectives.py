@@ -57,7 +57,7 @@ def minimize_power(ws: Workspace, newton: bool, tol: float) -> None:
     The prices of other limits can be so far off that the search stalls. It then starts cold.
     """
     alive = ws.status == UNDECIDED
-    if ws.limits:
+    if any_lane(has_prices(ws)):
         apply_prices(ws)
     while True:
         warm = alive & ws.priced

@@ -15,6 +15,7 @@ from ..machine import (
     kernel,
     maximum,
     reals,
+    span,
     stack,
     where,
 )
@@ -63,7 +64,7 @@ def _gather_leaves(ws: Workspace) -> None:
     for m in range(ws.M):
         i = _leaf(ws, m)
         own.stiffness[i] += given.a[m]
-        for j in range(0, ws.K, ws.cols):
+        for j in span(0, ws.K, ws.cols):
             own.modes[i, cols(j)] += given.V[m, cols(j)]
 
 
@@ -71,7 +72,7 @@ def _gather_leaves(ws: Workspace) -> None:
 def _pass_up(ws: Workspace, i: int, share: Value) -> None:
     own, parent = _own(ws), _parent(ws, i)
     own.stiffness[parent] += share * own.stiffness[i]
-    for j in range(0, ws.K, ws.cols):
+    for j in span(0, ws.K, ws.cols):
         own.modes[parent, cols(j)] = fma(share, own.modes[i, cols(j)], own.modes[parent, cols(j)])
 
 
@@ -97,7 +98,7 @@ def factor_model(ws: Workspace, barrier: Vector) -> None:
             barrier[i] > 0.0, 1.0 / (own.stiffness[i] + barrier[i]), 0.0
         )
         own.passed[i] = own.stiffness[i] * inverse
-        for j in range(0, K, ws.cols):
+        for j in span(0, K, ws.cols):
             own.scaled_modes[i, cols(j)] = own.modes[i, cols(j)] * inverse
         if i < ws.limits:
             _pass_up(ws, i, where(barrier[i] > 0.0, barrier[i] * inverse, 1.0))
@@ -126,7 +127,7 @@ def apply_inverse(ws: Workspace, side: Vector, with_modes: bool, out: Vector) ->
     for i in range(total + 1):
         out[i] = reduced[i] * own.inverse[i]
     if with_modes:
-        for j in range(0, K, ws.cols):
+        for j in span(0, K, ws.cols):
             weights = 0.0
             for i in range(total + 1):
                 weights = fma(out[i], own.modes[i, cols(j)], weights)

@@ -19,6 +19,7 @@ from ..machine import (
     minimum,
     pack,
     reals,
+    span,
     stack,
     where,
 )
@@ -76,7 +77,7 @@ def solve_factored(
     factors = lu.Factors(n, own.lower, own.upper, own.inverse, own.half_solved)
     for i in range(n):
         free, known = barrier[i] > 0.0, 0.0
-        for j in range(0, n, ws.pack):
+        for j in span(0, n, ws.pack):
             own.lower[i, pack(j)] = where(free, -own.hessian[i, pack(j)], 0.0)
         for j in range(n):
             held = barrier[j] == 0.0

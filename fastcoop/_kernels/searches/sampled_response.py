@@ -20,6 +20,7 @@ from ..machine import (
     minimum,
     real,
     reals,
+    span,
     sqrt,
     where,
 )
@@ -65,13 +66,13 @@ def _model_hessian(ws: Workspace, scale: Value) -> None:
         own.inverse[m] = free / cost
         weight = where(ws.sent[m] > 0.0, own.power[m] / ws.sent[m], 0.0)
         weight = weight * (2.0 * scale * (1.0 + ws.r[m]))
-        for j in range(0, K, ws.cols):
+        for j in span(0, K, ws.cols):
             J = cols(j)
             leverage = maximum(real(fma(conj(ws.G[m, J]), ws.U[m, J], 0.0)), 0.0)
             V[m, J] = entry = minimum(free + leverage, 1.0) * (ws.p[J] * weight) * ws.Z[m, J]
             own.total[J] = fma(entry, cost, own.total[J])
         a[m] = _row_sum(V[m], K) / cost
-    for j in range(0, K, ws.cols):
+    for j in span(0, K, ws.cols):
         J = cols(j)
         scaling = where(own.total[J] > 0.0, 1.0 / sqrt(own.total[J] * _STIFFER), 0.0)
         for m in range(M):
@@ -94,15 +95,15 @@ def _estimate_price_jacobian(ws: Workspace) -> None:
     its rows and columns in turn meets both.
     """
     K, M, own = ws.K, ws.M, _own(ws)
-    for j in range(0, K, ws.cols):
+    for j in span(0, K, ws.cols):
         own.user_factor[cols(j)] = ws.coef[cols(j)] * ws.level[cols(j)]
     for _ in range(_SCALING_ROUNDS):
-        for j in range(0, K, ws.cols):
+        for j in span(0, K, ws.cols):
             own.pull[cols(j)] = own.user_factor[cols(j)] * ws.x[cols(j)]
         for m in range(M):
             sent = dot(ws, ws.Z[m], own.pull, K)
             own.noise_factor[m] = where(sent > 0.0, own.power[m] / sent, 1.0)
-        for j in range(0, K, ws.cols):
+        for j in span(0, K, ws.cols):
             J = cols(j)
             total = 0.0
             for m in range(M):
@@ -147,7 +148,7 @@ def _follow(ws: Workspace, max_min: bool, dw: Vector) -> None:
     for t in range(ws.tiles):
         part = tile(ws, t)
         own = _own(part)
-        for j in range(0, K, ws.cols):
+        for j in span(0, K, ws.cols):
             J = cols(j)
             total = 0.0
             for m in range(ws.M):

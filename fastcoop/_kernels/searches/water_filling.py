@@ -22,6 +22,7 @@ from ..machine import (
     negate,
     pack,
     reals,
+    span,
     sqrt,
     where,
 )
@@ -54,7 +55,7 @@ _own = _part.storage(
 def _weighted_rate(ws: Workspace, q: Vector, interference: Vector) -> Value:
     """`sum_k weights_k log(1 + q_k / interference_k)`, in one tile."""
     terms = _own(ws).terms
-    for j in range(0, ws.K, ws.pack):
+    for j in span(0, ws.K, ws.pack):
         terms[pack(j)] = log1p(
             where(ws.gamma[pack(j)] > 0.0, q[pack(j)] / interference[pack(j)], 0.0)
         )
@@ -65,7 +66,7 @@ def _weighted_rate(ws: Workspace, q: Vector, interference: Vector) -> Value:
 def _fill_to(ws: Workspace, level: Value) -> tuple[Value, Value]:
     """Set the tile's `target` for a water level. Returns what it spends, and minus the slope."""
     own = _own(ws)
-    for j in range(0, ws.K, ws.pack):
+    for j in span(0, ws.K, ws.pack):
         J = pack(j)
         c, noise, base = own.own_noise[J], ws.noise[J], own.base[J]
         inverse = 1.0 / fma(level, noise, own.tax[J])
@@ -118,7 +119,7 @@ def _pour(
 def _assess_taxes(ws: Workspace) -> Value:
     """Set the tile's taxes at `trial`. Returns its part of a stationary `level * budget`."""
     K, own, q = ws.K, _own(ws), ws.trial
-    for j in range(0, K, ws.cols):
+    for j in span(0, K, ws.cols):
         J = cols(j)
         model = own.model[J]
         own.suffering[J] = where(
@@ -134,7 +135,7 @@ def _assess_taxes(ws: Workspace) -> Value:
 @kernel
 def _model_at_target(ws: Workspace) -> Value:
     K, own = ws.K, _own(ws)
-    for j in range(0, K, ws.cols):
+    for j in span(0, K, ws.cols):
         total = ws.J[K, cols(j)]
         for i in range(K):
             total = fma(own.target[i], ws.J[i, cols(j)], total)
@@ -165,7 +166,7 @@ def ascend(ws: Workspace, wanted: Mask, budget: Value, rate: Value) -> Value:
     for t in range(ws.tiles):
         part = tile(ws, t)
         target = _own(part).target
-        for j in range(0, K, ws.pack):
+        for j in span(0, K, ws.pack):
             J = pack(j)
             least = OFF * budget / part.noise[J]
             target[J] = where(part.gamma[J] > 0.0, maximum(target[J] * scale, least), 1.0)
@@ -179,7 +180,7 @@ def ascend(ws: Workspace, wanted: Mask, budget: Value, rate: Value) -> Value:
         for t in range(ws.tiles):
             part = tile(ws, t)
             own = _own(part)
-            for j in range(0, K, ws.pack):
+            for j in span(0, K, ws.pack):
                 J = pack(j)
                 part.trial[J] = where(gains, own.target[J], part.trial[J])
                 own.model[J] = where(gains, own.target_model[J], own.model[J])
@@ -204,7 +205,7 @@ def rate_without_interference(ws: Workspace, wanted: Mask) -> Value:
     """
     for t in range(ws.tiles):
         own = _own(tile(ws, t))
-        for j in range(0, ws.K, ws.cols):
+        for j in span(0, ws.K, ws.cols):
             own.tax[cols(j)], own.own_noise[cols(j)], own.base[cols(j)] = 0.0, 0.0, 1.0
     level, spent = _pour(ws, wanted, ws.most, 0.0, _EXACT_LEVEL)
     rate = 0.0
