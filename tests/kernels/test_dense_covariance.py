@@ -82,6 +82,12 @@ def test_a_slot_builds_the_same_q_as_a_later_reading(rate):
     np.testing.assert_array_equal(solver.quantization_cov, expected.quantization_cov)
 
 
+def test_rounding_does_not_overload_a_thin_link():
+    problem = {"channel": alike(2, 217, 1e-4, 60), "sinr_db": 23}
+    solution = verified(solve, problem | {"capacity": np.resize([0.01, 2, 8, 30, np.inf], 217)})
+    assert solution.feasible.all()
+
+
 @pytest.mark.parametrize("pattern", [[3, np.inf], [np.inf, np.inf, np.inf, 4], [3, np.inf, 0, 20]])
 @pytest.mark.parametrize("apart", [1e-3, 1e-4])
 @pytest.mark.parametrize("antennas", [24, 64, 200])

@@ -6,6 +6,7 @@ from definitions import assert_meets_constraints
 from families import FAMILIES, draw, pick
 
 from fastcoop import Status, solve, verify
+from fastcoop.scenarios import rayleigh
 
 every_family = pytest.mark.parametrize("family", FAMILIES)
 both_compressions = pytest.mark.parametrize("compression", ["multivariate", "independent"])
@@ -155,3 +156,12 @@ def test_both_methods_agree(family, compression):
     assert_same(family, paper[finished], newton[finished])
     report = verify(solution=paper, **problems)
     assert report.ok[paper.status != Status.UNDECIDED].all(), report
+
+
+@pytest.mark.parametrize(("K", "M"), [(3, 2), (10, 8), (16, 64)])
+@pytest.mark.parametrize("sinr", [1e4, 1e6, 1e9])
+def test_a_user_who_is_off_does_not_hinder_the_proof_of_infeasibility(K, M, sinr):
+    problem = {"channel": rayleigh(K, M, draws=5, seed=0), "capacity": 3.0}
+    problem["sinr"] = sinr * (np.arange(K) > 0)
+    solution = solve(**problem)
+    assert (solution.status == Status.INFEASIBLE).all() and verify(solution=solution, **problem)

@@ -6,7 +6,7 @@ import tracemalloc
 import definitions
 import numpy as np
 import pytest
-from networks import KINDS, budget, fading, limit, network
+from networks import KINDS, binding, budget, fading, limit, network
 
 import fastcoop
 from fastcoop import Solver, Status, compiled, verify
@@ -140,3 +140,25 @@ def test_options_that_do_not_combine_are_named():
     ]:
         with pytest.raises(ValueError, match=message):
             Solver(2, 2, capacity=3, **arguments)
+
+
+@pytest.mark.parametrize("objective", ["power", "max-min"])
+@pytest.mark.parametrize("name", ["max_antenna_power", "max_group_power"])
+@pytest.mark.parametrize("subcarriers", [2, 11])
+def test_a_carrier_keeps_one_set_of_prices_when_only_some_subcarriers_change(
+    objective, name, subcarriers
+):
+    problem = network("rayleigh", 4, 10, subcarriers=subcarriers) | {"capacity": 3.0}
+    problem |= binding(name, problem | {"rate": 1.0})
+    problem |= {"rate": 1.0} if objective == "power" else {}
+    channel, (task, field) = problem.pop("channel"), TASKS[objective]
+    solver = Solver(4, 10, **problem, objective=objective, n_subcarriers=subcarriers)
+    for n in range(subcarriers):
+        solver.solve(channel)
+        changed = channel.copy()
+        changed[n] = 1.2 * rayleigh(4, 10, seed=n)
+        solver.solve(changed)
+        slot, cold = solver.solution(), task(changed, **problem)
+        assert verify(changed, slot, **problem)
+        np.testing.assert_array_equal(slot.status, cold.status)
+        np.testing.assert_allclose(getattr(slot, field).sum(), getattr(cold, field).sum(), 1e-5)

@@ -192,3 +192,16 @@ def test_pickles_and_files_keep_everything(tmp_path):
 def test_bad_input_is_named(change, message):
     with pytest.raises((ValueError, TypeError), match=message):
         solve(**carrier("rayleigh", draws=2) | change, rate=1)
+
+
+@pytest.mark.parametrize("rates", [1.0, np.resize([1.0, 1.0, 9.0], (11, 1))])
+def test_a_warm_start_from_separate_problems_gives_the_carrier_one_set_of_prices(rates):
+    """Each has prices of its own, and those at a rate of 9 have no start at all."""
+    problem = network("rayleigh", 4, 10, subcarriers=11) | {"rate": 1.0, "capacity": 3.0}
+    problem |= binding("max_antenna_power", problem)
+    apart = {"wideband": False, "max_antenna_power": 1.3 * problem["max_antenna_power"] / 11}
+    separate = solve(**problem | apart | {"rate": rates})
+    assert separate.antenna_multiplier[separate.feasible].any()
+    warm = verified(solve, problem, warm_start=separate)
+    assert (warm.status == Status.OPTIMAL).all()
+    assert warm.power.sum() == pytest.approx(solve(**problem).power.sum(), rel=2e-6)

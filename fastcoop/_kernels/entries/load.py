@@ -21,7 +21,7 @@ from ..machine.tables import spread_through
 from ..method import link_form
 from ..method.balance import CEILING
 from ..method.carrier import pooled_any, tile
-from ..method.limits import can_bind, to_limits
+from ..method.limits import can_bind, has_prices, to_limits
 from ..method.link_form import quantisers
 from ..method.shape import LEAST_POWER, LINK_FORM, REBUILD, SUM_RATE, antennas
 from ..method.system import has_kept_factors, keep_factors
@@ -94,10 +94,13 @@ def _load_links(ws: Workspace, part: Workspace) -> None:
 @kernel
 def _find_most_power(ws: Workspace) -> None:
     """Set every tile's `most`, which is also the limit on the total."""
-    rows, most, finite = rows_of(ws), inf, ws.limits > 0 and ws.task != LEAST_POWER
+    rows, most = rows_of(ws), inf
+    # A slot always has room for limits, which are mostly inf. The other tasks also need `most`
+    # to be 0 if every antenna is off.
+    limited = ws.limits > 0 and ws.task != LEAST_POWER
     for i in range(ws.limits):
-        finite = finite | (ws.limit[i] < inf)
-    if any_lane(finite):
+        limited = limited | (ws.limit[i] < inf)
+    if any_lane(limited):
         for m in range(ws.M):
             on = False
             for t in range(ws.tiles):
@@ -108,7 +111,7 @@ def _find_most_power(ws: Workspace) -> None:
         most = 0.0 if ws.groups else ws.usage[ws.limits]
         for i in range(ws.antenna_limits, ws.limits):
             most += minimum(ws.limit[i], ws.usage[i])
-        most = where(finite, most, inf)
+        most = where(limited, most, inf)
     if given(job(ws).max_power):
         most = minimum(spread(ws, job(ws).max_power, rows.first, rows.last)[0], most)
     for t in range(ws.tiles):
@@ -187,16 +190,22 @@ def load_bases(ws: Workspace, part: Workspace, checked: bool) -> None:
 
 @_starts.shared
 def load_start(ws: Workspace) -> None:
-    """Replace the cold start by the job's, in the problems that have one."""
+    """Replace the cold start by the job's, in the problems that have one.
+
+    A carrier has one set of prices, which it takes from its first subcarrier. So under limits
+    with prices, it starts cold unless every subcarrier is warm.
+    """
     column = in_start(ws)
+    usable = not (ws.pooling and any_lane(has_prices(ws))) or all_warm(ws)
     for t in range(ws.tiles):
         part = tile(ws, t)
         start = spread(ws, job(ws).start, rows_of(part).first, rows_of(part).last)
-        warm, dearest = start[column.q] > 0.0, 1.0
+        warm, dearest = (start[column.q] > 0.0) & usable, 1.0
         if ws.kept_factors:
             keep_factors(part, warm & has_kept_factors(part))
         for i in range(ws.limits):
-            mu = start[column.antenna_mu + i]
+            at = column.antenna_mu + i
+            mu = job(ws).start[rows_of(ws).first, at] if ws.pooling else start[at]
             dearest += where(mu < inf, mu, 0.0)
             if t == 0:
                 known = warm & (mu >= 0.0) & (mu < inf)

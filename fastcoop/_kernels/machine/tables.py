@@ -104,9 +104,8 @@ def _spread(ws: Any, table: Any, indirect: bool) -> tuple[Spread, Any]:
                 slot = cgutils.alloca_once_value(builder, row)
                 listed = builder.icmp_signed("!=", builder.extract_value(which, 0), WORD(0))
                 with builder.if_then(listed):
-                    builder.store(
-                        builder.load(address_of(builder, which, row, WORD(0), WORD)), slot
-                    )
+                    entry = address_of(builder, which, row, WORD(0), WORD)
+                    builder.store(builder.load(entry), slot)
                 row = builder.load(slot)
             starts.append(builder.add(address, builder.mul(row, row_step)))
         return cgutils.pack_array(builder, [*starts, entry_step])

@@ -98,11 +98,10 @@ def substitute(context: Any, tile: Any, lower: Any, scale: Any, offset: Any) -> 
         for n, (i, j) in enumerate(shape.cells):
             for l in range(i):
                 X[n] = fma(builder, L[i * shape.rows + l], X[l * shape.cols + j], X[n])
-            X[n] = (
-                fma(builder, X[n], scales[n], offsets[n])
-                if offsets
-                else times(builder, X[n], scales[n])
-            )
+            if offsets:
+                X[n] = fma(builder, X[n], scales[n], offsets[n])
+            else:
+                X[n] = times(builder, X[n], scales[n])
         return repack(builder, shape, X)
 
     return tile(tile, lower, scale, offset), emit

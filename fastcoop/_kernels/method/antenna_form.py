@@ -59,6 +59,7 @@ def offsets(ws: Workspace) -> tuple[int, int]:
 
 @inlined
 def _gamma_tile(G: Matrix, B: Matrix, i: int, K: int) -> Value:
+    """Some rows of Hᴴ times the panel B."""
     tile = fma(G[rows(i), 0], B[0, cols(0)], 0.0)
     for k in range(1, K):
         tile = fma(G[rows(i), k], B[k, cols(0)], tile)
@@ -67,6 +68,7 @@ def _gamma_tile(G: Matrix, B: Matrix, i: int, K: int) -> Value:
 
 @inlined
 def _gram_tile(E: Matrix, i: int, j: int, M: int) -> Value:
+    """The tile of `Eᴴ E` at row i and column j."""
     tile = fma(conj(E[0, rows(i)]), E[0, cols(j)], 0.0)
     for l in range(1, M):
         tile = fma(conj(E[l, rows(i)]), E[l, cols(j)], tile)

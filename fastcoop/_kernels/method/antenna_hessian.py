@@ -26,8 +26,9 @@ from ..machine import (
     stack,
     where,
 )
+from ..machine.buffers import padded
 from . import lu
-from .antenna_form import factorisation, offsets, padded
+from .antenna_form import factorisation, offsets
 from .rows import multiply, zero
 from .shape import ANTENNA_FORM, Shape, antennas, users
 from .system import factors

@@ -147,7 +147,8 @@ def linearise(ws: Workspace) -> None:
         kappa = fma(ws.q[k] / ws.floor[k] if priced else ws.q[k], ws.gamma[k], kappa)
     for j in span(0, K, ws.cols):
         J = cols(j)
-        ws.margin[J] = _rounding_error(ws, ws.image[J], kappa * ws.J[K, J], kappa, cancellation)
+        exposure = where(ws.gamma[J] > 0.0, kappa * ws.J[K, J], 0.0)
+        ws.margin[J] = _rounding_error(ws, ws.image[J], exposure, kappa, cancellation)
     if priced:
         _sharpen_margin(ws, cancellation)
 

@@ -305,7 +305,7 @@ def _fill_link(ws: Workspace, first: int, n: int) -> None:
             continue
         for j in span(0, K, ws.cols):
             own.gain[cols(j)] = abs2(own.N[m, cols(j)])
-        ws.omega[m] = omega = above_rounding(ws, omega, dot(ws, own.gain, own.bulk, K))
+        ws.omega[m] = omega = above_rounding(ws, omega, link.r[m], dot(ws, own.gain, own.bulk, K))
         for l in range(i + 1):
             _add(ws, conj(own.T[m, l]) * omega, own.T[m], own.Q[first + l], i + 1)
 

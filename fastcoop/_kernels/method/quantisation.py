@@ -35,15 +35,15 @@ def cost_row(ws: Workspace, m: Value, columns: Value) -> Value:
 
 
 @inlined
-def above_rounding(ws: Workspace, omega: Value, exposed: Value) -> Value:
+def above_rounding(ws: Workspace, omega: Value, r: Value, exposed: Value) -> Value:
     """Raise a Schur complement by what rounding in a recursive backward fill could take from it.
 
     `exposed` is the noise that later antennas would pass to this one if nothing cancelled. Its
-    rounding grows as the root of M, and would put the link over its capacity. All antennas share
-    that rounding, so a floor that grows as M keeps Q definite where links are unlimited.
+    rounding grows as the root of M, and counts on both sides of the link's constraint. All antennas
+    share that rounding, so a floor that grows as M keeps Q definite where links are unlimited.
     """
     M = float(ws.M)
-    raised = fma(4.0 * EPSILON * sqrt(max(M, 16.0)), exposed, omega)
+    raised = fma(4.0 * EPSILON * sqrt(max(M, 16.0)) * (1.0 + r), exposed, omega)
     return maximum(4.0 * EPSILON * M * exposed, raised)
 
 

@@ -186,7 +186,7 @@ def backward_fill(ws: Workspace) -> Value:
             gain[cols(j)] = abs2(N[m, cols(j)])
         explained = maximum(0.0, dot(ws, N[m], c, K))
         omega = ws.r[m] * (ws.sent[m] + explained)
-        ws.omega[m] = above_rounding(ws, omega, dot(ws, gain, bulk, K))
+        ws.omega[m] = above_rounding(ws, omega, ws.r[m], dot(ws, gain, bulk, K))
         Qmm = ws.Qmm[m] = ws.omega[m] + explained
         for j in span(0, K, ws.cols):
             J = cols(j)
