@@ -13,6 +13,8 @@ from numba.core import event
 
 from . import cache
 
+_MANY_OBJECTS = 100_000  # Only a compilation leaves so many behind.
+
 
 def _choose_route() -> Any:
     try:
@@ -74,16 +76,23 @@ _NOTICE = _Notice()
 
 
 @contextlib.contextmanager
-def announced() -> Iterator[None]:
-    """In a terminal or a notebook, say so if anything inside has to be compiled.
-
-    The garbage collector rests meanwhile, as it would take a tenth of the time.
-    """
+def _collector_paused() -> Iterator[None]:
+    """The garbage collector would take a tenth of a compilation's time."""
     collecting = gc.isenabled()
     gc.disable()
     try:
-        with event.install_listener("numba:run_pass", _NOTICE):
-            yield
+        yield
     finally:
+        young, *_ = gc.get_count()
+        if collecting and young > _MANY_OBJECTS and not gc.get_freeze_count():
+            gc.freeze()  # Together these make the compiler's objects old, without visiting them.
+            gc.unfreeze()
         if collecting:
             gc.enable()
+
+
+@contextlib.contextmanager
+def announced() -> Iterator[None]:
+    """In a terminal or a notebook, say so if anything inside has to be compiled."""
+    with _collector_paused(), event.install_listener("numba:run_pass", _NOTICE):
+        yield
