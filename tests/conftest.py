@@ -1,3 +1,5 @@
+import inspect
+
 import pytest
 
 from fastcoop._launch import plan
@@ -9,9 +11,7 @@ def force(monkeypatch):
     """Overrule the choice of form or layout, past the caches that remember earlier choices."""
 
     def overrule(*, user_form=None, across=None):
-        monkeypatch.setattr(
-            plan, "_plain_shape", getattr(plan._plain_shape, "__wrapped__", plan._plain_shape)
-        )
+        monkeypatch.setattr(plan, "_plain_shape", inspect.unwrap(plan._plain_shape))
         monkeypatch.setattr(shortcut, "_idle", {})
         if user_form is not None:
             monkeypatch.setattr(plan, "choose_form", lambda K, M: user_form)

@@ -25,12 +25,13 @@ def _fullest_shapes() -> Iterator[Shape]:
     """For each form, layout and task, a shape with every feature that it can have."""
     forms = kinds.ANTENNA_FORM, kinds.USER_FORM, kinds.LINK_FORM
     tasks = kinds.LEAST_POWER, kinds.MAX_MIN, kinds.SUM_RATE, kinds.REBUILD
+    M = kinds.MOST_ANTENNAS_ACROSS + 1  # enough for Q to have generators
     for form, across, task in product(forms, (False, True), tasks):
         if not (across and form == kinds.LINK_FORM):
             least_power, solving = task == kinds.LEAST_POWER, task != kinds.REBUILD
-            yield Shape(
-                1, kinds.MOST_ANTENNAS_ACROSS + 1, form, across, task, groups=1, covariance=True
-            )._replace(admission=least_power and not across, slot=solving, fallback=least_power)
+            yield Shape(1, M, form, across, task, groups=1, covariance=True)._replace(
+                admission=least_power and not across, slot=solving, fallback=least_power
+            )
 
 
 def _compile(names: list[str]) -> None:

@@ -8,6 +8,7 @@ import threading
 
 import numpy as np
 import pytest
+from networks import fading
 
 from fastcoop import Solver, Status, solve, verify
 from fastcoop.scenarios import CELL_FREE_NOISE, cell_free, rayleigh
@@ -21,13 +22,6 @@ SET_UPS = [
 ]
 
 
-def fading(K, M, slots, correlation=0.999, seed=0):
-    channels = rayleigh(K, M, draws=slots, seed=seed)
-    for n in range(1, slots):
-        channels[n] = correlation * channels[n - 1] + np.sqrt(1 - correlation**2) * channels[n]
-    return channels
-
-
 def assert_no_design(solver):
     assert not solver.feasible
     assert np.isnan(solver.beamformers).all() and np.isnan(solver.quantization_cov).all()
@@ -36,7 +30,7 @@ def assert_no_design(solver):
 
 @pytest.mark.parametrize(("K", "M", "problem"), SET_UPS)
 def test_each_slot_agrees_with_solve_in_fewer_steps(K, M, problem):
-    channels = fading(K, M, 60)
+    channels = fading({"channel": np.ones((K, M))}, 60)
     solver, cold, steps = Solver(K, M, **problem), solve(channels, **problem), 0
     V = solver.beamformers
     for channel, expected in zip(channels, cold, strict=True):
@@ -51,7 +45,7 @@ def test_each_slot_agrees_with_solve_in_fewer_steps(K, M, problem):
 
 
 def test_one_step_a_slot_stays_within_one_percent():
-    channels = fading(10, 8, 3000)
+    channels = fading({"channel": np.ones((10, 8))}, 3000)
     solver, best = Solver(10, 8, **PAPER), solve(channels, **PAPER).power
     solver.solve(channels[0])
     for n in range(1, len(channels)):

@@ -1,7 +1,7 @@
-"""Anderson's acceleration of the rounds that find the powers, where the Jacobian is an estimate.
+"""Anderson's acceleration of the chords and of the rounds for the powers, where J is an estimate.
 
-Those rounds are an affine iteration `x <- x + correction(x)`. Near the edge of feasibility it has
-a few slow directions, which the differences between earlier rounds reveal.
+Both are iterations `x <- x + correction(x)` that are affine or nearly so. Near the edge of
+feasibility they have a few slow directions, which the differences between earlier rounds reveal.
 """
 
 from ..machine import Mask, Part, Vector, Workspace, fma, reals, sqrt, where

@@ -32,11 +32,12 @@ from ..machine import (
 )
 from ..machine.buffers import layout_of, padded
 from .quantisation import cost_row
-from .shape import ANTENNA_FORM, LEAST_POWER, REBUILD, antennas, users
+from .rows import times_panel
+from .shape import ANTENNA_FORM, REBUILD, antennas, users
 
 _part = Part("antenna_form", lambda shape: shape.form == ANTENNA_FORM)
 _dense = Part("antenna_covariance", lambda shape: _part.needed(shape) and shape.covariance)
-_cheap = Part("antenna_gains", lambda shape: _part.needed(shape) and shape.task == LEAST_POWER)
+_cheap = Part("antenna_gains", lambda shape: _part.needed(shape) and shape.takes_chords)
 _later = Part("antenna_duals", lambda shape: _part.needed(shape) and shape.task == REBUILD)
 
 factorisation = _part.storage(
@@ -58,19 +59,10 @@ def offsets(ws: Workspace) -> tuple[int, int]:
 
 
 @inlined
-def _gamma_tile(G: Matrix, B: Matrix, i: int, K: int) -> Value:
-    """Some rows of Hᴴ times the panel B."""
-    tile = fma(G[rows(i), 0], B[0, cols(0)], 0.0)
-    for k in range(1, K):
-        tile = fma(G[rows(i), k], B[k, cols(0)], tile)
-    return tile
-
-
-@inlined
-def _gram_tile(E: Matrix, i: int, j: int, M: int) -> Value:
-    """The tile of `Eᴴ E` at row i and column j."""
-    tile = fma(conj(E[0, rows(i)]), E[0, cols(j)], 0.0)
-    for l in range(1, M):
+def _gram_tile(E: Matrix, i: int, j: int, first: int, M: int) -> Value:
+    """The tile of `Eᴴ E` at row i and column j, summed over E's rows from `first` on."""
+    tile = fma(conj(E[first, rows(i)]), E[first, cols(j)], 0.0)
+    for l in range(first + 1, M):
         tile = fma(conj(E[l, rows(i)]), E[l, cols(j)], tile)
     return tile
 
@@ -99,9 +91,9 @@ def extract_lambdas(ws: Workspace, with_inverse: bool) -> None:
             B[k, cols(0)] = conj(column(G, j, k)) * ws.q[k]
         for i in span(0, min(j + ws.cols, M), ws.rows):
             if ws.lanes > 1 and i == j:
-                E[rows(i), cols(j)] = hermitian(_gamma_tile(G, B, i, K))
+                E[rows(i), cols(j)] = hermitian(times_panel(G, B, i, K))
             else:
-                E[rows(i), cols(j)] = _gamma_tile(G, B, i, K)
+                E[rows(i), cols(j)] = times_panel(G, B, i, K)
     for i in span(0, M, ws.rows):
         I, first = rows(i), i & -ws.cols
         beyond = first + max(ws.rows, ws.cols)  # The columns before this hold the pivots.
@@ -138,19 +130,15 @@ def sherman_morrison_directions(ws: Workspace) -> None:
     K, M, E, X = ws.K, ws.M, factorisation(ws).E, ws.J
     y, t = offsets(ws)
     for j in span(0, K, ws.cols):
-        J = cols(y + j)
         for i in span(0, M, ws.rows):
-            I = rows(t + i)
-            tile = 0.0
-            for l in range(i, M):
-                tile = fma(conj(E[l, I]), E[l, J], tile)
+            tile = _gram_tile(E, t + i, y + j, i, M)
             ws.U[rows(i), cols(j)] = tile
             ws.Z[rows(i), cols(j)] = abs2(tile)
         for i in span(0, min(j + ws.cols, K), ws.rows):
             if ws.lanes > 1 and i == j:
-                X[rows(i), cols(j)] = abs2(hermitian(_gram_tile(E, y + i, y + j, M)))
+                X[rows(i), cols(j)] = abs2(hermitian(_gram_tile(E, y + i, y + j, 0, M)))
             else:
-                X[rows(i), cols(j)] = abs2(_gram_tile(E, y + i, y + j, M))
+                X[rows(i), cols(j)] = abs2(_gram_tile(E, y + i, y + j, 0, M))
     for i in range(1, K):
         for j in range(i):
             X[i, j] = X[j, i]

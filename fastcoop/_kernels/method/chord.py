@@ -1,7 +1,8 @@
 """The chord method: move the next point on with I alone, and LU factors that are already there.
 
 A chord costs about a third of a step. Chords only choose where the next step evaluates. The
-design, the bound and the status all come from that evaluation.
+design, the bound and the status all come from that evaluation. None come before the last step that
+is allowed, so a slot of one step stays as short.
 
 Sizes and errors are relative to q, as a root mean square. A *rate* is the factor by which a move
 shrinks the error. The *curvature* is `xᵀ J q / (noise @ q)`: a bracket's width is about that
@@ -35,6 +36,7 @@ from .anderson import accelerate
 from .linearise import dual_map
 from .rows import copy_where, inner
 from .shape import users
+from .stopping import has_step_to_spare
 from .system import solve_dual
 
 _BRACKETED_CHORDS, _UNBRACKETED_CHORDS = 4.0, 12.0  # the most before one step
@@ -58,12 +60,6 @@ _own = _part.storage(**dict.fromkeys(("move", "growth", "relative"), reals(users
 def slack_share(tol: float) -> float:
     """The share of the bound that a trial point gives up, so as to lie under the fixed point."""
     return 0.5 * min(tol, 1e-3)
-
-
-@inlined
-def has_step_to_spare(ws: Workspace) -> Mask:
-    """No chords come before the last step that is allowed, so a slot of one step stays as short."""
-    return ws.steps + 1.0 < ws.step_limit
 
 
 @inlined

@@ -20,14 +20,14 @@ from ..machine import (
 )
 from .balance import CEILING, balance
 from .bound import bracket, certify
-from .chord import chords_after_step, has_step_to_spare, slack_share, take_chords
+from .chord import chords_after_step, slack_share, take_chords
 from .limits import EXCESS, SURPLUS
 from .linearise import linearise
 from .rows import copy_where, inner, zero
 from .scaling import BELOW_ONE
 from .shape import LEAST_POWER, users
 from .state import FEASIBLE, INFEASIBLE, OPTIMAL, UNDECIDED
-from .stopping import interrupted, start_clock
+from .stopping import has_step_to_spare, interrupted, start_clock
 from .system import factor, has_kept_factors, solve_dual
 
 FIRST_SLACK = 2.0

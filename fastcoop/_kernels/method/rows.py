@@ -77,6 +77,15 @@ def sweep(
         out[J] = fold(total)
 
 
+@inlined
+def times_panel(A: Matrix, panel: Matrix, i: int, depth: int) -> Value:
+    """The tile `A[rows(i)] @ panel`, for a panel of `depth` rows that is one tile wide."""
+    tile = fma(A[rows(i), 0], panel[0, cols(0)], 0.0)
+    for k in range(1, depth):
+        tile = fma(A[rows(i), k], panel[k, cols(0)], tile)
+    return tile
+
+
 @kernel
 def multiply(
     ws: Workspace, A: Matrix, B: Matrix, out: Matrix, depth: int, height: int, width: int

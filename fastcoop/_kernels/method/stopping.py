@@ -1,8 +1,14 @@
-"""When a search must stop short: out of time, or cancelled."""
+"""When a search must stop short: out of steps or time, or cancelled."""
 
 from math import inf
 
-from ..machine import Workspace, kernel, now
+from ..machine import Mask, Workspace, inlined, kernel, now
+
+
+@inlined
+def has_step_to_spare(ws: Workspace) -> Mask:
+    """Whether another step may follow the next one."""
+    return ws.steps + 1.0 < ws.step_limit
 
 
 @kernel

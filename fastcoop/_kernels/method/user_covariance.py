@@ -33,7 +33,7 @@ from ..machine.buffers import layout_of, padded
 from ..machine.prefetch import prefetch_entry
 from ..machine.workspace import LINE
 from .quantisation import LOADING
-from .rows import clear, complex_dot, dot, inner, sweep, zero
+from .rows import clear, complex_dot, dot, inner, sweep, times_panel, zero
 from .shape import USER_FORM, antennas, users
 from .user_form import passes
 
@@ -190,10 +190,7 @@ def by_generators(ws: Workspace, Q: ComplexRows) -> bool:
             own.panel[k, cols(0)] = conj(column(own.right, start, k))
         for i in span(0, min(start + ws.cols, M), ws.rows):
             _prefetch_tile(ws, Q, i, start)
-            tile = 0.0
-            for k in range(K):
-                tile = fma(own.left[rows(i), k], own.panel[k, cols(0)], tile)
-            columns[rows(i), cols(0)] = tile
+            columns[rows(i), cols(0)] = times_panel(own.left, own.panel, i, K)
         _store_columns(ws, Q, start)
     for m in range(M):
         Q[ws.order[m] * (M + 1)] = own.diagonal[m] * LOADING

@@ -26,13 +26,13 @@ from ..machine import (
 )
 from .quantisation import above_rounding, cost_row, disagreement, hear_quantisation
 from .rows import clear, dot, sweep, zero
-from .shape import LEAST_POWER, REBUILD, USER_FORM, antennas, users, users_and_price
+from .shape import REBUILD, USER_FORM, antennas, users, users_and_price
 
 _TINY = 1e-300  # Keeps a quotient of two zeros at zero.
 _LEAST_LEFT = 1e-17  # Below this share of P_kk, its running estimate is only rounding.
 
 _part = Part("user_form", lambda shape: shape.form == USER_FORM)
-_cheap = Part("user_gains", lambda shape: _part.needed(shape) and shape.task == LEAST_POWER)
+_cheap = Part("user_gains", lambda shape: _part.needed(shape) and shape.takes_chords)
 _later = Part("user_duals", lambda shape: _part.needed(shape) and shape.task == REBUILD)
 
 passes = _part.storage(

@@ -23,6 +23,7 @@ from ..method.limits import (
 )
 from ..method.rows import copy, inner
 from ..method.shape import SUM_RATE, users
+from ..method.stopping import has_step_to_spare
 from .climb import NEGLIGIBLE, climb, recall, step_uphill, summit
 from .water_filling import OFF, modelled_sinr
 
@@ -141,7 +142,7 @@ def search_users(ws: Workspace, running: Mask, repricing: bool, tol: float) -> N
     while any_lane(running):
         before = own.best
         recall(ws, running, True)
-        fresh = running & (ws.steps + 1.0 < ws.step_limit)
+        fresh = running & has_step_to_spare(ws)
         ws.cut_short |= running & negate(fresh)
         if j < 0:
             _strongest_alone(ws)
