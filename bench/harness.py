@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from fastcoop._kernels.entries.batch import solve_batch
-from fastcoop._kernels.entries.job import STEPS, TOL, Options, job
+from fastcoop._kernels.entries.job import Options, job
 from fastcoop._kernels.entries.store import store_covariance
 from fastcoop._kernels.machine import WIDTH, Workspace, cols, fma, kernel, rows, spread
 from fastcoop._kernels.machine.compiling import entry
@@ -16,7 +16,8 @@ from fastcoop._kernels.method.shape import ANTENNA_FORM, USER_FORM, Shape
 from fastcoop._kernels.method.state import OPTIMAL
 from fastcoop._kernels.method.user_covariance import by_generators
 from fastcoop._launch import inputs, results, workspaces
-from fastcoop._problem.arguments import check_problem
+from fastcoop._problem.arguments import CONVEX
+from fastcoop._problem.posing import check_problem
 
 from .problems import shaped
 
@@ -30,6 +31,7 @@ KERNELS = (
     "I alone",
 )
 EXTRACTION, DIRECTIONS, STEP, ITERATION, FILL, DENSE, MAP, PEAK = range(8)
+TOL = CONVEX.tol
 FORMS = {"antenna": ANTENNA_FORM, "user": USER_FORM}
 PEAK_FLOPS = 3 * 4 * WIDTH * 2
 """In one pass of the PEAK loop: three tiles of four vectors, a multiply and an add in each lane."""
@@ -96,9 +98,9 @@ class Harness:
         self.buffer = workspaces.create(shape)
         # The workspace keeps only the addresses of the results, and DENSE writes Q again.
         self.results, _ = results.allocate(shape, shape.lanes, 0)
-        problem = check_problem(**shaped(K, M, shape.lanes))
+        problem = check_problem(shaped(K, M, shape.lanes))
         given = inputs.inputs_of(problem, problem.channel, inputs.NOTHING)
-        options = Options(tol=TOL, max_iter=STEPS)
+        options = Options(**CONVEX._asdict())
         solve_batch(self.buffer.address, across, given, options, self.results.arrays, 0, self.lanes)
         if (self.results.column("status") != OPTIMAL).any():
             raise RuntimeError(f"the {form} form did not solve the {K} x {M} problem to be timed")

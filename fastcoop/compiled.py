@@ -1,8 +1,9 @@
 """The solve of `Solver`, for the caller's own `@njit` code and for C. See docs/realtime.md."""
 
 import ctypes
+from collections import namedtuple
 from math import inf, nan
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -10,9 +11,8 @@ from numba import types
 
 from fastcoop._kernels.entries import slot
 from fastcoop._launch import slots
-from fastcoop._launch.slots import FullWorkspace, Workspace
+from fastcoop._problem.arguments import POWER
 from fastcoop._problem.checks import Array
-from fastcoop._problem.problem import POWER
 from fastcoop._tasks.solver import Solver
 
 __all__ = [
@@ -35,6 +35,31 @@ typedef int32_t (*fastcoop_solve)(void *memory, const double *channel, double *b
 """
 """The C type of `function_pointer()`, and its status codes."""
 
+
+class Workspace(NamedTuple):
+    """Everything that one loop needs. The other arrays are C-ordered views of `memory`.
+
+    Write to the values between slots to change them. The results are overwritten by each slot.
+    """
+
+    memory: Array
+    sinr: Array
+    noise: Array
+    capacity: Array
+    max_power: Array
+    max_antenna_power: Array
+    max_group_power: Array
+    channel: Array
+    beamformers: Array
+    quantization_cov: Array
+    info: Array
+
+
+# The released fields keep their places, and the table's newer values follow them.
+_RELEASED = *Workspace._fields, "weights", "channel_error", "achieved_sinr"
+FullWorkspace: Any = namedtuple("FullWorkspace", dict.fromkeys([*_RELEASED, *slots.WRITTEN]))  # type: ignore[misc]
+FullWorkspace.__doc__ = "A `Workspace` with every other value, and `achieved_sinr`."
+
 _njit: Any = numba.njit
 _WARM = slot.WARM
 _solve_slot: Any = types.ExternalFunction(slots.SYMBOL, slot.SIGNATURE)
@@ -47,10 +72,12 @@ def workspace(n_users: int, n_antennas: int, **arguments: Any) -> Any:
     It is a `FullWorkspace` with another objective, a `channel_error`, subcarriers or a fallback.
     """
     solver = Solver(n_users, n_antennas, **arguments)
-    full, problem = solver._workspace, solver._problem
-    if problem.shape or problem.objective != POWER or full.channel_error.size or solver._fallback:
-        return full
-    return Workspace(**{name: getattr(full, name) for name in Workspace._fields})
+    problem = solver._problem
+    plain = not (problem.shape or solver._fallback) and problem.objective == POWER
+    kind = (
+        Workspace if plain and problem.given().keys() <= set(Workspace._fields) else FullWorkspace
+    )
+    return kind(**{name: solver._views[name] for name in kind._fields})
 
 
 def function_pointer() -> Any:

@@ -9,8 +9,9 @@ import numpy as np
 import fastcoop
 from fastcoop._cli import carriers
 from fastcoop._files.notes import listed
+from fastcoop._problem.arguments import LIMITS, MAX_MIN, POWER
 from fastcoop._problem.checks import Array
-from fastcoop._problem.problem import LIMITS, MAX_MIN, POWER, Problem
+from fastcoop._problem.problem import Problem
 from fastcoop._solution.status import Status
 
 if TYPE_CHECKING:

@@ -10,16 +10,9 @@ from fastcoop._files import tree
 from fastcoop._files.atomic import atomic_write, check_output
 from fastcoop._files.formats import open_tree
 from fastcoop._files.tree import Refusal, Shape
+from fastcoop._problem.arguments import ESSENTIAL, LABELS, MAX_MIN, OBJECTIVES, SUM_RATE, VALUES
 from fastcoop._problem.checks import MAX_ANTENNAS, Array
-from fastcoop._problem.problem import (
-    IN_ORDER,
-    MAX_MIN,
-    OBJECTIVES,
-    SUM_RATE,
-    VALUES,
-    Problem,
-    axis_lengths,
-)
+from fastcoop._problem.problem import IN_ORDER, Problem, axis_lengths
 from fastcoop._solution.solution import FIELDS, Solution
 from fastcoop._solution.status import Status
 from fastcoop._system.memory import fits_in_memory
@@ -33,6 +26,7 @@ FIRST_FIELDS = (
     *("beta", "fronthaul_dual", "antenna_power", "fronthaul_rate", "sinr", "served"),
     *("antenna_multiplier", "group_multiplier", "dropped", "min_sinr", "upper_bound"),
 )
+FIRST_ARGUMENTS = {*ESSENTIAL, "max_power", "max_antenna_power", "max_group_power", "groups"}
 LINK_FIELDS = ("link_basis", "link_bits")  # stored only with shared links
 # The problem's values by their names in a file, where `sinr` is what the design achieves.
 STORED_VALUES = {"target_sinr" if name == "sinr" else name: name for name in VALUES}
@@ -65,9 +59,7 @@ def save_solution(
         "objective": OBJECTIVES.index(problem.objective),
         "wideband": problem.wideband,
     }
-    for name in ("groups", "links"):
-        if getattr(problem, name) is not None:
-            header[name] = getattr(problem, name) + matlab
+    header |= {name: labels + matlab for name, labels in problem.given(LABELS).items()}
     # What may be absent comes first, so that a file cut between two variables lacks a needed one.
     batched: dict[str, Any] = {
         stored: problem.full(name)
@@ -77,8 +69,7 @@ def save_solution(
     if sensitivity:
         slopes = solution.sensitivity()
         batched |= {f"sensitivity_{name}": slope for name, slope in slopes._asdict().items()}
-        if problem.channel_error is not None:
-            batched["sensitivity_channel_error"] = slopes.channel_error
+        batched |= {f"sensitivity_{n}": s for n, s in vars(slopes).items() if n in problem.given()}
     batched |= {"channel": problem.full("channel"), "feasible": solution.feasible}
     for name in sorted(FIELDS, key=FIRST_FIELDS.__contains__):
         if problem.shares_links or name not in LINK_FIELDS:
@@ -92,7 +83,7 @@ def save_solution(
 
 def _version(problem: Problem) -> int:
     """The oldest format whose readers would not misread a file of this problem."""
-    modelled = problem.links is not None or problem.channel_error is not None or problem.wideband
+    modelled = problem.wideband or not {*problem.given(), *problem.given(LABELS)} <= FIRST_ARGUMENTS
     switched_off = any(off.any() for off in problem.zero_limits().values())
     return 2 if modelled or switched_off or problem.objective == SUM_RATE else 1
 
@@ -135,7 +126,7 @@ def load_solution(path: str | os.PathLike[str]) -> Solution:
         if not np.isin(fields["status"], list(Status)).all():
             raise Refusal("it is damaged: status holds an unknown code")
     if version == 1 and not np.isnan(fields["min_sinr"]).all():  # It need not name its objective.
-        problem = problem._replace(objective=MAX_MIN)
+        problem = problem.replace(objective=MAX_MIN)
     return Solution(problem, **fields)
 
 
@@ -145,13 +136,12 @@ def _read_problem(root: tree.Group, version: int) -> Problem:
     shape, size = tuple(batch), math.prod(batch)
     fits_in_memory("The solution", 32 * size * M * (K + M))
     values: dict[str, Any] = {
-        name: _read(root, name, np.int64, own=[M]) - sizes.matlab if name in root else None
-        for name in ("groups", "links")
+        name: _read(root, name, np.int64, own=[M]) - sizes.matlab for name in LABELS if name in root
     }
     for name, labels in values.items():
-        if labels is not None and not 0 <= labels.min() <= labels.max() < MAX_ANTENNAS:
+        if not 0 <= labels.min() <= labels.max() < MAX_ANTENNAS:
             raise Refusal(f"it is damaged: {name} holds a label that is out of range")
-    lengths = axis_lengths(K, M, **values)
+    lengths = axis_lengths(K, M, values)
     if version > 1 or "objective" in root:
         code = _read(root, "objective", np.int64).item()
         if code not in range(len(OBJECTIVES)):
@@ -165,12 +155,12 @@ def _read_problem(root: tree.Group, version: int) -> Problem:
     if ("groups" in root) != ("max_group_power" in root):
         raise Refusal("it is truncated or damaged: it has only one of groups and max_group_power")
     for stored, name in STORED_VALUES.items():
-        if stored in root or name not in Problem._field_defaults:
+        if stored in root or name in ESSENTIAL:
             own = [lengths[axis] for axis in VALUES[name]]
             values[name] = _read(root, stored, np.float64, shape, own).reshape(size, math.prod(own))
     channel = _read(root, "channel", np.complex128, shape, [K, M]).reshape(size, K, M)
     independent = _read(root, "independent_compression", np.bool_).item()
-    return Problem(shape, channel, IN_ORDER, independent=independent, **values)
+    return Problem(shape=shape, channel=channel, which=IN_ORDER, independent=independent, **values)
 
 
 def _find(root: tree.Group, name: str) -> tree.Array:

@@ -1,10 +1,15 @@
 """A checked problem as the named groups of arrays that the kernels take."""
 
+from collections.abc import Callable, Mapping
+from typing import Any
+
 import numpy as np
 
+from fastcoop._kernels.entries import ranges
 from fastcoop._kernels.entries.job import Inputs, Network
 from fastcoop._kernels.entries.records import start_columns, width
 from fastcoop._kernels.method.shape import Shape
+from fastcoop._problem.arguments import ARGUMENTS, VALUES
 from fastcoop._problem.checks import Array
 from fastcoop._problem.problem import Problem
 
@@ -13,38 +18,41 @@ NOTHING = np.empty((0, 0))
 
 NO_MATRICES = np.empty((0, 0, 0), np.complex128)
 
+_INPUT_VALUES = [name for name in Inputs._fields if name in VALUES]
+_NETWORK_VALUES = [name for name in Network._fields if name in VALUES]
 
-def _rows(values: Array | None) -> Array:
-    return NOTHING if values is None else values
+
+def _rows(problem: Problem, names: list[str]) -> dict[str, Any]:
+    return {name: NOTHING if (rows := getattr(problem, name)) is None else rows for name in names}
 
 
 def inputs_of(problem: Problem, channel: Array, start: Array) -> Inputs:
     """`channel` is the problem's, as C-ordered complex128."""
-    return Inputs(
-        channel=channel,
-        which=problem.which,
-        sinr=problem.sinr,
-        capacity=problem.capacity,
-        noise=problem.noise,
-        max_power=_rows(problem.max_power),
-        start=start,
-    )
+    return Inputs(channel, problem.which, start=start, **_rows(problem, _INPUT_VALUES))
 
 
-def network_of(problem: Problem, shape: Shape, priority: Array = NOTHING) -> Network | None:
-    """None if the shape needs no such arrays."""
-    if not (shape.limits or shape.has_error or shape.reordered or shape.admission):
+def network_of(problem: Problem) -> Network | None:
+    """None if the problem has no such arrays."""
+    if problem.links is None and all(getattr(problem, name) is None for name in _NETWORK_VALUES):
         return None
     order = problem.order
     return Network(
-        max_antenna_power=_rows(problem.max_antenna_power),
-        max_group_power=_rows(problem.max_group_power),
-        channel_error=_rows(problem.channel_error),
-        priority=priority,
+        **_rows(problem, _NETWORK_VALUES),
         order=order,
         link=problem.link_of_antenna[order],
         group=np.zeros_like(order) if problem.groups is None else problem.groups,
     )
+
+
+def ranges_of(places: Mapping[str, slice], suspect: Callable[[str], float]) -> Array:
+    """The kernels' table of ranges, for the values that lie at these places of a block."""
+    table = np.empty((len(places), ranges.COLUMNS))
+    for row, (name, place) in zip(table, places.items(), strict=True):
+        allowed = ARGUMENTS[name].range
+        row[ranges.FIRST], row[ranges.END] = place.start, place.stop
+        row[ranges.LOWEST], row[ranges.HIGHEST] = allowed.lowest, allowed.highest
+        row[ranges.SUSPECT] = suspect(name)
+    return table
 
 
 def start_rows(shape: Shape, size: int, **parts: Array) -> Array:

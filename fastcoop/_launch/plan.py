@@ -4,12 +4,18 @@ from functools import lru_cache
 
 import numpy as np
 
+from fastcoop._kernels.entries.job import Options
 from fastcoop._kernels.machine import WIDTH
 from fastcoop._kernels.method import shape as kinds
 from fastcoop._kernels.method.shape import ANTENNA_FORM, LINK_FORM, USER_FORM, Shape
-from fastcoop._problem.problem import MAX_MIN, POWER, SUM_RATE, Problem
+from fastcoop._problem.arguments import MAX_MIN, POWER, SUM_RATE
+from fastcoop._problem.problem import Problem
 
-_SECOND_OPINION_ANTENNAS = 512  # Up to here, the antenna form takes a fraction of a second.
+LONG = 0.05
+"""Seconds of work that a thread which should see Ctrl-C must not be caught in."""
+
+_MOST_USERS, _MOST_ENTRIES = 64, 1024  # Larger problems take too long for Python to matter.
+_PAPER_STEPS_A_SOLVE = 100  # So many steps of the paper's method cost about one Newton solve.
 
 _TASKS = {POWER: kinds.LEAST_POWER, MAX_MIN: kinds.MAX_MIN, SUM_RATE: kinds.SUM_RATE}
 
@@ -19,11 +25,9 @@ def choose_form(K: int, M: int) -> bool:
     return M > 3 * K + 4
 
 
-def second_opinion(shape: Shape) -> Shape | None:
-    """The shape in which to try again what the user form leaves open, if that is affordable."""
-    if shape.form != USER_FORM or shape.M > _SECOND_OPINION_ANTENNAS:
-        return None
-    return shape._replace(form=ANTENNA_FORM, across=False, kept_factors=0)
+def retry_shape(shape: Shape) -> Shape:
+    """The shape in which to try again what the user form leaves open."""
+    return shape._replace(form=ANTENNA_FORM, across=False, kept_factors=0, retry=True)
 
 
 def side_by_side(K: int, M: int, size: int) -> bool:
@@ -40,11 +44,12 @@ def builds_covariance(K: int, M: int, size: int) -> bool:
     return M <= 16 or M <= 4 * K or size * M * M <= 64 * 64
 
 
-def shape_of(problem: Problem, size: int, admission: bool = False) -> Shape:
+def shape_of(problem: Problem, size: int) -> Shape:
     """How the kernels should take these `size` problems."""
     _, K, M = problem.channel.shape
     subcarriers = problem.shape[-1] if problem.wideband else 0
     shape = _plain_shape(K, M, size, subcarriers, problem.objective, problem.independent)
+    admission = problem.priority is not None
     if not (problem.priced or admission) and problem.links is problem.channel_error is None:
         return shape
     form, links, link_size = shape.form, 0, 0
@@ -80,6 +85,18 @@ def _plain_shape(
         subcarriers=subcarriers,
         covariance=builds_covariance(K, M, size),
     )
+
+
+def suits_station(problem: Problem, options: Options) -> bool:
+    """Whether one problem is so quick that the general checks would slow it down."""
+    _, K, M = problem.channel.shape
+    small = K <= _MOST_USERS and K * M <= _MOST_ENTRIES
+    return small and options.newton and not problem.shares_links
+
+
+def seconds_with(shape: Shape, options: Options) -> float:
+    steps = options.max_iter or (options.priced_steps if shape.limits else options.steps)
+    return seconds(shape) * (1 if options.newton else steps / _PAPER_STEPS_A_SOLVE)
 
 
 @lru_cache(maxsize=64)

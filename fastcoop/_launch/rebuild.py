@@ -9,8 +9,9 @@ from fastcoop._kernels.method.shape import ANTENNA_FORM, REBUILD, USER_FORM, Sha
 from fastcoop._launch import plan, threads
 from fastcoop._launch.inputs import NO_MATRICES, NOTHING, inputs_of, network_of, start_rows
 from fastcoop._launch.results import Results, square_matrices
+from fastcoop._problem.arguments import SUM_RATE
 from fastcoop._problem.checks import Array
-from fastcoop._problem.problem import SUM_RATE, Problem
+from fastcoop._problem.problem import Problem
 
 _NO_REQUEST = Request(
     heard=NOTHING,
@@ -24,16 +25,16 @@ _FEW_ANTENNAS = 256  # Up to here the antenna form is quick, and more accurate a
 
 
 def _shape(problem: Problem, covariance: bool) -> Shape:
-    separate = problem._replace(wideband=False) if problem.wideband else problem
+    separate = problem.replace(wideband=False) if problem.wideband else problem
     return plan.shape_of(separate, problem.size)._replace(task=REBUILD, covariance=covariance)
 
 
 def _run(problem: Problem, shape: Shape, request: Request, **start: Array) -> None:
     if problem.objective == SUM_RATE:  # Its dual map is that of targets of 1.
         on = (problem.full("sinr") > 0.0) & (problem.gain_alone() > 0.0)
-        problem = problem._replace(sinr=on.reshape(-1, shape.K).astype(np.float64))
+        problem = problem.replace(sinr=on.reshape(-1, shape.K).astype(np.float64))
     inputs = inputs_of(problem, problem.channel, start_rows(shape, problem.size, **start))
-    network = network_of(problem, shape)
+    network = network_of(problem)
 
     def work(buffer: Buffer, begin: int, end: int) -> None:
         if network is not None:

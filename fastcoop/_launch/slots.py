@@ -1,9 +1,11 @@
 """The memory of a scheduling loop: a slot's values, its results and the kernels' workspace."""
 
 import math
+import threading
+from collections.abc import Iterable
 from functools import cache
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from llvmlite import binding
@@ -11,65 +13,29 @@ from llvmlite import binding
 from fastcoop._kernels.entries import slot
 from fastcoop._kernels.entries.batch import set_network, solve_batch
 from fastcoop._kernels.entries.job import Options, Outputs
-from fastcoop._kernels.entries.records import record_columns, start_columns, width
-from fastcoop._kernels.machine.buffers import aligned_zeros
+from fastcoop._kernels.entries.ranges import COLUMNS
+from fastcoop._kernels.entries.records import columns_of, record_columns, start_columns, width
+from fastcoop._kernels.machine.buffers import Buffer, aligned_zeros
 from fastcoop._kernels.machine.compiling import announced, c_function
 from fastcoop._kernels.machine.workspace import LINE, round_up
 from fastcoop._kernels.method.shape import Shape
 from fastcoop._kernels.method.state import UNDECIDED
-from fastcoop._launch import plan, workspaces
-from fastcoop._launch.inputs import inputs_of, network_of
+from fastcoop._launch import plan, threads, workspaces
+from fastcoop._launch.inputs import inputs_of, network_of, ranges_of
 from fastcoop._launch.results import Results
+from fastcoop._problem.arguments import LIMITS, VALUES
 from fastcoop._problem.checks import Array
-from fastcoop._problem.problem import IN_ORDER, LIMITS, VALUES, Problem
+from fastcoop._problem.problem import IN_ORDER, Problem
 from fastcoop._system.memory import fits_in_memory
 
 SYMBOL = "fastcoop_solve_slot"
 """The name under which the caller's compiled code finds the kernel."""
 
+WRITTEN = tuple(name for name in VALUES if name != "priority")
+"""The values that a loop's caller may write."""
 
 _LABELS = ("order", "link", "group")
-
-
-class Workspace(NamedTuple):
-    """Everything that one loop needs. The other arrays are views of `memory`.
-
-    Write to the values between slots to change them. The results are overwritten by each slot.
-    """
-
-    memory: Array
-    sinr: Array
-    noise: Array
-    capacity: Array
-    max_power: Array
-    max_antenna_power: Array
-    max_group_power: Array
-    channel: Array
-    beamformers: Array
-    quantization_cov: Array
-    info: Array
-
-
-class FullWorkspace(NamedTuple):
-    """A `Workspace` with three more arrays, for the arguments that need them."""
-
-    memory: Array
-    sinr: Array
-    noise: Array
-    capacity: Array
-    max_power: Array
-    max_antenna_power: Array
-    max_group_power: Array
-    channel: Array
-    beamformers: Array
-    quantization_cov: Array
-    info: Array
-    weights: Array  # the same memory as `sinr`
-    channel_error: Array
-    achieved_sinr: Array
-
-
-Workspace.__module__ = FullWorkspace.__module__ = "fastcoop.compiled"
+_LONG_SLOT = 4 * plan.LONG  # Starting a thread costs a negligible share of this.
 
 
 @cache
@@ -101,23 +67,28 @@ def _carve(shapes: dict[Any, tuple[int, ...]]) -> tuple[Array, dict[Any, Array]]
     return memory, {name: block[: math.prod(own)].reshape(own) for (name, own), block in blocks}
 
 
-def _sizes(problem: Problem, shape: Shape, covariance: bool) -> dict[Any, tuple[int, ...]]:
+def _value_shapes(problem: Problem, shape: Shape) -> dict[str, tuple[int, ...]]:
+    """Each value's shape, as the caller sees it. Any limit may be written later."""
+    lengths, shapes = problem.lengths | {"G": shape.groups}, {}
+    for name in WRITTEN:
+        batch = () if problem.wideband and name in LIMITS else problem.shape
+        own = [lengths[axis] for axis in VALUES[name]] or [1]
+        shapes[name] = (*batch, *own) if name in (*LIMITS, *problem.given()) else (0, 0)
+    return shapes
+
+
+def _sizes(problem: Problem, shape: Shape, covariance: bool, values: int) -> dict[str, Any]:
     """The parts of a loop's memory, in doubles."""
     N, K, M, side = problem.size, shape.K, shape.M, shape.M * covariance
-    lengths, spare = problem.lengths | {"G": shape.groups}, plan.second_opinion(shape)
-    values = {
-        name: (1 if problem.wideband and name in LIMITS else N, math.prod(lengths[a] for a in axes))
-        for name, axes in VALUES.items()
-    } | ({} if shape.has_error else {"channel_error": (0, 0)})
     matrices = {"channel": (K, M), "last_channel": (K, M), "V": (M, K), "Q": (side, side)}
     return (
-        {"head": (slot.HEAD_WORDS,)}
-        | {(copy, name): size for copy in ("written", "kept") for name, size in values.items()}
+        {"head": (slot.HEAD_WORDS,), "written": (1, values), "kept": (1, values)}
         | {name: (N, height, 2 * length) for name, (height, length) in matrices.items()}
         | dict.fromkeys(_LABELS, (M,))
+        | {"ranges": (len(WRITTEN), COLUMNS), "achieved_sinr": (N, K)}
         | {"info": (N, slot.INFO_COLUMNS), "record": (N, width(record_columns(shape)))}
         | {"start": (N, width(start_columns(shape))), "workspace": (workspaces.length(shape),)}
-        | {"spare": (workspaces.length(spare) if spare else 0,)}
+        | {"spare": (workspaces.length(plan.retry_shape(shape)) if shape.may_retry else 0,)}
     )
 
 
@@ -125,6 +96,7 @@ class Loop:
     """The memory for slots like `problem`, whose batch shape is `()` or its subcarriers.
 
     The kernels hold addresses into `memory` alone, so it is all that a caller must keep alive.
+    `views` has the arrays that the caller may use, and `kernel` solves a slot at the `addresses`.
     """
 
     def __init__(
@@ -141,76 +113,93 @@ class Loop:
         if shape.takes_chords:
             vectors = 1 if problem.wideband else -(-problem.size // shape.lanes)
             shape = shape._replace(kept_factors=vectors)
-        self.memory, part = _carve(_sizes(problem, shape, covariance))
+        shapes = _value_shapes(problem, shape)
+        places = columns_of({name: math.prod(own) for name, own in shapes.items()})
+        self.memory, part = _carve(_sizes(problem, shape, covariance, width(places)))
         self.memory[: -part["spare"].size or None] = 0.0  # Touch the pages now, not in a slot.
-        self.written = slot.Written(**{name: part["written", name] for name in VALUES})
-        self.kept = slot.Written(**{name: part["kept", name] for name in VALUES})
-        self.channel, self.last_channel, V, Q = (
+        part["ranges"][...] = ranges_of(places, lambda name: math.inf)
+        heights = dict.fromkeys(problem.given(), problem.size)
+        heights |= dict.fromkeys(LIMITS, 1 if problem.wideband else problem.size)
+        self.written, self.kept = (
+            {name: block[0, places[name]].reshape(n, -1) for name, n in heights.items()}
+            for block in (part["written"], part["kept"])
+        )
+        channel, self.last_channel, V, Q = (
             part[name].view(np.complex128) for name in ("channel", "last_channel", "V", "Q")
         )
-        self.info, self._head = part["info"], part["head"].view(np.int64)
         self.results = Results(Outputs(part["record"], V, Q), record_columns(shape))
+        results = {"channel": channel, "beamformers": V, "quantization_cov": Q}
+        results |= {name: part[name] for name in ("info", "achieved_sinr")}
+        self.views = {n: part["written"][0, places[n]].reshape(own) for n, own in shapes.items()}
+        self.views |= {name: rows if problem.shape else rows[0] for name, rows in results.items()}
+        self.views |= {"memory": self.memory, "weights": self.views["sinr"]}
+        arrays = self.memory, channel, V, Q, part["info"]
+        self.addresses = tuple(array.ctypes.data if array.size else 0 for array in arrays)
 
+        self._head = part["head"].view(np.int64)
+        self._buffers: list[Buffer] = []
         self._head[slot.SEAL] = slot.SECRET.value + self.memory.ctypes.data
         self._head[slot.ACROSS] = shape.across
         self._head[slot.WORKSPACE] = self._install(problem, shape, options, part, "workspace")
-        if spare := plan.second_opinion(shape):
+        if shape.may_retry:
+            spare = plan.retry_shape(shape)
             self._head[slot.SPARE] = self._install(problem, spare, options, part, "spare")
-        self.write(problem, VALUES)
+        self.write(problem, self.written)
+        self._entry = python_entry()
+        self._is_long = plan.seconds(shape) * problem.size > _LONG_SLOT
 
     def _install(
         self, problem: Problem, shape: Shape, options: Options, part: dict[Any, Array], name: str
     ) -> int:
         """Lay out a workspace whose job reads the kept values. Returns its address."""
-        address = workspaces.create(shape, part[name]).address
-        kept = problem._replace(**self.kept._asdict(), which=IN_ORDER)
-        network: Any = network_of(kept, shape)
+        self._buffers.append(buffer := workspaces.create(shape, part[name]))
+        address, kept = buffer.address, problem.replace(**self.kept, which=IN_ORDER)
+        network: Any = network_of(kept)
         labels = {name: part[name].view(np.int64) for name in _LABELS}
         for label, view in labels.items():
             view[...] = getattr(network, label)
         set_network(address, shape.across, network._replace(**labels))
         inputs = inputs_of(kept, self.last_channel, part["start"])
         solve_batch(address, shape.across, inputs, options, self.results.arrays, 0, 0)
-        sizes = slot.Sizes(problem.size, len(self.kept.max_power), problem.lengths["L"])
-        slot.set_slot(address, shape.across, self.written, sizes)
+        watched = slot.Watched(**{name: self.written[name] for name in slot.Watched._fields})
+        arrays = slot.Arrays(**{name: part[name] for name in slot.Arrays._fields})
+        sizes = slot.Sizes(problem.size, len(kept.max_power), problem.lengths["L"], len(WRITTEN))
+        slot.set_slot(address, shape.across, watched, arrays, sizes)
         return address
 
-    def write(self, problem: Problem, names: Any) -> None:
+    @property
+    def kernel(self) -> Any:
+        """Takes the `addresses`, `max_iter` and `time_limit`, and returns the status."""
+        return self._interruptibly if self._is_long else self._entry
+
+    def _interruptibly(self, *arguments: Any) -> int:
+        """Only the main thread sees Ctrl-C, so it leaves a slot that may be long to another."""
+        *_, time_limit = arguments
+        if not time_limit > _LONG_SLOT or threading.current_thread() is not threading.main_thread():
+            return self._entry(*arguments)
+        try:
+            return threads.run_aside(lambda: self._entry(*arguments), self._cancel)
+        except BaseException:
+            self._cancel(False)
+            self.forget()
+            raise
+
+    def _cancel(self, cancelled: bool = True) -> None:
+        for buffer in self._buffers:
+            workspaces.cancel(buffer, cancelled)
+
+    def write(self, problem: Problem, names: Iterable[str]) -> None:
         """Set these values to the problem's. A limit that it lacks is inf."""
         for name in names:
-            view, rows = getattr(self.written, name), getattr(problem, name)
+            view, rows = self.written[name], getattr(problem, name)
             view[...] = np.inf if rows is None else rows[: len(view)]
 
     def forget(self) -> None:
         """Leave no design, and no warm start."""
-        for result in (*self.results.arrays, self.info):
+        for result in (*self.results.arrays, self.views["info"], self.views["achieved_sinr"]):
             result[...] = np.nan
         self.results.column("status")[...] = UNDECIDED
         for name in ("steps", "converged", "antenna_mu", "group_mu"):
             self.results.column(name)[...] = 0.0
-        self.info[:, slot.STEPS] = 0.0
+        self.views["info"][..., slot.STEPS] = 0.0
         self._head[slot.WARM] = 0
-
-    def views(self, problem: Problem) -> FullWorkspace:
-        """The arrays that the caller may use, with the problem's batch axis."""
-
-        def own(rows: Array, per_subcarrier: bool = True) -> Array:
-            return rows if problem.shape and per_subcarrier else rows[0]
-
-        values = {
-            name: own(getattr(self.written, name), not (problem.wideband and name in LIMITS))
-            for name in VALUES
-            if name != "channel_error"
-        }
-        error = self.written.channel_error
-        return FullWorkspace(
-            memory=self.memory,
-            **values,
-            channel=own(self.channel),
-            beamformers=own(self.results.arrays.V),
-            quantization_cov=own(self.results.arrays.Q),
-            info=own(self.info),
-            weights=values["sinr"],
-            channel_error=own(error.reshape(self.channel.shape)) if error.size else error,
-            achieved_sinr=own(self.results.column("sinr")),
-        )

@@ -9,6 +9,7 @@ from typing import Any
 from fastcoop._kernels.machine.buffers import Buffer
 from fastcoop._kernels.method.shape import Shape
 from fastcoop._launch import workspaces
+from fastcoop._launch.plan import LONG
 from fastcoop._system.cores import default_threads
 from fastcoop._system.progress import Progress
 
@@ -17,7 +18,6 @@ Work = Callable[[Buffer, int, int], Any]
 
 _BRIEF = 4e-4  # Seconds of work that do not repay starting a thread.
 _CHUNK = 1e-2  # Seconds of work between looks at Ctrl-C and progress.
-_LONG = 0.05  # Seconds of work that the calling thread must not be caught in.
 
 
 def _take(shares: list[deque[int]], i: int) -> Iterator[int]:
@@ -67,7 +67,7 @@ def run(
             errors.append(error)
 
     # Only the calling thread sees Ctrl-C, so it takes no part in chunks that are long.
-    takes_part = chunk * seconds < _LONG
+    takes_part = chunk * seconds < LONG
     others = [threading.Thread(target=guarded, args=(i,)) for i in range(takes_part, threads)]
     with Progress(size, progress) as bar:
         try:
@@ -77,7 +77,7 @@ def run(
                 serve(0)
             for thread in others:
                 while thread.is_alive():
-                    thread.join(_LONG)
+                    thread.join(LONG)
         except BaseException as error:
             errors.append(error)
             for buffer in buffers:
@@ -86,3 +86,27 @@ def run(
         raise errors[0]
     for buffer in buffers:
         workspaces.give_back(shape, buffer)
+
+
+def run_aside(work: Callable[[], Any], cancel: Callable[[], None]) -> Any:
+    """Return `work()`, while this thread watches for Ctrl-C, which cancels and awaits it."""
+    results, ended = [], threading.Event()
+
+    def serve() -> None:
+        try:
+            results.append(work())
+        finally:
+            ended.set()
+
+    thread = threading.Thread(target=serve)
+    try:
+        thread.start()
+        while not ended.wait(LONG):
+            pass
+    except BaseException:
+        cancel()
+        while thread.ident and not ended.is_set():
+            with contextlib.suppress(KeyboardInterrupt):
+                ended.wait(LONG)
+        raise
+    return results.pop()

@@ -5,17 +5,16 @@ from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from itertools import groupby, product
 
-import numpy as np
-
 from fastcoop._kernels.entries.job import Options
 from fastcoop._kernels.machine import cache
 from fastcoop._kernels.machine.parts import SHARED
 from fastcoop._kernels.method import shape as kinds
 from fastcoop._kernels.method.shape import Shape
 from fastcoop._launch import rebuild, slots
-from fastcoop._launch.batch import Settings, solve_all
+from fastcoop._launch.batch import solve_all
 from fastcoop._launch.single import Station
-from fastcoop._problem.arguments import check_problem
+from fastcoop._problem.arguments import CONVEX
+from fastcoop._problem.posing import check_problem
 from fastcoop._system.cores import default_threads
 
 _MOST_PROCESSES = 8  # Each spends a second or two in starting, so more would gain nothing.
@@ -29,24 +28,27 @@ def _fullest_shapes() -> Iterator[Shape]:
     for form, across, task in product(forms, (False, True), tasks):
         if not (across and form == kinds.LINK_FORM):
             least_power, solving = task == kinds.LEAST_POWER, task != kinds.REBUILD
-            yield Shape(1, M, form, across, task, groups=1, covariance=True)._replace(
-                admission=least_power and not across, slot=solving, fallback=least_power
+            links = int(form == kinds.LINK_FORM)
+            yield Shape(1, M, form, across, task, groups=1, links=links, covariance=True)._replace(
+                admission=least_power and not across,
+                retry=not across,
+                slot=solving,
+                fallback=least_power,
             )
 
 
 def _compile(names: list[str]) -> None:
-    for shared in SHARED:
+    for shared in SHARED.values():
         if shared.name in names:
             shared.load()
 
 
 def _compile_entry_points() -> None:
-    problem = check_problem(np.ones((1, 1)), sinr=1.0, capacity=3.0, max_antenna_power=9.0)
-    options = Options(tol=1e-6, max_iter=10)
-    rebuild.covariance(*solve_all(problem, Settings(options, 1, False), None))
-    Station(problem, options)
+    problem = check_problem({"channel": [[1]], "sinr": 1, "capacity": 3, "max_antenna_power": 9})
+    options = Options(**CONVEX._asdict())
+    rebuild.covariance(*solve_all(problem, options))
+    Station(problem, options, [])
     slots.Loop(problem, options, True, False)
-    slots.python_entry()
     slots.c_address()
 
 
@@ -58,7 +60,7 @@ def warm_up(processes: int | None = None) -> str:
     shapes = list(_fullest_shapes())
     wanted = [
         shared
-        for shared in SHARED
+        for shared in SHARED.values()
         if any(shape.lanes == shared.layout.lanes and shared.needed(shape) for shape in shapes)
     ]
     # A module's kernels in one layout share their helpers, so they go to the same process.

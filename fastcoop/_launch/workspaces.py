@@ -62,6 +62,6 @@ def give_back(shape: Shape, buffer: Buffer) -> None:
         spares.append(buffer)
 
 
-def cancel(buffer: Buffer) -> None:
-    """End the solve that another thread is running in this workspace. It cannot be used again."""
-    buffer.write(COMMON, "cancelled", 1)
+def cancel(buffer: Buffer, cancelled: bool = True) -> None:
+    """End the solve that another thread is running in this workspace, or allow solves again."""
+    buffer.write(COMMON, "cancelled", cancelled)

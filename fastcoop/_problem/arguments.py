@@ -1,251 +1,250 @@
-"""From the arguments of a public call to a `Problem`: checks and broadcasting."""
+"""The table of arguments. The checks, the slots, the files, the flags and the docs follow it."""
 
-import math
-from functools import lru_cache
-from typing import Any
+from collections.abc import Mapping
+from math import inf
+from typing import Any, NamedTuple
 
-import numpy as np
+POWER, MAX_MIN, SUM_RATE = OBJECTIVES = ("power", "max-min", "sum-rate")
+SHARED_LINKS = "links of several antennas"
 
-from fastcoop._problem import checks
-from fastcoop._problem.checks import Array
-from fastcoop._problem.problem import (
-    COMPRESSIONS,
-    IN_ORDER,
-    LIMITS,
-    MAX_MIN,
-    POWER,
-    VALUES,
-    Problem,
-    axis_lengths,
-)
-from fastcoop._system.memory import fits_in_memory
+# The kinds of argument: an array of numbers, a label for each antenna, and the plain ones.
+VALUE, LABEL, CHOICE, FLAG, COUNT, GAP, OTHER = range(7)
 
-_NOUNS = {"K": "users", "M": "antennas", "G": "groups", "L": "links"}
+AXES = {"K": "user", "M": "antenna", "G": "group", "L": "link"}
 
 
-def check_problem(
-    channel: Any,
-    *,
-    sinr: Any = None,
-    sinr_db: Any = None,
-    rate: Any = None,
-    weights: Any = None,
-    capacity: Any,
-    noise: Any = 1.0,
-    compression: str = "multivariate",
-    max_power: Any = None,
-    max_antenna_power: Any = None,
-    max_group_power: Any = None,
-    groups: Any = None,
-    links: Any = None,
-    channel_error: Any = None,
-    wideband: Any = False,
-    objective: str = MAX_MIN,
-    borrow: bool = False,
-) -> Problem:
-    """Check and broadcast the arguments of `solve`.
+class Range(NamedTuple):
+    """What a value may be, and the likeliest mend for one that is not."""
 
-    The result shares no memory with them, and its channel is finite, C-ordered complex128.
-    With `borrow` the channel is instead the caller's own, of any type and unread.
-    `weights` take the place of the target, for the `objective`.
-    """
-    channel = checks.numeric("channel", channel)
-    if channel.ndim < 2:
-        raise ValueError(
-            f"channel must have the shape (..., users, antennas), not {channel.shape}; "
-            "for one user, pass channel[None, :]"
-        )
-    K, M = channel.shape[-2:]
-    checks.sizes(K, M)
-    independent = checks.choice("compression", compression, COMPRESSIONS) == 1
-    name, target = checks.target(sinr, sinr_db, rate) if weights is None else ("weights", weights)
-    objective = POWER if weights is None else objective
-    problem = None
-    unlimited = max_power is max_antenna_power is max_group_power is groups is None
-    if unlimited and links is channel_error is None and wideband is False:
-        targets = _quick_row(name, target, K)
-        bits, noises = _quick_row("capacity", capacity, M), _quick_row("noise", noise, K)
-        if not (targets is None or bits is None or noises is None):
-            shape = channel.shape[:-2]
-            if shape:
-                _require_room(shape, K, M)
-            flat = channel.reshape(-1, K, M)
-            problem = Problem(shape, flat, IN_ORDER, targets, bits, noises, independent, objective)
-    if problem is None:
-        given = {
-            name: target,
-            "capacity": capacity,
-            "noise": noise,
-            "max_power": max_power,
-            "max_antenna_power": max_antenna_power,
-            "max_group_power": max_group_power,
-            "channel_error": channel_error,
-        }
-        if (groups is None) != (max_group_power is None):
-            raise ValueError("max_group_power and groups go together: give both or neither")
-        structure: dict[str, Any] = {
-            "groups": None if groups is None else checks.labels("groups", groups, M),
-            "links": None if links is None else checks.labels("links", links, M),
-            "wideband": checks.flag("wideband", wideband),
-        }
-        flat_values = _broadcast(channel, given, **structure)
-        problem = Problem(**flat_values, **structure, independent=independent, objective=objective)
-    if not borrow:
-        problem = problem._replace(channel=problem.channel.astype(np.complex128, order="C"))
-        problem.require_finite()
-    return problem
+    lowest: float
+    highest: float
+    allowed: str
+    if_low: str
+    if_high: str = ""
+    suspect: float = inf
+    """A finite value from here up is in the wrong unit, and gets a warning."""
+    suspect_beside_path_loss: float = inf
 
 
-def _quick_row(name: str, value: Any, length: int) -> Array | None:
-    """The row for a value that all problems share, or None if it needs the full checks."""
-    if type(value) is not np.ndarray:
-        return shared_row(name, value) if isinstance(value, (float, int)) else None
-    row = checks.short_row(name, value, length)
-    return None if row is None else checks.linear_sinr(name, row)
+class Argument(NamedTuple):
+    kind: int
+    help: str
+    default: Any = None
+    axes: str = ""
+    """A value's own axes, after the batch axes, or the axis that labels count."""
+    unit: str = ""
+    range: Any = None
+    """A value's `Range`, or the choices."""
+    field: str = ""
+    """Where a `Problem` keeps it, if not under its own name."""
+    of_carrier: bool = False
+    """Whether the subcarriers of a wideband carrier share it."""
+    needs: str = ""
+    refuses: Mapping[str, str] = {}
+    """The objectives or set-ups that it cannot join unless it is the default, each with why."""
 
 
-@lru_cache(maxsize=64)
-def shared_row(name: str, number: float) -> Array:
-    """The row for a plain number, which a simulator repeats call after call. Do not write to it."""
-    return as_rows(checks.linear_sinr(name, checks.in_range(name, number)), ())
+class Stopping(NamedTuple):
+    """The defaults of `tol` and `max_iter`, without and with a finite antenna or group limit."""
+
+    tol: float
+    priced_tol: float
+    steps: int
+    priced_steps: int
 
 
-def _require_room(shape: tuple[int, ...], K: int, M: int) -> None:
-    """Refuse a batch before flattening it, which may copy."""
-    fits_in_memory("The results", math.prod(shape) * (16 * K * M + 32 * K + 8 * M))
+CONVEX = Stopping(1e-9, 1e-6, 100, 5000)
+LOCAL = {SUM_RATE: Stopping(1e-6, 1e-6, 5000, 5000), SHARED_LINKS: Stopping(1e-5, 1e-4, 5000, 5000)}
+FIXED_POINT_FACTOR = 1000
+"""The paper's method is allowed this many times the steps."""
+
+_DECIBELS = "If it is in decibels, pass it as sinr_db"
+_PER_HERTZ = "Divide a rate in bit/s by the bandwidth"
+_NO_POWER_SOUGHT = "it is of the least power, which {} does not seek. Solve for the SINRs reached"
+_POWER_LIMIT = Range(0.0, inf, "0 or more (inf for no limit)", "Give watts, not dBm")
 
 
-def _refuse_length(
-    name: str, value: Array, axis: str, channel: Array, labels: Array | None
-) -> None:
-    K, M = channel.shape[-2:]
-    noun, length = _NOUNS[axis], {"K": K, "M": M}.get(axis, 0)
-    if labels is not None:
-        length = int(labels.max()) + 1
-        if labels.min() > 0:
-            raise ValueError(f"{noun} count from 0, but the lowest label is {labels.min()}")
-    hint = (
-        f"Give one number, or {length}. To vary it over a batch of problems, pass {name}[..., None]"
-    )
-    if axis == "L" and value.shape[-1] == M:
-        hint = "With links, it has one entry for each link, not for each antenna"
-    elif labels is None and value.shape[-1] in (K, M):
-        hint = "Is the channel transposed?"
-    raise ValueError(
-        f"{name} has shape {value.shape}, but there are {length} {noun} "
-        f"(channel has shape {channel.shape}, read as ..., users, antennas). {hint}"
-    )
+def _least_power_only(reason: str) -> dict[str, str]:
+    return {MAX_MIN: reason, SUM_RATE: reason}
 
 
-def _flatten_error(error: Array, channel: Array) -> Array:
-    """The errors' variances with one own axis, of K * M entries."""
-    K, M = channel.shape[-2:]
-    try:
-        whole = np.broadcast_to(error, (*error.shape[:-2], K, M))
-    except ValueError:
-        raise ValueError(
-            f"channel_error has shape {error.shape}, which does not broadcast against the "
-            f"channel's {channel.shape}. For one variance a user, pass channel_error[..., None]"
-        ) from None
-    return whole.reshape(*error.shape[:-2], K * M).copy()
+def _target(help: str, unit: str, range: Range) -> Argument:
+    refuses = _least_power_only("that objective takes weights, and no target")
+    return Argument(VALUE, help, axes="K", unit=unit, range=range, field="sinr", refuses=refuses)
 
 
-def _broadcast(
-    channel: Array, given: dict[str, Any], groups: Array | None, links: Array | None, wideband: bool
-) -> dict[str, Any]:
-    """The fields of a `Problem` that have a row for each problem, and its shape."""
-    K, M = channel.shape[-2:]
-    lengths, labels = axis_lengths(K, M, groups, links), {"G": groups, "L": links}
-    shape = own = channel.shape[:-2]
-    if wideband and not (own and own[-1]):
-        raise ValueError(
-            "wideband=True needs a channel of shape (..., subcarriers, users, antennas), "
-            f"but its shape is {channel.shape}"
-        )
-    values = {}
-    for name, value in given.items():
-        if value is None and name in Problem._field_defaults:
-            continue
-        value = checks.linear_sinr(name, checks.in_range(name, value))
-        field = name if name in VALUES else "sinr"
-        if name == "noise" and np.shape(value) == (1, 1):  # A scalar, as MATLAB files hold one.
-            value = value.item()
-        if not isinstance(value, float):
-            axis = "M" if VALUES[field] == "L" and links is None else VALUES[field]
-            if name == "channel_error":
-                value = _flatten_error(value, channel)
-            elif not axis:
-                value = value[..., None]
-            elif value.shape[-1] not in (1, lengths[axis]):
-                _refuse_length(name, value, axis, channel, labels.get(axis))
-            if wideband and name in LIMITS:
-                value = value[..., None, :]
-            shape = _joined_shape(shape, name, value, channel, wideband and name in LIMITS)
-        values[field] = value
-    size = math.prod(shape)
-    _require_room(shape, K, M)
-    channel = channel.reshape(-1, K, M)
-    which: Array = IN_ORDER
-    if len(channel) != size:
-        which = np.arange(len(channel), dtype=np.int64).reshape(own)
-        which = np.broadcast_to(which, shape).flatten()
-        channel = channel if size else channel[:0]
-    rows = {name: as_rows(value, shape) for name, value in values.items()}
-    return {"shape": shape, "channel": channel, "which": which, **rows}
+def _limit(help: str, axes: str, needs: str = "") -> Argument:
+    unit = "linear, in the noise's unit"
+    return Argument(VALUE, help, None, axes, unit, _POWER_LIMIT, of_carrier=True, needs=needs)
 
 
-def _joined_shape(
-    shape: tuple[int, ...], name: str, value: Array, channel: Array, of_carrier: bool
-) -> tuple[int, ...]:
-    try:
-        return np.broadcast_shapes(shape, value.shape[:-1]) if value.ndim > 1 else shape
-    except ValueError:
-        axes = slice(-1 if of_carrier else None)
-        raise ValueError(
-            f"{name} has the batch shape {value.shape[:-1][axes]}, which does not broadcast "
-            f"against {shape[axes]} (channel has shape {channel.shape})"
-            + (". A carrier's limits have no axis of subcarriers" if of_carrier else "")
-        ) from None
+ARGUMENTS = {
+    "sinr": _target(
+        "Each user's target, where 0 switches a user off",
+        "a linear ratio",
+        Range(0.0, 1e100, "from 0 to 1e+100", _DECIBELS),
+    ),
+    "sinr_db": _target(
+        "The same target as an SINR",
+        "in dB",
+        Range(-inf, 1000.0, "at most 1000 (-inf for no target)", "", "A ratio goes in sinr"),
+    ),
+    "rate": _target(
+        "The same target as log2(1 + sinr)",
+        "in bit/s/Hz",
+        Range(0.0, 332.0, "from 0 to 332", _DECIBELS, _PER_HERTZ),
+    ),
+    "weights": Argument(
+        VALUE,
+        "Each user's share of the common SINR, or weight in the sum rate; 0 switches a user off",
+        default=1.0,
+        axes="K",
+        unit="linear",
+        range=Range(
+            0.0,
+            1e100,
+            "from 0 to 1e+100",
+            "Weights are not decibels",
+            "If it is 1 / throughput, start the throughputs above 0",
+        ),
+        field="sinr",
+        refuses={POWER: "weights need the objective max-min or sum-rate, in place of a target"},
+    ),
+    "priority": Argument(
+        VALUE,
+        "Each user's rank in admission, where higher numbers are kept first",
+        axes="K",
+        range=Range(-1e308, 1e308, "finite", ""),
+        refuses=_least_power_only("it has no targets, and so drops no user"),
+    ),
+    "capacity": Argument(
+        VALUE,
+        "Each link's fronthaul, where 0 is off and inf is uncompressed",
+        axes="L",
+        unit="in bits per sample",
+        range=Range(
+            0.0, inf, "0 or more (inf for no limit)", "", f"{_PER_HERTZ}, or give inf", suspect=1e4
+        ),
+    ),
+    "links": Argument(
+        LABEL,
+        "Each antenna's fronthaul link, from 0; where antennas share one, the optimum is local",
+        axes="L",
+    ),
+    "compression": Argument(
+        CHOICE,
+        "Whether the links' quantisation noises may be correlated",
+        default="multivariate",
+        range=("multivariate", "independent"),
+    ),
+    "noise": Argument(
+        VALUE,
+        "Each user's noise power, whose unit is that of the results",
+        default=1.0,
+        axes="K",
+        unit="linear",
+        range=Range(
+            5e-324,
+            1e308,
+            "positive and finite",
+            "x dBm is 10**(x/10 - 3) watts",
+            "Thermal noise is about -94 dBm, or 4e-13 watts, in 20 MHz",
+            suspect_beside_path_loss=2.0,
+        ),
+    ),
+    "channel_error": Argument(
+        VALUE,
+        "The error in each entry of a channel that is an estimate",
+        axes="KM",
+        unit="a variance, in the unit of |h|²",
+        range=Range(
+            0.0,
+            1e308,
+            "0 or more, and finite",
+            "It is not in decibels",
+            "Multiply a relative error by the channel's gain",
+            suspect_beside_path_loss=1e-4,
+        ),
+    ),
+    "max_power": _limit("A limit on the total power", ""),
+    "max_antenna_power": _limit("A limit on each antenna's power, with its compression noise", "M"),
+    "max_group_power": _limit("A limit on each group's power", "G", needs="groups"),
+    "groups": Argument(LABEL, "Each antenna's group, from 0", axes="G", needs="max_group_power"),
+    "wideband": Argument(
+        FLAG,
+        "Take the last batch axis as a carrier's subcarriers, whose sum the power limits hold for",
+        default=False,
+    ),
+    # How to solve.
+    "method": Argument(
+        CHOICE,
+        "Newton's method, or Algorithm 1 of Fan, Liu and Liu",
+        default="newton",
+        range=("newton", "fixed-point"),
+        refuses=_least_power_only("it has no targets, and the paper's algorithm needs them")
+        | {SHARED_LINKS: "the paper's algorithm is for one antenna a link"},
+    ),
+    "search": Argument(
+        FLAG, "Also try switching users off and on, which finds a better sum rate", default=True
+    ),
+    "tol": Argument(
+        GAP,
+        f"The relative gap at which to stop: by default {CONVEX.tol:g}, or {CONVEX.priced_tol:g} "
+        "under antenna or group limits. A search for a local optimum stops at this relative gain",
+    ),
+    "max_iter": Argument(
+        COUNT,
+        f"The most steps for one problem: by default {CONVEX.steps}, or {CONVEX.priced_steps} "
+        "under antenna or group limits and for a local optimum",
+    ),
+    "warm_start": Argument(OTHER, "An earlier solution with as many users, to start from"),
+    "threads": Argument(COUNT, "The most threads to use; by default one for each core"),
+    "progress": Argument(FLAG, "Show a progress bar on standard error", default=False),
+    "fallback": Argument(
+        FLAG,
+        "Give something to send in a slot that has no design",
+        default=False,
+        refuses=_least_power_only("that objective has a design after every step"),
+    ),
+    "sensitivity": Argument(
+        FLAG,
+        "Add the derivatives of the power to the inputs",
+        default=False,
+        refuses={
+            MAX_MIN: _NO_POWER_SOUGHT.format("maximize_min_sinr"),
+            SUM_RATE: _NO_POWER_SOUGHT.format("maximize_sum_rate"),
+            SHARED_LINKS: "the derivatives come from the proof of a global optimum",
+        },
+    ),
+}
+
+TARGETS = tuple(name for name, row in ARGUMENTS.items() if row.field == "sinr")
+"""A problem has one of these. It keeps the linear targets, or the weights, as `sinr`."""
+VALUES = {
+    name: row.axes
+    for name, row in ARGUMENTS.items()
+    if row.kind == VALUE and row.field in ("", name)
+}
+"""The values that a problem keeps, and their own axes."""
+LABELS = {name: row.axes for name, row in ARGUMENTS.items() if row.kind == LABEL}
+LIMITS = tuple(name for name, row in ARGUMENTS.items() if row.of_carrier)
+ESSENTIAL = ("sinr", "capacity", "noise")
+"""The values that every problem has."""
 
 
-def as_rows(value: Any, shape: tuple[int, ...]) -> Array:
-    """A float or a `(..., n)` array as one row, or as a row for each problem of the batch."""
-    if isinstance(value, float):
-        return np.array(value, ndmin=2)
-    n = value.shape[-1]
-    if value.size != n and value.shape[:-1] != shape:
-        value = np.broadcast_to(value, (*shape, n)).copy()
-    return value.reshape(-1, n)
+def describe(name: str) -> str:
+    """An argument's help and unit, as a sentence."""
+    row = ARGUMENTS[name]
+    return f"{row.help}. It is {row.unit}." if row.unit else f"{row.help}."
 
 
-def require_bounded(problem: Problem) -> None:
-    """Raise unless the common SINR or the sum rate has a maximum."""
-    weights, total = problem.sinr, problem.max_power
-    if problem.objective == MAX_MIN and np.count_nonzero(weights) < weights.size:
-        axes = (-2, -1) if problem.wideband else -1
-        if not problem.full("sinr").any(axis=axes).all():
-            raise ValueError("weights are all 0: at least one user must have a positive weight")
-    if total is not None and total.size == 1 and 0.0 < total.item() < np.inf:
-        return
-    what = "SINR" if problem.objective == MAX_MIN else "sum rate"
-    if not problem.limited:
-        raise ValueError(
-            f"the {what} grows with the power, "
-            "so give max_power, max_antenna_power or max_group_power"
-        )
-    if total is not None and not total.all():
-        raise ValueError("max_power is 0, which leaves nothing to maximise")
-    limits = [problem.full("max_power")[..., None]] if total is not None else []
-    if problem.max_antenna_power is not None:
-        limits.append(problem.full("max_antenna_power"))
-    if problem.max_group_power is not None:
-        limits.append(problem.full("max_group_power")[..., problem.groups])
-    if all(limit.max(initial=0.0) == np.inf for limit in limits):
-        free = problem.antenna_capacity() > 0.0
-        for limit in limits:
-            free &= limit == np.inf
-        if free.any():
-            raise ValueError(
-                f"antenna[{np.argwhere(free)[0][-1]}] has no finite power limit, so the {what} may "
-                "have no maximum: limit it, or give a finite max_power"
-            )
+def documented(function: Any) -> Any:
+    """Add the table's text on each of a function's arguments to its docstring."""
+    code, lines = function.__code__, [function.__doc__ or "", "    Args:"]
+    for name in code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]:
+        if row := ARGUMENTS.get(name):
+            axes = {VALUE: f"`({', '.join(['...', *row.axes])})`. ", LABEL: "`(M,)`. "}
+            choices = " or ".join(map(repr, row.range)) + ". " if row.kind == CHOICE else ""
+            lines.append(f"        {name}: {axes.get(row.kind, choices)}{describe(name)}")
+    function.__doc__ = "\n".join(lines)
+    return function

@@ -2,40 +2,40 @@
 
 import math
 import operator
+from collections.abc import Callable, Collection, Mapping
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fastcoop._problem.arguments import ARGUMENTS, CHOICE, COUNT, FLAG, GAP, OBJECTIVES
+
 Array: TypeAlias = NDArray[Any]
 
 MAX_USERS, MAX_ANTENNAS = 2048, 8192
-MAX_SINR = 1e100
+
+REAL = "dflqi"
+"""The codes of the usual types of real array."""
 
 _SHORT = 256
-_FLOAT = np.dtype(np.float64)
+_FUSSY = [name for name, row in ARGUMENTS.items() if row.needs or row.refuses]
 
-_DECIBELS = "If it is in decibels, pass it as sinr_db"
-_LIMIT = (
-    0.0,
-    math.inf,
-    "0 or more (inf for no limit)",
-    "It is linear, in the noise's unit, not dBm",
-)
-# name: (lowest, highest, what is allowed, the likely mend)
-_RANGES = {
-    "sinr": (0.0, MAX_SINR, f"from 0 to {MAX_SINR:g}", _DECIBELS),
-    "sinr_db": (-math.inf, 1000.0, "at most 1000 (-inf for no target)", "A ratio goes in sinr"),
-    "rate": (0.0, 332.0, "from 0 to 332", f"It is in bit/s/Hz. {_DECIBELS}"),
-    "capacity": (0.0, math.inf, "0 or more (inf for no limit)", "It is in bits per sample"),
-    "noise": (5e-324, 1e308, "positive and finite", "It is linear: x dBm is 10**(x/10 - 3) watts"),
-    "weights": (0.0, MAX_SINR, f"from 0 to {MAX_SINR:g}", "They are linear, not decibels"),
-    "channel_error": (0.0, 1e308, "0 or more, and finite", "It is a variance, in the unit of |h|²"),
-    "priority": (-1e308, 1e308, "finite", "Higher numbers are kept first"),
-    "max_power": _LIMIT,
-    "max_antenna_power": _LIMIT,
-    "max_group_power": _LIMIT,
-}
+
+def is_estimate(value: Any) -> bool:
+    """Whether it is a named tuple of arguments, as `scenarios.Estimate` is."""
+    return isinstance(value, tuple) and "channel" in getattr(value, "_fields", ())
+
+
+def _refuse_estimates(name: str, value: Any) -> None:
+    """NumPy would stack an estimate and its error variances, as if both were channels."""
+    if is_estimate(value):
+        raise TypeError(
+            f"{name} is or holds an Estimate, where an array is needed: pass its fields "
+            f"{' and '.join(value._fields)} one by one, stacked if there are several"
+        )
+    if isinstance(value, (list, tuple)) and value:
+        _refuse_estimates(name, value[0])
 
 
 def numeric(name: str, value: Any) -> Array:
@@ -47,6 +47,7 @@ def numeric(name: str, value: Any) -> Array:
             value = value.toarray()
         elif np.any(getattr(value, "_mask", False)):
             raise ValueError(f"{name} has masked entries; fill them or leave them out")
+        _refuse_estimates(name, value)
         try:
             value = np.asarray(value)
         except ValueError as error:
@@ -61,9 +62,17 @@ def index_text(name: str, index: Any) -> str:
     return f"{name}[{', '.join(map(str, index))}]" if len(index) else name
 
 
+def unit_hint(name: str, too_high: bool) -> str:
+    """The sentences that follow a complaint about a value: its unit, and the likeliest mend."""
+    row = ARGUMENTS[name]
+    hints = row.unit and f"It is {row.unit}", row.range.if_high if too_high else row.range.if_low
+    return "".join(f". {hint}" for hint in hints if hint)
+
+
 def in_range(name: str, value: Any) -> Any:
     """A float, or a new float64 array, that lies in the range of the argument `name`."""
-    lowest, highest, allowed, mend = _RANGES[name]
+    allowed = ARGUMENTS[name].range
+    lowest, highest = allowed.lowest, allowed.highest
     if isinstance(value, (float, int)) and lowest <= value <= highest:
         return float(value)
     array = numeric(name, value)
@@ -76,31 +85,33 @@ def in_range(name: str, value: Any) -> Any:
         lowest <= array.flat[array.argmin()] <= array.flat[array.argmax()] <= highest
     ):
         index = tuple(np.argwhere(~((array >= lowest) & (array <= highest)))[0])
-        hint = "" if np.isnan(array[index]) or array[index] == 0 else f". {mend}"
+        wrong = array[index]
+        hint = "" if np.isnan(wrong) or wrong == 0 else unit_hint(name, wrong > highest)
         raise ValueError(
-            f"{index_text(name, index)} is {array[index]:g}, but must be {allowed}{hint}"
+            f"{index_text(name, index)} is {wrong:g}, but must be {allowed.allowed}{hint}"
         )
     return array if array.ndim else float(array)
 
 
-def highest(name: str) -> float:
-    """The top of an argument's range."""
-    _, top, _, _ = _RANGES[name]
-    return top
+@lru_cache(maxsize=64)
+def _number_row(name: str, number: float) -> Array:
+    return np.array(linear_sinr(name, in_range(name, number)), ndmin=2)
 
 
-def short_row(name: str, value: Array, length: int) -> Array | None:
-    """A short float64 vector that is in range, as a new row; or else None.
+def plain_row(name: str, value: Any, length: int) -> Array | None:
+    """The row for a number or a short vector that is in range, or else None. Do not write to it.
 
     At these lengths Python's own loops are quicker than calls into NumPy.
     """
-    if value.shape != (length,) or length > _SHORT or value.dtype is not _FLOAT:
+    if type(value) is not np.ndarray:
+        return _number_row(name, value) if isinstance(value, (float, int)) else None
+    if value.shape != (length,) or length > _SHORT or value.dtype.char not in REAL:
         return None
-    lowest, highest, _, _ = _RANGES[name]
-    numbers = value.tolist()
+    allowed, numbers = ARGUMENTS[name].range, value.tolist()
     numbers.sort()
-    inside = lowest <= numbers[0] and numbers[-1] <= highest and not math.isnan(sum(numbers))
-    return value[None].copy() if inside else None
+    if allowed.lowest <= numbers[0] and numbers[-1] <= allowed.highest and sum(numbers) < math.inf:
+        return linear_sinr(name, value[None].astype(np.float64))
+    return None
 
 
 def linear_sinr(name: str, value: Any) -> Any:
@@ -129,17 +140,6 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def target(sinr: Any, sinr_db: Any, rate: Any) -> tuple[str, Any]:
-    """The name of the one target that was given, and its value."""
-    if (sinr is None) + (sinr_db is None) + (rate is None) != 2:
-        named = {"sinr": sinr, "sinr_db": sinr_db, "rate": rate}
-        given = " and ".join(name for name, value in named.items() if value is not None)
-        raise ValueError(f"give exactly one of sinr, sinr_db and rate; got {given or 'none'}")
-    if sinr is not None:
-        return "sinr", sinr
-    return ("sinr_db", sinr_db) if rate is None else ("rate", rate)
-
-
 def choice(name: str, value: Any, options: tuple[str, ...]) -> int:
     """The position of `value` among the options."""
     if not isinstance(value, str) or value not in options:
@@ -165,6 +165,47 @@ def tolerance(tol: Any) -> float:
     if not 0.0 < tol < 1.0:
         raise ValueError(f"tol is a relative gap, above 0 and below 1, not {tol!r}")
     return float(tol)
+
+
+def setting(name: str, given: Mapping[str, Any]) -> Any:
+    """A plain argument, checked as its row of the table says, or its default."""
+    row = ARGUMENTS[name]
+    value = given.get(name, row.default)
+    if value is row.default:
+        return value
+    if row.kind == CHOICE:
+        return row.range[choice(name, value, row.range)]
+    return (
+        tolerance(value) if row.kind == GAP else {FLAG: flag, COUNT: count}[row.kind](name, value)
+    )
+
+
+def _in_python(name: str, value: Any) -> str:
+    if name in OBJECTIVES:
+        return f"objective={name!r}"
+    return f"{name}={value!r}" if isinstance(value, str) else name
+
+
+def refuse_conflicts(
+    given: Mapping[str, Any], set_up: Collection[str], spell: Callable[[str, Any], str] = _in_python
+) -> None:
+    """Raise if an argument lacks its partner, or cannot join the objective or the `set_up`.
+
+    `spell` gives the words for an argument and its value, or for a set-up.
+    """
+    for name in _FUSSY:
+        row, value = ARGUMENTS[name], given.get(name)
+        if value is None or (row.kind in (CHOICE, FLAG) and setting(name, given) == row.default):
+            continue
+        if row.needs and given.get(row.needs) is None:
+            pair = sorted((spell(name, None), spell(row.needs, None)), reverse=True)
+            raise ValueError(f"{' and '.join(pair)} go together: give both or neither")
+        for other in set_up:
+            if other in row.refuses:
+                raise ValueError(
+                    f"{spell(name, value)} does not combine with {spell(other, None)}: "
+                    f"{row.refuses[other]}"
+                )
 
 
 def duration(name: str, seconds: Any) -> float:

@@ -1,55 +1,52 @@
 """A checked batch of problems."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fastcoop._problem import checks
+from fastcoop._problem.arguments import ARGUMENTS, LABELS, LIMITS, POWER, SHARED_LINKS, VALUES
 from fastcoop._problem.checks import Array
-
-COMPRESSIONS = ("multivariate", "independent")
-POWER, MAX_MIN, SUM_RATE = OBJECTIVES = ("power", "max-min", "sum-rate")
 
 IN_ORDER = np.empty(0, np.int64)
 """As `Problem.which`: problem n has channel n."""
 
-VALUES = {
-    "sinr": "K",
-    "capacity": "L",
-    "noise": "K",
-    "max_power": "",
-    "max_antenna_power": "M",
-    "max_group_power": "G",
-    "channel_error": "KM",
-}
-"""Each value of a problem, and its own axes: K users, M antennas, G groups and L links."""
 
-LIMITS = ("max_power", "max_antenna_power", "max_group_power")
-
-
-class Problem(NamedTuple):
+class Problem:
     """N problems of K users and M antennas, flattened from the batch shape `shape`.
 
-    Each of the values has two axes, of which either has length 1 where all entries along
-    it are equal. A value that was not given is None.
+    Each of the table's `VALUES` and `LABELS` is an attribute too, and is None if it was not given.
+    A value has a row for each problem and its own axes flattened, or a length of 1 along an axis
+    on which all entries are equal. Each subcarrier's row repeats its carrier's limits.
     """
 
     shape: tuple[int, ...]
     channel: Array  # (distinct channels, K, M)
     which: Array  # (N,) rows of `channel`, or IN_ORDER
-    sinr: Array  # (N, K): the linear targets, or the weights if the objective is not POWER
-    capacity: Array  # (N, L)
-    noise: Array  # (N, K)
     independent: bool
-    objective: str = POWER
-    max_power: Array | None = None  # (N, 1)
-    max_antenna_power: Array | None = None  # (N, M)
-    max_group_power: Array | None = None  # (N, G)
-    channel_error: Array | None = None  # (N, K * M)
-    groups: Array | None = None  # (M,) labels below G
-    links: Array | None = None  # (M,) labels below L; without them, L is M
-    wideband: bool = False  # Each subcarrier's row repeats its carrier's limits.
+    objective: str = POWER  # Any other takes `sinr` as its weights.
+    wideband: bool = False
+
+    def __init__(self, **fields: Any) -> None:
+        self.__dict__ = fields
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any: ...
+
+    def replace(self, **fields: Any) -> "Problem":
+        return Problem(**self.__dict__ | fields)
+
+    def given(self, names: Mapping[str, str] = VALUES) -> dict[str, Array]:
+        """Those of the values, or of the labels, that the problems have."""
+        return {name: rows for name in names if (rows := getattr(self, name)) is not None}
+
+    @property
+    def set_up(self) -> tuple[str, ...]:
+        """What an argument may be unable to join: see `Argument.refuses`."""
+        return (self.objective, SHARED_LINKS) if self.shares_links else (self.objective,)
 
     @property
     def size(self) -> int:
@@ -73,7 +70,7 @@ class Problem(NamedTuple):
     def lengths(self) -> dict[str, int]:
         """The length of each kind of axis."""
         _, K, M = self.channel.shape
-        return axis_lengths(K, M, self.groups, self.links)
+        return axis_lengths(K, M, self.given(LABELS))
 
     @property
     def order(self) -> Array:
@@ -84,12 +81,6 @@ class Problem(NamedTuple):
     def link_of_antenna(self) -> Array:
         M = self.channel.shape[-1]
         return np.arange(M, dtype=np.int64) if self.links is None else self.links
-
-    def with_channel(self, channel: Array) -> "Problem":
-        """`_replace(channel=channel)`, in a third of the time."""
-        values = list(self)
-        values[_CHANNEL] = channel
-        return tuple.__new__(Problem, values)
 
     def full(self, name: str) -> Array:
         """The channel or a value with all its axes, batch first. Do not write to it."""
@@ -104,16 +95,13 @@ class Problem(NamedTuple):
 
     def arguments(self) -> dict[str, Any]:
         """The keyword arguments that state these problems. Weights come as `sinr`."""
-        given = [name for name in ("channel", *VALUES) if getattr(self, name) is not None]
-        arguments: dict[str, Any] = {name: self.full(name) for name in given}
+        arguments: dict[str, Any] = {name: self.full(name) for name in ("channel", *self.given())}
         if self.wideband:
             for name in set(LIMITS) & arguments.keys():
                 arguments[name] = arguments[name].take(0, axis=len(self.shape) - 1)
             arguments["wideband"] = True
-        for name in ("groups", "links"):
-            if getattr(self, name) is not None:
-                arguments[name] = getattr(self, name)
-        return arguments | {"compression": COMPRESSIONS[self.independent]}
+        compression = ARGUMENTS["compression"].range[self.independent]
+        return arguments | self.given(LABELS) | {"compression": compression}
 
     def take(self, flat: Array) -> "Problem":
         """The problems at these flat positions, as a batch of the shape of `flat`.
@@ -121,18 +109,13 @@ class Problem(NamedTuple):
         It is wideband only if its last axis runs through whole carriers.
         """
         at = flat.ravel()
-        values = {name: getattr(self, name) for name in VALUES}
         whole = self.wideband and flat.shape[-1:] == self.shape[-1:]
-        return self._replace(
+        return self.replace(
             shape=flat.shape,
             channel=self.channel[self.which[at] if len(self.which) else at],
             which=IN_ORDER,
             wideband=whole and not np.ptp(flat // self.shape[-1], axis=-1).any(),
-            **{
-                name: rows[at]
-                for name, rows in values.items()
-                if rows is not None and len(rows) != 1
-            },
+            **{name: rows[at] for name, rows in self.given().items() if len(rows) != 1},
         )
 
     def zero_limits(self) -> dict[str, Array]:
@@ -166,7 +149,7 @@ class Problem(NamedTuple):
             return self
         capacity = self.antenna_capacity()[..., self.order].reshape(self.size, len(self.links))
         links = np.argsort(self.order).astype(np.int64)
-        return self._replace(links=links, capacity=np.ascontiguousarray(capacity))
+        return self.replace(links=links, capacity=np.ascontiguousarray(capacity))
 
     def gain_alone(self, price: Any = 1.0) -> Array:
         """`(..., K)`: each user's SINR per unit of priced power and of noise, as power vanishes."""
@@ -179,9 +162,12 @@ class Problem(NamedTuple):
             checks.finite_channel(self.full("channel"))
 
 
-_CHANNEL = Problem._fields.index("channel")
+for _name in (*VALUES, *LABELS):
+    setattr(Problem, _name, None)
 
 
-def axis_lengths(K: int, M: int, groups: Array | None, links: Array | None) -> dict[str, int]:
-    G = 0 if groups is None else int(groups.max()) + 1
-    return {"K": K, "M": M, "G": G, "L": M if links is None else int(links.max()) + 1}
+def axis_lengths(K: int, M: int, labels: Mapping[str, Array]) -> dict[str, int]:
+    lengths = {"K": K, "M": M, "G": 0, "L": M}
+    for name, own in labels.items():
+        lengths[LABELS[name]] = int(own.max()) + 1
+    return lengths

@@ -12,8 +12,9 @@ import numpy as np
 from fastcoop._kernels.entries.job import Outputs
 from fastcoop._kernels.entries.records import columns_of
 from fastcoop._launch.results import Results
+from fastcoop._problem.arguments import MAX_MIN
 from fastcoop._problem.checks import Array
-from fastcoop._problem.problem import MAX_MIN, Problem
+from fastcoop._problem.problem import Problem
 from fastcoop._solution.status import Status
 
 FORMAT = 2
@@ -34,8 +35,12 @@ def gap(feasible: Any, power: Any, lower_bound: Any) -> Array:
     return np.where(feasible, gap, np.nan)
 
 
+def _given(problem: Problem) -> dict[str, Any]:
+    return {name: value for name, value in vars(problem).items() if value is not None}
+
+
 def state_of(problem: Problem, results: Results | None, fields: dict[str, Any]) -> dict[str, Any]:
-    state: dict[str, Any] = {"format": FORMAT, "problem": problem._asdict(), "results": None}
+    state: dict[str, Any] = {"format": FORMAT, "problem": _given(problem), "results": None}
     if results is not None:
         record = {name: results.column(name) for name in results.columns}
         state["results"] = {"record": record, "V": results.arrays.V, "Q": results.arrays.Q}
@@ -77,8 +82,8 @@ def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
         results = {"record": _record_from_format_1(problem, old), "V": old.V, "Q": old.Q}
         level = results["record"]["objective"]
     if not np.isnan(level).all():
-        problem = problem._replace(objective=MAX_MIN)
-    return {"format": FORMAT, "problem": problem._asdict(), "results": results, "fields": fields}
+        problem = problem.replace(objective=MAX_MIN)
+    return {"format": FORMAT, "problem": _given(problem), "results": results, "fields": fields}
 
 
 def _record_from_format_1(problem: Problem, old: Any) -> dict[str, Array]:

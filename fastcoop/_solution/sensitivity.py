@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastcoop._launch import rebuild
-from fastcoop._problem.checks import Array
-from fastcoop._problem.problem import MAX_MIN, POWER
+from fastcoop._problem.checks import Array, refuse_conflicts
 
 
 class _Derivatives(NamedTuple):
@@ -44,17 +43,7 @@ def _channel_times_covariance(solution: Any, H: Array) -> Array:
 
 def sensitivity(solution: Any) -> Sensitivity:
     problem = solution._problem
-    if problem.objective != POWER:
-        call = "maximize_min_sinr" if problem.objective == MAX_MIN else "maximize_sum_rate"
-        raise ValueError(
-            f"sensitivity() is of the least power, which {call} does not seek: "
-            "call it on solve(..., sinr=solution.sinr)"
-        )
-    if problem.shares_links:
-        raise ValueError(
-            "sensitivity() does not combine with links of several antennas: "
-            "it reads the derivatives from the proof of a global optimum"
-        )
+    refuse_conflicts({"sensitivity": True}, problem.set_up)
     H, gamma, noise = map(problem.full, ("channel", "sinr", "noise"))
     on, power = problem.antenna_capacity() > 0.0, solution.antenna_power
     error = None if problem.channel_error is None else problem.full("channel_error")

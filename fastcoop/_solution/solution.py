@@ -8,8 +8,9 @@ import numpy as np
 from fastcoop._launch import rebuild
 from fastcoop._launch.results import Results
 from fastcoop._launch.single import Packing
+from fastcoop._problem.arguments import MAX_MIN, POWER, SUM_RATE
 from fastcoop._problem.checks import Array
-from fastcoop._problem.problem import MAX_MIN, POWER, SUM_RATE, Problem
+from fastcoop._problem.problem import Problem
 from fastcoop._solution import links, pickles
 from fastcoop._solution.fields import FIELDS, field, packed, plain
 from fastcoop._solution.sensitivity import Sensitivity, sensitivity

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fastcoop._problem import checks
-from fastcoop._problem.arguments import check_problem
+from fastcoop._problem.posing import check_problem
 from fastcoop._problem.problem import Problem
 from fastcoop._sweep.axes import AXES, check_axis, of_kind
 from fastcoop._sweep.chunks import Chunk, chunks
@@ -98,9 +98,8 @@ class Plan:
     def problem(self, network: Network, setting: dict[str, Any]) -> Problem:
         """One point's problem on a channel of ones, which shows its size and checks its values."""
         channel = np.broadcast_to(1.0, network.shape)
-        weights = None if OBJECTIVES[self.objective].has_targets else 1.0
-        arguments = self._arguments(network, setting)
-        return check_problem(channel, **arguments, weights=weights, borrow=True)
+        arguments = self._arguments(network, setting) | {"channel": channel}
+        return check_problem(arguments, self.objective, borrow=True)
 
     def chunks(self, network: Network) -> Iterator[Chunk]:
         return chunks(self.source, network, self.draws, self.seed, self.noise.power)

@@ -1,106 +1,88 @@
-"""The least power or max-min for one small problem, as a simulator asks for them in a loop."""
+"""The short way for one small problem, where Python's share of a call would exceed the solve.
 
-from collections.abc import Iterable
+A call that has passed the general checks leaves a `Station` for later calls of its *kind*: the
+same sizes, types, labels and settings. Those only write their values, which a kernel checks
+against the table's ranges. Whatever it refuses goes the general way, which names the fault.
+"""
+
+from collections.abc import Mapping
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
-from fastcoop._launch.single import REAL, Station, suits
-from fastcoop._problem import checks
-from fastcoop._problem.arguments import check_problem, shared_row
+from fastcoop._kernels.entries.job import Options
+from fastcoop._launch import plan
+from fastcoop._launch.single import Station
+from fastcoop._problem.arguments import ARGUMENTS, LABEL, LABELS, MAX_MIN, POWER, VALUE
+from fastcoop._problem.problem import Problem
+from fastcoop._problem.units import UNIT_NOISE, may_be_path_loss
 from fastcoop._solution.solution import Solution
 from fastcoop._solution.status import STATUSES, Status
-from fastcoop._tasks.noise import UNIT_NOISE, may_be_path_loss
-from fastcoop._tasks.options import check_settings
 
-_OPTIMAL, _INFEASIBLE = int(Status.OPTIMAL), int(Status.INFEASIBLE)
-_MOST_KINDS = 128  # of problem that keep their stations
+_WORST_STATUS = {POWER: int(Status.UNDECIDED), MAX_MIN: int(Status.FEASIBLE)}
+"""The objectives that may go this way. Max-min with no design may have been posed wrongly."""
+
+_MOST_KINDS = 128  # of call that keep their stations
 
 # A list's pop and append are atomic, so there is no lock to be caught held by a fork.
 _idle: dict[tuple[Any, ...], list[Station]] = {}
+_settings_of: dict[str, Any] = {}
 
 
-def _linear_target(name: str, value: Any) -> Any:
-    """A rate or decibels as a ratio, or None if the conversion could overflow."""
-    if type(value) is not np.ndarray:
-        plain = isinstance(value, (float, int)) and 0 <= value <= checks.highest(name)
-        return shared_row(name, value).item() if plain else None
-    if value.ndim != 1 or value.dtype.char not in REAL or not 0 < len(value) <= checks.MAX_USERS:
+def kind_of(objective: str, given: Mapping[str, Any]) -> tuple[Any, ...] | None:
+    """None unless this is one problem's channel, and a cold start."""
+    channel = given["channel"]
+    if type(channel) is not np.ndarray or channel.ndim != 2 or channel.dtype.kind not in "cf":
         return None
-    numbers = value.tolist()
-    numbers.sort()
-    inside = numbers[-1] <= checks.highest(name) and sum(numbers) < np.inf
-    return checks.linear_sinr(name, value.astype(np.float64, copy=False)) if inside else None
-
-
-def is_plain(channel: Any, noise: Any, threads: Any) -> bool:
-    """Whether this is one problem's channel, and nothing about it needs an error or a warning."""
-    return (
-        type(channel) is np.ndarray
-        and channel.ndim == 2
-        and channel.dtype.kind in "cf"
-        and (threads is None or (type(threads) is int and threads > 0))
-        and not (noise is UNIT_NOISE and may_be_path_loss(channel))
-    )
-
-
-def _new_station(
-    size: tuple[int, ...], fair: bool, names: Iterable[str], compression: str, groups: Any
-) -> Station:
-    given: dict[str, Any] = dict.fromkeys(names, 1.0)
-    if fair:
-        given["weights"] = given.pop("sinr")
-    problem = check_problem(np.ones(size), **given, compression=compression, groups=groups)
-    return Station(problem, check_settings(problem, "newton", None, None, None, False).options)
-
-
-def solve_quickly(
-    channel: Any,
-    name: str,
-    target: Any,
-    *,
-    capacity: Any,
-    noise: Any,
-    compression: Any,
-    max_power: Any,
-    max_antenna_power: Any,
-    max_group_power: Any,
-    groups: Any,
-    channel_error: Any,
-) -> Solution | None:
-    """The solution, or None if the general way must be taken.
-
-    `name` is the argument that `target` came as, which for max-min is "weights".
-    """
-    if name == "rate" or name == "sinr_db":
-        target = _linear_target(name, target)
-    if type(compression) is not str:
+    if objective not in _WORST_STATUS or given["warm_start"] is not None or "priority" in given:
         return None
-    given = {"sinr": target, "capacity": capacity, "noise": noise}
-    if max_power is not None:
-        given["max_power"] = max_power
-    if max_antenna_power is not None:
-        given["max_antenna_power"] = max_antenna_power
-    if max_group_power is not None:
-        given["max_group_power"] = max_group_power
-    if channel_error is not None:
-        given["channel_error"] = channel_error
-    fair = name == "weights"
-    kind: tuple[Any, ...] = (channel.shape, fair, compression, *given)
-    if groups is not None:
-        if type(groups) is not np.ndarray or groups.dtype.kind != "i":
-            return None
-        kind += (groups.shape, groups.dtype, groups.tobytes())
+    path_loss = may_be_path_loss(channel)
+    if path_loss and given["noise"] is UNIT_NOISE:
+        return None
+    if objective not in _settings_of:
+        plain = [n for n, row in ARGUMENTS.items() if n in given and row.kind not in (VALUE, LABEL)]
+        _settings_of[objective] = itemgetter(*plain)
+    settings = _settings_of[objective](given)
+    kind = objective, channel.shape, path_loss, settings, *map(type, given.values())
+    for name in LABELS:
+        if (labels := given[name]) is not None:
+            if type(labels) is not np.ndarray:
+                return None
+            kind += labels.shape, labels.dtype, labels.tobytes()
+    return kind
+
+
+def prepare(
+    kind: tuple[Any, ...], given: Mapping[str, Any], problem: Problem, options: Options
+) -> bool:
+    """Make a station for a checked call, if that pays and none is idle. Returns whether it did."""
+    if problem.shape or given["progress"] or not plan.suits_station(problem, options):
+        return False
+    values = [n for n, row in ARGUMENTS.items() if row.kind == VALUE and given.get(n) is not None]
+    plain = all(type(given[n]) is np.ndarray or isinstance(given[n], (float, int)) for n in values)
+    if not (plain and len(values) == len(problem.given())):
+        return False
     try:
-        station = _idle[kind].pop()
-    except (KeyError, IndexError):
-        if not suits(*channel.shape):
-            return None
-        if len(_idle) >= _MOST_KINDS:
-            _idle.clear()
-        station = _new_station(channel.shape, fair, given, compression, groups)
-    status, solution = station.solve(channel, given), None
-    if status == _OPTIMAL or (status == _INFEASIBLE and not fair):
+        if _idle.get(kind):
+            return False
+    except TypeError:  # A setting of an unusual type cannot be hashed.
+        return False
+    if len(_idle) >= _MOST_KINDS:
+        _idle.clear()
+    _idle.setdefault(kind, []).append(Station(problem, options, values))
+    return True
+
+
+def solve(kind: tuple[Any, ...], given: Mapping[str, Any]) -> Solution | None:
+    """The solution, or None if the general way must be taken."""
+    try:
+        stations = _idle[kind]
+        station = stations.pop()
+    except (KeyError, IndexError, TypeError):
+        return None
+    status, solution = station.solve(given), None
+    if status <= _WORST_STATUS[station.objective]:
         solution = Solution._of_block(station.packing, station.block.copy(), STATUSES[status])
-    _idle.setdefault(kind, []).append(station)
+    stations.append(station)
     return solution

@@ -8,14 +8,23 @@ from numpy.typing import ArrayLike
 
 from fastcoop._launch import slots
 from fastcoop._problem import checks
-from fastcoop._problem.arguments import check_problem, require_bounded
+from fastcoop._problem.arguments import (
+    ARGUMENTS,
+    LABELS,
+    MAX_MIN,
+    OBJECTIVES,
+    POWER,
+    SUM_RATE,
+    TARGETS,
+    VALUES,
+    documented,
+)
 from fastcoop._problem.checks import Array
-from fastcoop._problem.problem import MAX_MIN, OBJECTIVES, POWER, SUM_RATE, VALUES, Problem
+from fastcoop._problem.posing import check_problem, require_bounded, with_estimate
+from fastcoop._problem.problem import Problem
 from fastcoop._solution.solution import Solution
 from fastcoop._solution.status import STATUSES, Status
-from fastcoop._tasks.options import slot_options
-
-_TARGETS = ("sinr", "sinr_db", "rate")
+from fastcoop._tasks.call import options_of
 
 
 class Solver:
@@ -31,6 +40,7 @@ class Solver:
 
     __module__ = "fastcoop"
 
+    @documented
     def __init__(
         self,
         n_users: int,
@@ -57,6 +67,8 @@ class Solver:
         covariance: bool = True,
         fallback: bool = False,
     ) -> None:
+        """Allocate and compile all that a slot needs."""
+        given = {name: value for name, value in locals().items() if name != "self"}
         K, M = checks.count("n_users", n_users), checks.count("n_antennas", n_antennas)
         checks.sizes(K, M)
         if n_subcarriers is None and wideband:
@@ -67,50 +79,19 @@ class Solver:
         self._shape = (*batch, K, M)
         self._objective = OBJECTIVES[checks.choice("objective", objective, OBJECTIVES)]
         self._covariance, self._fallback = bool(covariance), checks.flag("fallback", fallback)
-        if self._fallback and objective != POWER:
-            raise ValueError(
-                f"fallback=True does not combine with objective={objective!r}, "
-                "which has a design after every step"
-            )
-        self._settings = {"n_subcarriers": n_subcarriers, "tol": tol, "search": search}
-        arguments = {
-            "sinr": sinr,
-            "sinr_db": sinr_db,
-            "rate": rate,
-            "weights": 1.0 if weights is None and objective != POWER else weights,
-            "capacity": capacity,
-            "noise": noise,
-            "compression": compression,
-            "max_power": max_power,
-            "max_antenna_power": max_antenna_power,
-            "max_group_power": max_group_power,
-            "groups": groups,
-            "links": links,
-            "channel_error": channel_error,
-            "wideband": wideband,
-        }
-        self._problem = self._solved = self._check(arguments)
-        self._loop = slots.Loop(
-            self._problem, slot_options(tol, search), self._covariance, fallback
-        )
-        self._workspace = views = self._loop.views(self._problem)
-        self._channel = views.channel
-        arrays = views.memory, views.channel, views.beamformers, views.quantization_cov, views.info
-        self._addresses = tuple(array.ctypes.data if array.size else 0 for array in arrays)
-        self._kernel = slots.python_entry()
+        self._problem = self._check(given)
+        options = options_of(self._problem, given)
+        self._loop = loop = slots.Loop(self._problem, options, self._covariance, self._fallback)
+        self._views, self._channel = loop.views, loop.views["channel"]
+        self._kernel, self._addresses = loop.kernel, loop.addresses
         # Run one slot that is refused at once, so that the first real one finds the code in place.
         self._kernel(*self._addresses, 1, nan)
         self.reset()
 
-    def _check(self, arguments: dict[str, Any]) -> Problem:
+    def _check(self, given: dict[str, Any]) -> Problem:
         """The problem that these arguments state. They are kept if there is one."""
-        targeted = any(arguments[name] is not None for name in _TARGETS)
-        if self._objective == POWER and arguments["weights"] is not None:
-            raise ValueError("weights need the objective 'max-min' or 'sum-rate'")
-        if self._objective != POWER and targeted:
-            raise ValueError(f"objective={self._objective!r} takes weights, and no target")
-        channel = np.broadcast_to(0j, self._shape)
-        problem = check_problem(channel, **arguments, objective=self._objective, borrow=True)
+        channel = np.broadcast_to(1.0, self._shape)
+        problem = check_problem(given | {"channel": channel}, self._objective, borrow=True)
         batch = self._shape[:-2]
         if problem.size != len(problem.channel):
             what = f"{batch[0]} subcarriers" if batch else "one problem"
@@ -120,13 +101,9 @@ class Solver:
             )
         if self._objective != POWER:
             require_bounded(problem)
-        self._arguments = {
-            name: value
-            if isinstance(value, str | bool | None)
-            else np.array(checks.numeric(name, value))
-            for name, value in arguments.items()
-        }
-        return problem._replace(shape=batch)
+        arrays = [name for name in (*TARGETS, *VALUES, *LABELS) if given.get(name) is not None]
+        self._arguments = given | {n: np.array(checks.numeric(n, given[n])) for n in arrays}
+        return problem.replace(shape=batch)
 
     def solve(
         self,
@@ -141,11 +118,16 @@ class Solver:
 
         It stops after `max_iter` steps, or before a step that would end more than `time_limit`
         seconds from now, with the best design so far. It always takes one step. `weights` and
-        `channel_error` replace those of the last slot. A channel with NaN or inf, or such a value
-        out of range, gives `Status.INVALID`; a wrong shape raises `ValueError`.
+        `channel_error` replace those of the last slot, as does a `scenarios.Estimate`. A channel
+        with NaN or inf, or such a value out of range, gives `Status.INVALID`; a wrong shape raises
+        `ValueError`.
         """
         if type(channel) is not np.ndarray or channel.dtype.kind != "c":
-            channel = checks.numeric("channel", channel)
+            given = with_estimate({"channel": channel, "channel_error": channel_error})
+            channel, channel_error = (
+                checks.numeric("channel", given["channel"]),
+                given["channel_error"],
+            )
         if channel.shape != self._shape:
             hint = ": is it transposed?" if channel.shape[-2:] == self._shape[:-3:-1] else ""
             raise ValueError(
@@ -155,18 +137,22 @@ class Solver:
         steps = 0 if max_iter is None else checks.count("max_iter", max_iter)
         seconds = inf if time_limit is None else checks.duration("time_limit", time_limit)
         if weights is not None:
-            self._write("weights", self._objective != POWER, weights)
+            self._write("weights", weights)
         if channel_error is not None:
-            self._write("channel_error", self._problem.channel_error is not None, channel_error)
+            self._write("channel_error", channel_error)
         self._channel[...] = channel
-        self._solved = self._problem
         memory, own, V, Q, info = self._addresses
         return STATUSES[self._kernel(memory, own, V, Q, info, steps, seconds)]
 
-    def _write(self, name: str, expected: bool, value: Any) -> None:
-        if not expected:
-            raise ValueError(f"this solver was made without {name}, so a slot cannot have them")
-        view = getattr(self._workspace, name)
+    def _view(self, name: str) -> Array:
+        """Where a value is written. There is room only for those that the solver was made with."""
+        if not self._views[name].size or (name == "weights" and self._objective == POWER):
+            mend = "another objective" if name == "weights" else f"{name}=0"
+            raise ValueError(f"this solver was made without {name}: make it with {mend}")
+        return self._views[name]
+
+    def _write(self, name: str, value: Any) -> None:
+        view = self._view(name)
         try:
             np.copyto(view, checks.numeric(name, value))
         except ValueError:
@@ -174,6 +160,7 @@ class Solver:
                 f"{name} has shape {np.shape(value)}, which does not broadcast to {view.shape}"
             ) from None
 
+    @documented
     def update(
         self,
         *,
@@ -189,26 +176,13 @@ class Solver:
         channel_error: ArrayLike | None = None,
     ) -> None:
         """Change the values given, from the next slot on. If it raises, nothing has changed."""
-        given = {
-            "sinr": sinr,
-            "sinr_db": sinr_db,
-            "rate": rate,
-            "weights": weights,
-            "capacity": capacity,
-            "noise": noise,
-            "max_power": max_power,
-            "max_antenna_power": max_antenna_power,
-            "max_group_power": max_group_power,
-            "channel_error": channel_error,
-        }
-        given = {name: value for name, value in given.items() if value is not None}
-        if channel_error is not None and self._problem.channel_error is None:
-            raise ValueError(
-                "this solver was made without channel_error: make it with channel_error=0"
-            )
-        old_target = dict.fromkeys(_TARGETS) if given.keys() & _TARGETS else {}
+        given = {n: value for n, value in locals().items() if n != "self" and value is not None}
+        fields = {ARGUMENTS[name].field or name for name in given}
+        for name in fields:
+            self._view(name)
+        old_target = dict.fromkeys(TARGETS) if "sinr" in fields else {}
         self._problem = self._check(self._arguments | old_target | given)
-        self._loop.write(self._problem, {name if name in VALUES else "sinr" for name in given})
+        self._loop.write(self._problem, fields)
 
     def reset(self) -> None:
         """Forget the last slot: there is no design, and the next slot starts cold."""
@@ -216,9 +190,8 @@ class Solver:
 
     def solution(self) -> Solution:
         """A copy of the last slot's result, with every field of `solve`'s and no fallback."""
-        loop, problem = self._loop, self._solved
-        error = None if problem.channel_error is None else loop.kept.channel_error.copy()
-        channel, sinr = loop.last_channel.copy(), loop.kept.sinr.copy()
+        loop, problem = self._loop, self._problem
+        values = {name: loop.kept[name].copy() for name in problem.given()}
         results = loop.results.take(np.arange(problem.size))
         lacking = results.column("status")[:, 0] > Status.FEASIBLE
         for rows in (
@@ -227,9 +200,7 @@ class Solver:
             results.arrays.Q,
         ):
             rows[lacking] = nan
-        return Solution._of(
-            problem._replace(channel=channel, sinr=sinr, channel_error=error), results
-        )
+        return Solution._of(problem.replace(channel=loop.last_channel.copy(), **values), results)
 
     def _number(self, name: str, *objectives: str) -> Any:
         """A result: a float, or a new array with one for each subcarrier."""
@@ -256,19 +227,19 @@ class Solver:
     @property
     def beamformers(self) -> Array:
         """`(n_antennas, n_users)`, the same array in every slot; NaN with nothing to send."""
-        return self._workspace.beamformers
+        return self._views["beamformers"]
 
     @property
     def quantization_cov(self) -> Array:
         """`(n_antennas, n_antennas)`, the same array in every slot; NaN with nothing to send."""
         if not self._covariance:
             raise AttributeError("with covariance=False, Q is in solution().quantization_cov")
-        return self._workspace.quantization_cov
+        return self._views["quantization_cov"]
 
     @property
     def sinr(self) -> Array:
         """The SINRs that `beamformers` reach, the same array in every slot."""
-        return self._workspace.achieved_sinr
+        return self._views["achieved_sinr"]
 
     @property
     def rate(self) -> Array:
@@ -305,12 +276,9 @@ class Solver:
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy has the same values, memory of its own, and no last slot."""
-        state = dict(zip(("n_users", "n_antennas"), self._shape[-2:], strict=True))
-        state |= self._arguments | self._settings | {"objective": self._objective}
-        for name in ("weights", "channel_error"):  # A slot may have replaced them.
-            if state[name] is not None:
-                state[name] = getattr(self._workspace, name).copy()
-        return state | {"covariance": self._covariance, "fallback": self._fallback}
+        written = ["channel_error"] * (self._problem.channel_error is not None)  # by a slot
+        written += ["weights"] * (self._objective != POWER)
+        return self._arguments | {name: self._views[name].copy() for name in written}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Solver.__init__(self, **state)

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastcoop._problem.arguments import check_problem
-from fastcoop._problem.checks import tolerance
-from fastcoop._problem.problem import MAX_MIN, POWER, SUM_RATE
+from fastcoop._problem.arguments import CONVEX, MAX_MIN, POWER, SUM_RATE
+from fastcoop._problem.checks import setting
+from fastcoop._problem.posing import check_problem
 
 from .checks import check
 from .chunk import Chunk, subcarriers_of
@@ -47,6 +47,7 @@ def verify(
     `dropped` have no target. A wrong solution gives a `Report` that is not `ok`; only bad input
     raises.
     """
+    given = dict(locals())
     targeted = not sinr is sinr_db is rate is None
     objective = objective_of(solution, targeted)
     if weights is not None and (targeted or objective == POWER):
@@ -59,24 +60,8 @@ def verify(
             "a solution of maximize_sum_rate has no target: leave out sinr, sinr_db and rate, "
             "and pass its weights if it had any"
         )
-    problem = check_problem(
-        channel,
-        weights=None if targeted or objective == POWER else 1.0 if weights is None else weights,
-        sinr=sinr,
-        sinr_db=sinr_db,
-        rate=rate,
-        capacity=capacity,
-        noise=noise,
-        compression=compression,
-        max_power=max_power,
-        max_antenna_power=max_antenna_power,
-        max_group_power=max_group_power,
-        groups=groups,
-        links=links,
-        channel_error=channel_error,
-        wideband=wideband,
-    )
-    tol = 1e-9 if tol is None else tolerance(tol)
+    problem = check_problem(given, POWER if targeted else objective)
+    tol = setting("tol", given) or CONVEX.tol
     batch, n = problem.shape, problem.size
     claimed = read_claims(solution, problem, objective)
     residuals = {name: np.empty(n) for name in CHECKS}

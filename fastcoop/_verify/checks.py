@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastcoop._problem.problem import MAX_MIN, POWER, SUM_RATE
+from fastcoop._problem.arguments import MAX_MIN, POWER, SUM_RATE
 from fastcoop._solution.status import Status
 
 from .chunk import Chunk

@@ -36,7 +36,7 @@ class Chunk(NamedTuple):
     @classmethod
     def of(cls, problem: Problem, flat: np.ndarray) -> "Chunk":
         """The problems at these flat positions."""
-        part = problem._replace(wideband=False).take(flat)
+        part = problem.replace(wideband=False).take(flat)
         given = part.arguments()
         n, M, G = len(flat), problem.lengths["M"], problem.lengths["G"]
         limits = Limits(

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from fastcoop._problem.problem import MAX_MIN, POWER, SUM_RATE, Problem
+from fastcoop._problem.arguments import MAX_MIN, POWER, SUM_RATE
+from fastcoop._problem.problem import Problem
 
 # Fields and their own axes.
 _REQUIRED = {"status": "", "power": "", "lower_bound": ""}

@@ -18,7 +18,7 @@ except ImportError as error:
     ) from error
 
 from fastcoop._problem import checks
-from fastcoop._problem.arguments import check_problem
+from fastcoop._problem.posing import check_problem
 from fastcoop._problem.problem import Problem
 from fastcoop._solution.solution import FIELDS, Solution
 from fastcoop._solution.status import Status
@@ -96,22 +96,7 @@ def solve_sdr(
     Raises:
         ValueError: For bad input, and for a size at which the program would exhaust the memory.
     """
-    problem = check_problem(
-        channel,
-        sinr=sinr,
-        sinr_db=sinr_db,
-        rate=rate,
-        capacity=capacity,
-        noise=noise,
-        compression=compression,
-        max_power=max_power,
-        max_antenna_power=max_antenna_power,
-        max_group_power=max_group_power,
-        groups=groups,
-        links=links,
-        channel_error=channel_error,
-        wideband=wideband,
-    )
+    problem = check_problem(locals())
     if problem.shares_links:
         raise ValueError(
             "solve_sdr takes links of one antenna only, as the problem is otherwise not convex: "
@@ -155,22 +140,7 @@ def solve_shared_links(
 
     The other arguments are those of `solve_sdr`.
     """
-    problem = check_problem(
-        channel,
-        sinr=sinr,
-        sinr_db=sinr_db,
-        rate=rate,
-        capacity=capacity,
-        noise=noise,
-        compression=compression,
-        max_power=max_power,
-        max_antenna_power=max_antenna_power,
-        max_group_power=max_group_power,
-        groups=groups,
-        links=links,
-        channel_error=channel_error,
-        wideband=wideband,
-    )
+    problem = check_problem(locals())
     options, tol = _options(problem, False, solver, solver_options), checks.tolerance(tol)
     max_rounds = checks.count("max_rounds", max_rounds)
     if not isinstance(min_gain, (float, int, np.floating)) or not 0 <= min_gain < 1:
@@ -199,10 +169,7 @@ def solve_fixed_directions(
     The arguments are those of `solve_sdr`, without the power limits, `links`, `channel_error`
     and `wideband`.
     """
-    targets: dict[str, Any] = {"sinr": sinr, "sinr_db": sinr_db, "rate": rate}
-    problem = check_problem(
-        channel, **targets, capacity=capacity, noise=noise, compression=compression
-    )
+    problem = check_problem(locals())
     options, tol = _options(problem, True, solver, solver_options), checks.tolerance(tol)
 
     def solve_one(flat: np.ndarray, one: Chunk) -> dict[str, Any]:

@@ -7,7 +7,8 @@ import pytest
 from networks import COMPRESSIONS, assert_batch_equals_singles, network
 
 from fastcoop import Status, maximize_min_sinr, solve
-from fastcoop._launch import plan
+from fastcoop._kernels.method import shape
+from fastcoop._launch import workspaces
 from fastcoop.scenarios import rayleigh
 
 
@@ -26,14 +27,16 @@ def test_sensitivity_builds_no_large_covariance(compression):
     assert peak < 4096**2  # A sixteenth of Q.
 
 
-def test_the_second_opinion_is_counted_in_the_steps(monkeypatch):
+def test_a_retry_is_counted_in_the_steps(monkeypatch):
     channel = rayleigh(4, 40, draws=40, seed=3)
     channel[:, 1] = channel[:, 0] + 2e-5 * channel[:, 1]
     both = solve(channel, sinr=10, capacity=3)
-    monkeypatch.setattr(plan, "_SECOND_OPINION_ANTENNAS", 39)
+    monkeypatch.setattr(shape, "MOST_ANTENNAS_RETRIED", 39)
+    workspaces._spares.clear()
     first = solve(channel, sinr=10, capacity=3)
     left_open = np.isin(first.status, [Status.FEASIBLE, Status.UNDECIDED])
     assert left_open.any()
+    workspaces._spares.clear()
     np.testing.assert_array_equal(both.iterations > first.iterations, left_open)
 
 

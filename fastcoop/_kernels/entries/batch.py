@@ -1,36 +1,25 @@
 """The entry points of a batch: a run of problems, a vector of lanes or a carrier at a time."""
 
-from math import inf, isnan
+from math import inf
 
-from ..machine import Part, Workspace, any_lane, given, kernel, now, spread, where
+from ..machine import Part, Workspace, any_lane, given, kernel, negate, now, where
 from ..machine.compiling import entry
 from ..machine.prefetch import prefetch_rows
 from ..machine.workspace import assign, attach_across, attach_inside
 from ..method.carrier import tile
 from ..method.limits import has_prices
 from ..method.scaling import prepare
-from ..method.shape import LEAST_POWER, LINK_FORM, REBUILD, SUM_RATE
+from ..method.shape import LEAST_POWER, REBUILD, SUM_RATE
 from ..method.state import FEASIBLE, INVALID, UNDECIDED
 from ..method.system import choose_factors
-from ..searches.admission import admit, choice, keep_problem
-from ..searches.fallback import fall_back
+from ..searches.admission.search import admit
+from ..searches.admission.trials import choice, keep_problem
+from ..searches.max_min.fallback import fall_back
 from ..searches.tasks import solve_task, start_cold
-from .job import (
-    LINK_TOL,
-    PRICED_LINK_TOL,
-    PRICED_TOL,
-    SEARCH_FACTOR,
-    STEPS,
-    SUM_RATE_TOL,
-    TOL,
-    Inputs,
-    Network,
-    Options,
-    Outputs,
-    job,
-)
-from .load import all_warm, load_problems, load_start, rows_of
-from .store import store_designs, store_next_bases, store_proofs, store_start
+from .job import Inputs, Network, Options, Outputs, job
+from .load import all_warm, load_problems, load_start, rows_alike, rows_of, tile_rows
+from .records import in_record
+from .store import improves_record, store_designs, store_next_bases, store_proofs, store_start
 
 _part = Part("batch", lambda shape: shape.task != REBUILD)
 _admission = Part("batch_admission", lambda shape: shape.admission)
@@ -38,7 +27,7 @@ _admission = Part("batch_admission", lambda shape: shape.admission)
 
 @_admission.shared
 def _prepare_admission(ws: Workspace, part: Workspace) -> None:
-    priority = spread(ws, job(ws).priority, rows_of(part).first, rows_of(part).last)
+    priority = tile_rows(part, job(ws).priority)
     for k in range(ws.K):
         choice(part).priority[k] = priority[k]
     keep_problem(part)
@@ -46,16 +35,11 @@ def _prepare_admission(ws: Workspace, part: Workspace) -> None:
 
 @kernel
 def _options(ws: Workspace) -> tuple[float, float]:
-    """The tolerance and the most steps. Their defaults follow the limits that are loaded now."""
-    tol, steps = job(ws).tol, job(ws).max_iter
-    local, priced = (
-        ws.task == SUM_RATE or ws.form == LINK_FORM,
-        ws.slot and any_lane(has_prices(ws)),
-    )
-    if isnan(tol):
-        tol = SUM_RATE_TOL if local else PRICED_TOL if priced else TOL
-        tol = (PRICED_LINK_TOL if priced else LINK_TOL) if ws.form == LINK_FORM else tol
-    return tol, float(steps or (STEPS * SEARCH_FACTOR if local or priced else STEPS))
+    """The tolerance and the most steps, for the limits that are loaded now."""
+    asked = job(ws)
+    if any_lane(has_prices(ws)):
+        return asked.priced_tol, float(asked.max_iter or asked.priced_steps)
+    return asked.tol, float(asked.max_iter or asked.steps)
 
 
 @kernel
@@ -73,13 +57,16 @@ def _prefetch(ws: Workspace, first: int, end: int) -> None:
 
 @kernel
 def _solve_loaded(ws: Workspace, valid: bool, deadline: float) -> None:
+    """A retry starts cold, and has the steps that the first try has left."""
     newton, (tol, steps) = job(ws).newton != 0, _options(ws)
+    warm = given(job(ws).start) and not job(ws).retry
+    spent = job(ws).record[rows_of(ws).first, in_record(ws).steps] if job(ws).retry else 0.0
     for t in range(ws.tiles):
         part = tile(ws, t)
         if job(ws).admission:
             _prepare_admission(ws, part)
         prepare(part)
-        part.step_limit, part.deadline = steps, deadline
+        part.steps, part.step_limit, part.deadline = spent, steps, deadline
         if ws.task != LEAST_POWER:  # It needs a limit on the power.
             unbounded = (part.status == UNDECIDED) & (
                 (ws.most == inf) | (ws.most == 0.0) & (ws.task != SUM_RATE)
@@ -87,23 +74,45 @@ def _solve_loaded(ws: Workspace, valid: bool, deadline: float) -> None:
             part.status = where(unbounded, INVALID, part.status)
         if not valid:
             part.status = INVALID
-    start_cold(ws, newton and not all_warm(ws))
-    if given(job(ws).start):
+    start_cold(ws, newton and not (warm and all_warm(ws)))
+    if warm:
         load_start(ws)
     solve_task(ws, newton, job(ws).search != 0, False, tol)
     if job(ws).admission:
-        admit(ws, newton, given(job(ws).start), tol)
+        admit(ws, newton, warm, tol)
+
+
+@kernel
+def _store(ws: Workspace) -> bool:
+    """Returns whether any problem is invalid, or awaits a retry."""
+    unproven = (ws.status == UNDECIDED) | ((ws.status == FEASIBLE) & (ws.task != SUM_RATE))
+    is_open = (
+        unproven & negate(ws.cut_short) & (ws.steps < ws.step_limit) & (job(ws).may_retry != 0)
+    )
+    store_proofs(ws, is_open)
+    if ws.slot:
+        store_start(ws)
+    sending = ws.status <= FEASIBLE
+    if job(ws).fallback:
+        sending = sending | fall_back(ws)
+    store_designs(ws, sending)
+    if ws.slot and ws.links:
+        store_next_bases(ws)
+    return any_lane(is_open | (ws.status == INVALID))
 
 
 @_part.shared
 def solve_rows(ws: Workspace, begin: int, end: int, valid: bool, deadline: float) -> bool:
-    """Solve rows `begin` to `end` of the job. Returns whether any is left without a proof.
+    """Solve rows `begin` to `end` of the job. Returns whether any is invalid, or awaits a retry.
 
     Separate problems share the time that is left equally.
     """
-    stride, unsettled = ws.subcarriers or ws.lanes, False
-    for first in range(begin, end, stride):
-        after, share = min(first + stride, end), deadline
+    stride, after, unsettled = ws.subcarriers or ws.lanes, begin, False
+    while after < end and not ws.cancelled:
+        first, share = after, deadline
+        after = rows_alike(ws, first, min(first - first % stride + stride, end))
+        if job(ws).retry and job(ws).record[first, in_record(ws).open] == 0.0:
+            continue
         if deadline < inf and after < end:
             share = deadline - (deadline - now()) * (end - after) / (end - first)
         if ws.kept_factors > 1:
@@ -112,18 +121,8 @@ def solve_rows(ws: Workspace, begin: int, end: int, valid: bool, deadline: float
         _solve_loaded(ws, valid, share)
         if ws.lanes > 1 and end - begin > stride:
             _prefetch(ws, first, after)
-        store_proofs(ws)
-        if ws.slot:
-            store_start(ws)
-        sending = ws.status <= FEASIBLE
-        if job(ws).fallback:
-            sending = sending | fall_back(ws)
-        store_designs(ws, sending)
-        if ws.slot and ws.form == LINK_FORM:
-            store_next_bases(ws)
-        unsettled |= any_lane((ws.status == FEASIBLE) | (ws.status >= UNDECIDED))
-        if ws.cancelled:
-            break
+        if not job(ws).retry or improves_record(ws):
+            unsettled |= _store(ws)
     return unsettled
 
 

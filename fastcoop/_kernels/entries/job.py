@@ -4,22 +4,13 @@ Arrays are C-ordered, with a row for each problem or one for all, and a column f
 one for all. An empty array is one that is not given.
 """
 
+from inspect import get_annotations
 from typing import Any, NamedTuple
 
 from ..machine import INTEGER, SCALAR, SIZE, Part
 from ..machine.workspace import table
 
 Array = Any
-
-# The defaults of `tol` and `max_iter`.
-TOL, PRICED_TOL, SUM_RATE_TOL = 1e-9, 1e-6, 1e-6
-LINK_TOL, PRICED_LINK_TOL = 1e-5, 1e-4
-STEPS, FIXED_POINT_STEPS = 100, 100_000
-SEARCH_FACTOR = 50
-"""Antenna or group limits, shared links and the sum rate each allow this many times the steps."""
-
-MOST_SINR, LEAST_NOISE, MOST_NOISE = 1e100, 5e-324, 1e308
-"""The ranges, for the entry points that check their values themselves."""
 
 
 class Inputs(NamedTuple):
@@ -48,8 +39,13 @@ class Network(NamedTuple):
 
 
 class Options(NamedTuple):
-    tol: float  # NaN for the default, which a slot finds from its limits
-    max_iter: int  # 0 likewise
+    """A problem takes the `priced_` settings if an antenna or group limit of its can bind."""
+
+    tol: float
+    priced_tol: float
+    steps: int
+    priced_steps: int
+    max_iter: int = 0  # Unless it is 0, it replaces those steps.
     newton: bool = True
     search: bool = True
 
@@ -67,8 +63,10 @@ job = Part("job").storage(
         name: table("complex128" if name in _COMPLEX else "int64" if name in _WHOLE else "float64")
         for name in (*Inputs._fields, *Network._fields, *Outputs._fields)
     },
-    tol=SCALAR,
-    **dict.fromkeys(("max_iter", "newton", "search"), INTEGER),
-    **dict.fromkeys(("reordered", "admission", "fallback"), SIZE),
+    **{
+        name: SCALAR if kind is float else INTEGER
+        for name, kind in get_annotations(Options).items()
+    },
+    **dict.fromkeys(("reordered", "admission", "fallback", "may_retry", "retry"), SIZE),
 )
 """The job that a workspace is working on."""

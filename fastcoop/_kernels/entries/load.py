@@ -1,6 +1,7 @@
 """From the job's arrays to the problems in a workspace. Tile t has rows `first` to `last`."""
 
 from math import expm1, inf, log, log1p
+from typing import Any
 
 from ..machine import (
     INTEGER,
@@ -9,6 +10,7 @@ from ..machine import (
     any_lane,
     conj,
     given,
+    inlined,
     kernel,
     minimum,
     negate,
@@ -23,26 +25,57 @@ from ..method.balance import CEILING
 from ..method.carrier import pooled_any, tile
 from ..method.limits import can_bind, has_prices, to_limits
 from ..method.link_form import quantisers
-from ..method.shape import LEAST_POWER, LINK_FORM, REBUILD, SUM_RATE, antennas
+from ..method.shape import LEAST_POWER, REBUILD, SUM_RATE, antennas
 from ..method.system import has_kept_factors, keep_factors
-from ..searches.link_bases import MOST_BITS, is_shared
+from ..searches.links.bases import MOST_BITS, is_shared
 from .job import job
 from .records import in_start
 
 _MOST_BITS = 100.0  # A wider finite link is used at this rate, so that omega cannot underflow.
 
 _part = Part("load")
+_limits = Part("load_limits", lambda shape: shape.limits and shape.across and shape.task != REBUILD)
 _links = Part("load_links", link_form.part.needed)
 _starts = Part("load_start", lambda shape: shape.task != REBUILD)
 rows_of = _part.storage(first=INTEGER, last=INTEGER, on=reals(antennas), allowed=reals(antennas))
 """The rows of the job that are in a tile's lanes, and 1 for each antenna that is switched on."""
 
 
+@inlined
+def tile_rows(part: Workspace, table: Any) -> Any:
+    """The rows of one of the job's arrays that are in a tile's lanes."""
+    return spread(part, table, rows_of(part).first, rows_of(part).last)
+
+
+@_limits.shared
+def _rows_priced_alike(ws: Workspace, first: int, end: int) -> int:
+    asked, before = job(ws), False
+    for n in range(first, end):
+        priced = False
+        for m in range(ws.antenna_limits):
+            priced |= can_bind(asked.max_antenna_power[n, m])
+        for g in range(ws.groups):
+            priced |= can_bind(asked.max_group_power[n, g])
+        if n > first and priced != before:
+            return n
+        before = priced
+    return end
+
+
+@kernel
+def rows_alike(ws: Workspace, first: int, end: int) -> int:
+    """Where the rows from `first` stop sharing a vector: it holds one search and one tolerance."""
+    mixing = ws.limits and ws.lanes > 1 and not ws.subcarriers
+    return _rows_priced_alike(ws, first, end) if mixing else end
+
+
 @kernel
 def _load_limits(ws: Workspace, part: Workspace) -> None:
-    asked, first, last = job(ws), rows_of(part).first, rows_of(part).last
-    antenna = spread(ws, asked.max_antenna_power, first, last)
-    group = spread(ws, asked.max_group_power, first, last)
+    asked = job(ws)
+    antenna, group = (
+        tile_rows(part, asked.max_antenna_power),
+        tile_rows(part, asked.max_group_power),
+    )
     for m in range(ws.antenna_limits):
         part.limit[m] = antenna[m]
     for g in range(ws.groups):
@@ -113,7 +146,7 @@ def _find_most_power(ws: Workspace) -> None:
             most += minimum(ws.limit[i], ws.usage[i])
         most = where(limited, most, inf)
     if given(job(ws).max_power):
-        most = minimum(spread(ws, job(ws).max_power, rows.first, rows.last)[0], most)
+        most = minimum(tile_rows(ws, job(ws).max_power)[0], most)
     for t in range(ws.tiles):
         tile(ws, t).most = tile(ws, t).limit[ws.limits] = most
 
@@ -149,7 +182,7 @@ def load_problems(ws: Workspace, first: int, last: int) -> None:
         if ws.limits:
             _load_limits(ws, part)
         _load_capacity(ws, part)
-        if ws.form == LINK_FORM:
+        if ws.links:
             _load_links(ws, part)
     _find_most_power(ws)
 
@@ -159,8 +192,7 @@ def all_warm(ws: Workspace) -> bool:
     """Whether every loaded problem has a start of its own."""
     warm = given(job(ws).start)
     for t in range(ws.tiles if warm else 0):
-        rows = rows_of(tile(ws, t))
-        begun = spread(ws, job(ws).start, rows.first, rows.last)[in_start(ws).q] > 0.0
+        begun = tile_rows(tile(ws, t), job(ws).start)[in_start(ws).q] > 0.0
         warm = warm and not any_lane(negate(begun))
     return warm
 
@@ -172,7 +204,7 @@ def load_bases(ws: Workspace, part: Workspace, checked: bool) -> None:
     Their bits are scaled to the links' capacities.
     """
     start, column, n, link = job(ws).start, in_start(ws), rows_of(part).first, quantisers(part)
-    for b in range(link.links):
+    for b in range(ws.links):
         first, end, bits = link.first[b], link.first[b + 1], 0.0
         for m in range(first, end):
             r = start[n, column.r + m]
@@ -199,7 +231,7 @@ def load_start(ws: Workspace) -> None:
     usable = not (ws.pooling and any_lane(has_prices(ws))) or all_warm(ws)
     for t in range(ws.tiles):
         part = tile(ws, t)
-        start = spread(ws, job(ws).start, rows_of(part).first, rows_of(part).last)
+        start = tile_rows(part, job(ws).start)
         warm, dearest = (start[column.q] > 0.0) & usable, 1.0
         if ws.kept_factors:
             keep_factors(part, warm & has_kept_factors(part))
@@ -215,5 +247,5 @@ def load_start(ws: Workspace) -> None:
             q = start[column.q + k]
             sane = (q > 0.0) & ((q < CEILING * ws.K * dearest) | (ws.task != LEAST_POWER))
             part.trial[k] = where(warm & sane, where(part.gamma[k] > 0.0, q, 1.0), part.trial[k])
-        if ws.form == LINK_FORM and any_lane(warm):
+        if ws.links and any_lane(warm):
             load_bases(ws, part, True)

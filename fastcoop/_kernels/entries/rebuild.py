@@ -6,12 +6,12 @@ from ..machine import Part, Workspace, fma, given, kernel, maximum, spread, sqrt
 from ..machine.compiling import entry
 from ..machine.tables import spread_through
 from ..machine.workspace import assign, attach_across, attach_inside, table
-from ..method import antenna_form, user_form
+from ..method import forms, user_form
 from ..method.design import fill
 from ..method.limits import apply_prices, clear_prices
 from ..method.linearise import linearise, set_costs
 from ..method.scaling import prepare
-from ..method.shape import ANTENNA_FORM, LINK_FORM, REBUILD
+from ..method.shape import REBUILD
 from ..method.user_covariance import by_generators, suits_generators
 from .job import Array, Inputs, job
 from .load import load_bases, load_problems
@@ -52,7 +52,7 @@ def _load_point(ws: Workspace, first: int, last: int) -> None:
         ws.mu[i] = start[column.antenna_mu + i]
     if ws.limits:
         apply_prices(ws)
-    if ws.form == LINK_FORM:
+    if ws.links:
         load_bases(ws, ws, False)
     for k in range(ws.K):
         q = start[column.q + k]
@@ -83,10 +83,7 @@ def _store_duals(ws: Workspace, first: int, last: int) -> None:
     for m in range(M if given(request.lambdas) else 0):
         lambdas[ws.order[m] * (M + 1)] = sqrt(ws.d[m])
     if given(request.lambdas) and not ws.independent:
-        if ws.form == ANTENNA_FORM:
-            antenna_form.lambdas(ws, lambdas)
-        else:
-            user_form.lambdas(ws, lambdas)
+        forms.lambdas(ws, lambdas)
 
 
 @_part.shared

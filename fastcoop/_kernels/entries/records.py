@@ -10,6 +10,7 @@ SINGLE_NUMBERS = (
     "status",
     "steps",
     "converged",
+    "open",  # 1 if it awaits a retry
     "power",
     "bound",
     "gap",

@@ -16,9 +16,10 @@ from ..machine.compiling import entry
 from ..machine.tables import moved
 from ..machine.workspace import assign, attach_across, attach_inside, cell, read_cell, table
 from ..method.shape import LEAST_POWER, SUM_RATE
-from ..method.state import FEASIBLE, INVALID, UNDECIDED
+from ..method.state import INVALID
 from .batch import solve_rows
-from .job import LEAST_NOISE, MOST_NOISE, MOST_SINR, Array, job
+from .job import Array, job
+from .ranges import take_values
 from .records import in_record, in_start
 
 # The words that a loop's memory starts with.
@@ -37,27 +38,35 @@ _TARGET_CHANGE = 0.25  # A larger relative change in a target makes it cold.
 _CAPACITY_CHANGE = 0.3  # So does one of more bits, or more of a capacity under one bit.
 
 
-class Written(NamedTuple):
-    """The values as the caller writes them, with a row for each subcarrier."""
+class Watched(NamedTuple):
+    """The values whose change can make a slot start cold, as the caller writes them."""
 
     sinr: Array
-    noise: Array
     capacity: Array
     max_power: Array
     max_antenna_power: Array
     max_group_power: Array
-    channel_error: Array
+
+
+class Arrays(NamedTuple):
+    """A loop's own arrays. All values lie in one block: see ranges.py."""
+
+    written: Array
+    kept: Array
+    ranges: Array
+    achieved_sinr: Array
 
 
 class Sizes(NamedTuple):
     rows: int
     limit_rows: int
     links: int  # the columns of `capacity`
+    arguments: int  # the rows of `ranges`
 
 
 _part = Part("slot", lambda shape: shape.slot)
 _own = _part.storage(
-    **dict.fromkeys(Written._fields, table("float64")),
+    **dict.fromkeys((*Watched._fields, *Arrays._fields), table("float64")),
     **dict.fromkeys(Sizes._fields, INTEGER),
 )
 
@@ -76,23 +85,20 @@ def _secret(context: Any) -> Any:
 
 
 @kernel
-def _take(
-    source: Any, kept: Any, n: int, width: int, lowest: float, highest: float
-) -> tuple[bool, bool]:
-    """Copy row n of some values. Says whether they are in range, and 0 or inf as before."""
-    valid = same = True
+def _same_kinds(written: Any, kept: Any, n: int, width: int) -> bool:
+    """Whether each value in row n is 0 or inf just where it was in the last slot."""
+    same = True
     for i in range(width):
-        value = source[n, i]
-        valid &= lowest <= value <= highest
-        same &= (value == 0.0) == (kept[n, i] == 0.0) and (value == inf) == (kept[n, i] == inf)
-        kept[n, i] = value
-    return valid, same
+        value, before = written[n, i], kept[n, i]
+        same &= ((value == 0.0) == (before == 0.0)) & ((value == inf) == (before == inf))
+    return same
 
 
 @kernel
 def _values_resemble(ws: Workspace, n: int) -> bool:
     """Whether subcarrier n's targets and capacities are near the last slot's."""
-    own, kept, alike = _own(ws), job(ws), True
+    own, kept = _own(ws), job(ws)
+    alike = ws.task == SUM_RATE or _same_kinds(own.sinr, kept.sinr, n, ws.K)
     for k in range(ws.K if ws.task == LEAST_POWER else 0):
         alike &= abs(own.sinr[n, k] - kept.sinr[n, k]) <= _TARGET_CHANGE * own.sinr[n, k]
     for b in range(own.links):
@@ -114,7 +120,7 @@ def _take_channel(ws: Workspace, channel: Any, n: int) -> bool:
             new += fma(h.real, h.real, h.imag * h.imag)
             old += fma(g.real, g.real, g.imag * g.imag)
             kept[n, i] = h
-        if job(ws).sinr[n, k] > 0.0 and not (new == 0.0 and old == 0.0):
+        if _own(ws).sinr[n, k] > 0.0 and not (new == 0.0 and old == 0.0):
             alike &= (real / new) * (real / old) + (imaginary / new) * (imaginary / old) >= _ALIKE
     return alike
 
@@ -125,27 +131,15 @@ def _take_inputs(ws: Workspace, channel: Any, warm: bool) -> bool:
 
     Returns whether the values are valid.
     """
-    K, M, own, kept, valid = ws.K, ws.M, _own(ws), job(ws), True
+    own, kept = _own(ws), job(ws)
     for n in range(own.limit_rows):
-        for ok, same in (
-            _take(own.max_power, kept.max_power, n, 1, 0.0, inf),
-            _take(own.max_antenna_power, kept.max_antenna_power, n, M, 0.0, inf),
-            _take(own.max_group_power, kept.max_group_power, n, ws.groups, 0.0, inf),
-        ):
-            valid, warm = valid and ok, warm and same
+        warm &= _same_kinds(own.max_power, kept.max_power, n, 1)
+        warm &= _same_kinds(own.max_antenna_power, kept.max_antenna_power, n, ws.M)
+        warm &= _same_kinds(own.max_group_power, kept.max_group_power, n, ws.groups)
     for n in range(own.rows):
-        alike = warm and _values_resemble(ws, n)
-        ok, same = _take(own.sinr, kept.sinr, n, K, 0.0, MOST_SINR)
-        valid, alike = valid and ok, alike and (same or ws.task == SUM_RATE)
-        for ok, _ in (
-            _take(own.noise, kept.noise, n, K, LEAST_NOISE, MOST_NOISE),
-            _take(own.capacity, kept.capacity, n, own.links, 0.0, inf),
-            _take(own.channel_error, kept.channel_error, n, K * M * ws.has_error, 0.0, MOST_NOISE),
-        ):
-            valid = valid and ok
-        if not (_take_channel(ws, channel, n) and alike):
+        if not (_take_channel(ws, channel, n) and warm and _values_resemble(ws, n)):
             kept.start[n, in_start(ws).q] = nan
-    return valid
+    return take_values(own.written, own.kept, own.ranges, own.arguments)
 
 
 @kernel
@@ -154,20 +148,6 @@ def _direct(ws: Workspace, V: int, Q: int, max_iter: int) -> None:
     asked = job(ws)
     asked.V, asked.Q = moved(asked.V, V, 16 * ws.M * ws.K), moved(asked.Q, Q, 16 * ws.M * ws.M)
     asked.max_iter = max(max_iter, 0)
-
-
-@kernel
-def _ask_again(ws: Workspace, spare: Workspace, V: int, Q: int, max_iter: int) -> None:
-    """What rounding leaves open in the user form, the antenna form may settle."""
-    record, column, stride = job(ws).record, in_record(ws), max(ws.subcarriers, 1)
-    for n in range(0, _own(ws).rows, stride):
-        status, steps = record[n, column.status], record[n, column.steps]
-        open_ = status == UNDECIDED or (status == FEASIBLE and ws.task != SUM_RATE)
-        if open_ and record[n, column.converged] > 0.0 and not 0 < max_iter < 2.0 * steps:
-            _direct(spare, V, Q, max_iter // 2)
-            solve_rows(spare, n, n + stride, True, inf)
-            for each in range(n, n + stride):
-                record[each, column.steps] += steps
 
 
 @_part.shared
@@ -180,18 +160,21 @@ def _run_slot(
     _direct(ws, V, Q, max_iter)
     unsettled = solve_rows(ws, 0, _own(ws).rows, valid and not isnan(deadline), deadline)
     if unsettled and spare and deadline == inf:
-        _ask_again(ws, attach_inside(spare), V, Q, max_iter)
+        _direct(attach_inside(spare), V, Q, max_iter)
+        solve_rows(attach_inside(spare), 0, _own(ws).rows, valid, inf)
 
 
 @_part.shared
 def _report(ws: Workspace, info: int) -> int:
-    """Fill `info`, if there is one. Returns the worst status."""
+    """Fill `achieved_sinr`, and `info` if there is one. Returns the worst status."""
     record, column, worst = job(ws).record, in_record(ws), 0.0
     out = moved(record, info, 8 * INFO_COLUMNS)
     value = column.power if ws.task == LEAST_POWER else column.objective
     bound = column.bound if ws.task == LEAST_POWER else column.upper_bound
     for n in range(_own(ws).rows):
         worst = max(worst, record[n, column.status])
+        for k in range(ws.K):
+            _own(ws).achieved_sinr[n, k] = record[n, column.sinr + k]
         if info:
             out[n, VALUE], out[n, BOUND] = record[n, value], record[n, bound]
             out[n, GAP], out[n, STEPS] = record[n, column.gap], record[n, column.steps]
@@ -228,12 +211,17 @@ def slot_for_python(
     return _solve_slot(memory, channel, V, Q, info, max_iter, time_limit)
 
 
+@kernel
+def _set_slot(ws: Workspace, watched: Watched, arrays: Arrays, sizes: Sizes) -> None:
+    assign(_own(ws), watched)
+    assign(_own(ws), arrays)
+    assign(_own(ws), sizes)
+
+
 @entry
-def set_slot(address: int, across: bool, written: Written, sizes: Sizes) -> None:
-    """Tell the workspace at an address where its loop's values are written."""
+def set_slot(address: int, across: bool, watched: Watched, arrays: Arrays, sizes: Sizes) -> None:
+    """Tell the workspace at an address where its loop's arrays are."""
     if across:
-        assign(_own(attach_across(address)), written)
-        assign(_own(attach_across(address)), sizes)
+        _set_slot(attach_across(address), watched, arrays, sizes)
     else:
-        assign(_own(attach_inside(address)), written)
-        assign(_own(attach_inside(address)), sizes)
+        _set_slot(attach_inside(address), watched, arrays, sizes)

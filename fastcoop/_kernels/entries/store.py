@@ -16,33 +16,33 @@ from ..machine import (
     real,
     reals,
     span,
-    spread,
     sqrt,
     where,
 )
 from ..machine.blocks import imaginary
-from ..method import antenna_form, link_form
+from ..method import forms
 from ..method.carrier import tile
 from ..method.link_form import quantisers
 from ..method.quantisation import LOADING
-from ..method.shape import ANTENNA_FORM, LEAST_POWER, LINK_FORM, REBUILD, SUM_RATE, users
-from ..method.state import FEASIBLE, INFEASIBLE, INVALID, UNDECIDED
+from ..method.shape import LEAST_POWER, REBUILD, SUM_RATE, users
+from ..method.state import FEASIBLE, INFEASIBLE, INVALID, OPTIMAL, UNDECIDED
 from ..method.system import keep_factors
-from ..method.user_covariance import by_generators, by_sweeps, suits_generators
-from ..searches.admission import choice
-from ..searches.climb import tile_rate
-from ..searches.link_bases import move_bases
-from ..searches.link_moves import FIRST_SHARE
-from ..searches.shared_links import design_prices
+from ..method.user_covariance import by_generators, suits_generators
+from ..searches.admission.trials import choice
+from ..searches.links.bases import move_bases
+from ..searches.links.moves import FIRST_SHARE
+from ..searches.links.search import design_prices
+from ..searches.sum_rate.climb import tile_rate
 from .job import job
-from .load import rows_of
+from .load import rows_of, tile_rows
 from .records import in_record, in_start
 
 _part = Part("store", lambda shape: shape.task != REBUILD)
 _dense = Part("store_covariance", lambda shape: shape.covariance)
-_links = Part("store_links", lambda shape: shape.task != REBUILD and shape.form == LINK_FORM)
+_links = Part("store_links", lambda shape: shape.task != REBUILD and shape.links > 0)
 _rates = Part("store_rates", lambda shape: shape.task == SUM_RATE)
 _slots = Part("store_start", lambda shape: shape.slot)
+_retry = Part("store_retry", lambda shape: shape.retry)
 _own = _part.storage(amplitude=reals(users))
 
 
@@ -54,12 +54,7 @@ def store_covariance(ws: Workspace, Q: ComplexRows, blank: Value) -> None:
         Q[i] = 0.0 * blank
     if not any_design:
         return
-    if ws.form == LINK_FORM:
-        link_form.covariance(ws, Q, blank)
-    elif ws.form == ANTENNA_FORM and not ws.independent:
-        antenna_form.covariance(ws, Q, blank)
-    elif not ws.independent:
-        by_sweeps(ws, Q, blank)
+    forms.covariance(ws, Q, blank)
     for m in range(M):
         Q[ws.order[m] * (M + 1)] = ws.Qmm[m] * LOADING * blank
 
@@ -70,24 +65,32 @@ def _rate_in_bits(ws: Workspace) -> Value:
 
 
 @kernel
-def _store_outcome(ws: Workspace, part: Workspace) -> None:
-    """Write the single numbers. A carrier's bounds are shared out so that each has its gap."""
-    record, column = (
-        spread(ws, job(ws).record, rows_of(part).first, rows_of(part).last),
-        in_record(ws),
-    )
-    status, power, bound, objective, upper_bound = (
-        ws.status,
-        ws.power,
-        ws.bound,
-        ws.objective,
-        ws.upper_bound,
-    )
-    designed = status <= FEASIBLE
+def _gap(ws: Workspace) -> Value:
+    """NaN with no design."""
     if ws.task == LEAST_POWER:
-        gap = where(power == 0.0, 0.0, 1.0 - bound / power)
+        gap = where(ws.power == 0.0, 0.0, 1.0 - ws.bound / ws.power)
     else:
-        gap = where(upper_bound == 0.0, 0.0, 1.0 - objective / upper_bound)
+        gap = where(ws.upper_bound == 0.0, 0.0, 1.0 - ws.objective / ws.upper_bound)
+    return where(ws.status <= FEASIBLE, gap, nan)
+
+
+@_retry.shared
+def improves_record(ws: Workspace) -> bool:
+    """Count a retry's steps. Returns whether it has a proof, or a smaller gap than before."""
+    record, column, first = job(ws).record, in_record(ws), rows_of(ws).first
+    for n in range(first, first + max(ws.subcarriers, 1)):
+        record[n, column.steps] = ws.steps
+    before = record[first, column.gap] if record[first, column.status] == FEASIBLE else inf
+    return ws.status == OPTIMAL or ws.status == INFEASIBLE or _gap(ws) < before
+
+
+@kernel
+def _store_outcome(ws: Workspace, part: Workspace, is_open: Mask) -> None:
+    """Write the single numbers. A carrier's bounds are shared out so that each has its gap."""
+    record, column = tile_rows(part, job(ws).record), in_record(ws)
+    status, power, bound = ws.status, ws.power, ws.bound
+    objective, upper_bound = ws.objective, ws.upper_bound
+    designed = status <= FEASIBLE
     if ws.pooling:
         power = 0.0
         for m in range(ws.M):
@@ -97,21 +100,18 @@ def _store_outcome(ws: Workspace, part: Workspace) -> None:
             objective = _rate_in_bits(part)
             upper_bound = objective * where(ws.objective > 0.0, upper_bound / ws.objective, 1.0)
     record[column.form], record[column.status] = float(ws.form), status
-    record[column.steps] = ws.steps
+    record[column.steps], record[column.open] = ws.steps, where(is_open, 1.0, 0.0)
     record[column.converged] = where(ws.cut_short | (status == INVALID), 0.0, 1.0)
     record[column.power] = where(designed, power, where(status == INFEASIBLE, inf, nan))
     record[column.bound] = where(status == INVALID, nan, bound)
-    record[column.gap] = where(designed, gap, nan)
+    record[column.gap] = _gap(ws)
     record[column.objective] = where(designed, objective, nan if ws.task == SUM_RATE else 0.0)
     record[column.upper_bound] = upper_bound
 
 
 @kernel
 def _store_proof(ws: Workspace, part: Workspace) -> None:
-    record, column = (
-        spread(ws, job(ws).record, rows_of(part).first, rows_of(part).last),
-        in_record(ws),
-    )
+    record, column = tile_rows(part, job(ws).record), in_record(ws)
     unreached = ws.bound == inf
     for k in range(ws.K):
         beta = where(part.gamma[k] > 0.0, part.proof[k] * part.q0[k] / part.gamma[k], 0.0)
@@ -124,17 +124,17 @@ def _store_proof(ws: Workspace, part: Workspace) -> None:
 
 
 @_part.shared
-def store_proofs(ws: Workspace) -> None:
+def store_proofs(ws: Workspace, is_open: Mask) -> None:
     """Write the statuses, the bounds and their proofs."""
     for t in range(ws.tiles):
-        _store_outcome(ws, tile(ws, t))
+        _store_outcome(ws, tile(ws, t), is_open)
         _store_proof(ws, tile(ws, t))
 
 
 @kernel
 def _store_bases(part: Workspace, row: ComplexRows, r: int, basis: int) -> None:
     link = quantisers(part)
-    for b in range(link.links):
+    for b in range(part.links):
         n = link.first[b + 1] - link.first[b]
         for m in range(link.first[b], link.first[b + 1]):
             row[r + m] = link.r[m]
@@ -145,10 +145,7 @@ def _store_bases(part: Workspace, row: ComplexRows, r: int, basis: int) -> None:
 
 @_links.shared
 def _store_links(ws: Workspace, part: Workspace) -> None:
-    record, column = (
-        spread(ws, job(ws).record, rows_of(part).first, rows_of(part).last),
-        in_record(ws),
-    )
+    record, column = tile_rows(part, job(ws).record), in_record(ws)
     _store_bases(part, record, column.r, column.basis)
     for i in range(ws.limits):
         record[column.design_antenna_mu + i] = design_prices(ws, i)
@@ -160,8 +157,8 @@ def store_designs(ws: Workspace, sending: Mask) -> None:
     K, M, column, blank = ws.K, ws.M, in_record(ws), where(sending, 1.0, nan)
     for t in range(ws.tiles):
         part = tile(ws, t)
-        first, last, amplitude = rows_of(part).first, rows_of(part).last, _own(part).amplitude
-        record, V = spread(ws, job(ws).record, first, last), spread(ws, job(ws).V, first, last)
+        amplitude = _own(part).amplitude
+        record, V = tile_rows(part, job(ws).record), tile_rows(part, job(ws).V)
         for k in range(K):
             powered = part.x[k] * part.level[k]
             sinr = where(
@@ -177,11 +174,11 @@ def store_designs(ws: Workspace, sending: Mask) -> None:
             for k in range(K):
                 V[row * K + k] = part.U[m, k] * amplitude[k]
         if given(job(ws).Q):
-            Q = spread(ws, job(ws).Q, first, last)
+            Q = tile_rows(part, job(ws).Q)
             generated = ws.has_generators and any_lane(sending) and suits_generators(part)
             if not (generated and by_generators(part, Q)):
                 store_covariance(part, Q, blank)
-        if ws.form == LINK_FORM:
+        if ws.links:
             _store_links(ws, part)
 
 
@@ -192,7 +189,7 @@ def store_next_bases(ws: Workspace) -> None:
         part = tile(ws, t)
         if ws.cut_short and ws.status == FEASIBLE:
             move_bases(part, FIRST_SHARE)
-        start = spread(ws, job(ws).start, rows_of(part).first, rows_of(part).last)
+        start = tile_rows(part, job(ws).start)
         _store_bases(part, start, in_start(ws).r, in_start(ws).basis)
 
 
@@ -202,7 +199,7 @@ def store_start(ws: Workspace) -> None:
     column, warm = in_start(ws), (ws.status <= FEASIBLE) | ((ws.status == UNDECIDED) & ws.cut_short)
     for t in range(ws.tiles):
         part = tile(ws, t)
-        start = spread(ws, job(ws).start, rows_of(part).first, rows_of(part).last)
+        start = tile_rows(part, job(ws).start)
         for k in range(ws.K):
             start[column.q + k] = where(warm, part.trial[k], nan)
         keep_factors(part, (ws.status <= FEASIBLE) & negate(part.priced))

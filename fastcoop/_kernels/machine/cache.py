@@ -6,11 +6,15 @@ damaged or unwritable cache costs a compilation, and never an error or a wrong a
 
 import contextlib
 import hashlib
+import marshal
 import os
+import pkgutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
+from operator import attrgetter
 from pathlib import Path
+from typing import Any
 
 import llvmlite
 import numba
@@ -20,12 +24,23 @@ from .cpu import WIDTH
 _KERNELS = Path(__file__).parents[1]
 
 
+def _modules(package: str, path: Iterable[str]) -> Iterator[bytes]:
+    """Each module under a package as its loader has it, be it in a folder, a zip or a program."""
+    for module in sorted(pkgutil.iter_modules(path, f"{package}."), key=attrgetter("name")):
+        spec: Any = module.module_finder.find_spec(module.name, None)
+        try:
+            yield spec.loader.get_data(spec.origin)
+        except (OSError, AttributeError):
+            yield marshal.dumps(spec.loader.get_code(module.name))
+        yield from _modules(module.name, spec.submodule_search_locations or [])
+
+
 def _fingerprint() -> str:
+    kernels = sys.modules[__name__.rsplit(".", 2)[0]]
     versions = f"{WIDTH} {numba.__version__} {llvmlite.__version__} {sys.version}"
-    digest = hashlib.sha256(versions.encode())
-    for source in sorted(_KERNELS.glob("*/*.py")):
-        digest.update(source.read_bytes())
-    return digest.hexdigest()
+    # Code that cannot be told from another release's must never be taken from the cache.
+    code = b"".join(_modules(kernels.__name__, kernels.__path__)) or os.urandom(16)
+    return hashlib.sha256(versions.encode() + code).hexdigest()
 
 
 FINGERPRINT = _fingerprint()

@@ -96,7 +96,7 @@ class _Cache(NullCache):
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._name = f"{function.__module__.rpartition('.')[-1]}.{function.__name__}"
+        self._name = f"{function.__module__.split('.', 3)[-1]}.{function.__name__}"
         closure = [cell.cell_contents for cell in function.__closure__ or ()]
         self._identity = f"{function.__module__} {closure}"
 

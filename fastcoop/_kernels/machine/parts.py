@@ -7,6 +7,7 @@ parts that their problem needs. `link` must have run for a shape before its kern
 
 import inspect
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -14,12 +15,12 @@ from numba.core import types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
-from .blocks import COMPLEX, MASK, REAL, Grid, Mask, Value
+from .blocks import COMPLEX, MASK, REAL, WORD, Grid, Mask, Value
 from .buffers import layout_of
 from .compiling import announced, c_function
 from .matrices import ACROSS, INSIDE, Layout, Matrix, MatrixType, Vector
 from .tables import ComplexRows, Spread
-from .workspace import COMMON, Field, Section, SectionType, Workspace, cell, read_cell
+from .workspace import COMMON, Field, Section, SectionType, Workspace, cell, read_cell, read_size
 
 
 def _numba_type(annotation: Any, layout: Layout) -> Any:
@@ -59,25 +60,46 @@ class Shared:
             self._compiled.append(compiled)
             self._pointer.value = compiled.address
 
-    def call(self, context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.FunctionType(
-            context.get_value_type(signature.return_type), [value.type for value in values]
-        )
-        return builder.call(
-            builder.inttoptr(read_cell(builder, self.name), kind.as_pointer()), values
-        )
 
-
-SHARED: list[Shared] = []
+SHARED: dict[tuple[Any, Layout], Shared] = {}
+_DISPATCHES: list[tuple[Callable[[Any], Any], str, dict[int, Any]]] = []
 
 
 def link(shape: Any) -> None:
     """Load the shared kernels that problems of this shape need."""
+    for needed, key, choices in _DISPATCHES:
+        if needed(shape) and getattr(shape, key) not in choices:
+            raise ValueError(f"there are no kernels for {key}={getattr(shape, key)!r}")
     layout = layout_of(shape)
     with announced():
-        for shared in SHARED:
+        for shared in SHARED.values():
             if shared.layout == layout and shared.needed(shape):
                 shared.load()
+
+
+def _call_through_pointer(function: Any, model: Any, address: Callable[..., Any]) -> Any:
+    """Let kernels call `function` as the shared kernel `model`, at the `address` of the moment."""
+
+    class Template(AbstractTemplate):
+        key = function
+
+        def generic(self, args: Any, kws: Any) -> Any:
+            signature = SHARED[model, args[0].layout].signature
+            return signature if len(args) == len(signature.args) and not kws else None
+
+    def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        result = context.get_value_type(signature.return_type)
+        kind = ir.FunctionType(result, [value.type for value in values]).as_pointer()
+        pointer = address(builder, signature.args[0], values[0])
+        return builder.call(builder.inttoptr(pointer, kind), values)
+
+    infer_global(function, types.Function(Template))
+    lower_builtin(function, types.VarArg(types.Any))(call)
+    return function
+
+
+def _address(function: Any, builder: Any, section: SectionType, ws: Any) -> Any:
+    return read_cell(builder, SHARED[function, section.layout].name)
 
 
 class Part:
@@ -92,19 +114,24 @@ class Part:
 
     def shared(self, function: Callable[..., Any]) -> Any:
         """Make a shared kernel of a function whose first argument is the workspace."""
-        versions = {layout: Shared(function, self.needed, layout) for layout in (ACROSS, INSIDE)}
-        SHARED.extend(versions.values())
+        for layout in (ACROSS, INSIDE):
+            SHARED[function, layout] = Shared(function, self.needed, layout)
+        return _call_through_pointer(function, function, partial(_address, function))
 
-        class Template(AbstractTemplate):
-            key = function
+    def dispatch(self, key: str, choices: dict[int, Any]) -> Any:
+        """A kernel that calls the shared kernel which `choices` gives for the shape's `key`.
 
-            def generic(self, args: Any, kws: Any) -> Any:
-                signature = versions[args[0].layout].signature
-                return signature if len(args) == len(signature.args) and not kws else None
+        The choices have one signature. `link` refuses a shape that has no choice.
+        """
+        model, *others = choices.values()
+        assert all(SHARED[f, INSIDE].signature == SHARED[model, INSIDE].signature for f in others)
+        _DISPATCHES.append((self.needed, key, choices))
 
-        def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return versions[signature.args[0].layout].call(context, builder, signature, values)
+        def address(builder: Any, section: SectionType, ws: Any) -> Any:
+            pointer, chosen = WORD(0), read_size(builder, section, ws, key)
+            for value, function in choices.items():
+                matches = builder.icmp_signed("==", chosen, WORD(int(value)))
+                pointer = builder.select(matches, _address(function, builder, section, ws), pointer)
+            return pointer
 
-        infer_global(function, types.Function(Template))
-        lower_builtin(function, types.VarArg(types.Any))(call)
-        return function
+        return _call_through_pointer(lambda ws, *arguments: None, model, address)

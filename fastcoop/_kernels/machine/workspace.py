@@ -30,7 +30,7 @@ Length: TypeAlias = Callable[[Any], int]
 """Gives the length of an axis from the shape of the problems."""
 
 COMMON = "common"
-MAX_SECTIONS = 48
+MAX_SECTIONS = 64
 LINE = 8  # doubles in a cache line
 
 
@@ -201,6 +201,10 @@ def _place(builder: Any, section: SectionType, base: Any, name: str, element: An
     return builder.bitcast(builder.gep(base, [WORD(word)]), element.as_pointer())
 
 
+def read_size(builder: Any, section: SectionType, base: Any, name: str) -> Any:
+    return _invariant(builder, builder.load(_place(builder, section, base, name, WORD)))
+
+
 def _attribute_type(section: SectionType, name: str) -> Any:
     if name not in SECTIONS[section.section].fields:
         return types.int64 if name in Layout._fields else None
@@ -239,7 +243,7 @@ def _get(context: Any, builder: Any, section: SectionType, base: Any, name: str)
     place = _place(builder, section, base, name, WORD)
     if field == SIGNAL:
         return builder.load_atomic(place, "monotonic", 8)
-    word = _invariant(builder, builder.load(place))
+    word = read_size(builder, section, base, name)
     if field == SIZE:
         return word
     first = builder.gep(base, [word])

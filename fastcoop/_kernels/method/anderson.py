@@ -6,12 +6,12 @@ feasibility they have a few slow directions, which the differences between earli
 
 from ..machine import Mask, Part, Vector, Workspace, fma, reals, sqrt, where
 from .rows import inner
-from .shape import ANTENNA_FORM, REBUILD, users
+from .shape import REBUILD, users
 
 _DEPTH = 5  # differences that are kept. Later ones would be mostly rounding.
 _INDEPENDENT = 1e-8  # A difference whose square shrinks to this share adds no new direction.
 
-_part = Part("anderson", lambda shape: shape.form != ANTENNA_FORM and shape.task != REBUILD)
+_part = Part("anderson", lambda shape: not shape.exact_derivatives and shape.task != REBUILD)
 _own = _part.storage(
     # Orthonormal differences of the relative corrections, and those of the points that they give.
     **dict.fromkeys(("changes", "moves"), reals(lambda shape: _DEPTH, users)),

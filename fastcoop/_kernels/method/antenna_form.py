@@ -31,7 +31,7 @@ from ..machine import (
     substitute,
 )
 from ..machine.buffers import layout_of, padded
-from .quantisation import cost_row
+from .quantisation import cost_row, hear_quantisation, independent_fill, independent_quantisation
 from .rows import times_panel
 from .shape import ANTENNA_FORM, REBUILD, antennas, users
 
@@ -81,11 +81,13 @@ def extract_lambdas(ws: Workspace, with_inverse: bool) -> None:
 
     Eliminates the M rows of `[Gamma | Hᴴ | eye]` into E. Where column m has the diagonal entry
     s, `d_m = r_m s` and the pivot is `s + d_m`; l_m is that column of L. Sets `pivot` (M), and
-    `d` (M) unless independent compression has set it. T is found only `with_inverse`.
+    `d` (M). T is found only `with_inverse`.
     """
     K, M, G, own = ws.K, ws.M, ws.G, factorisation(ws)
     B, E = own.panel, own.E
     y, t = offsets(ws)
+    if ws.independent:
+        independent_quantisation(ws)
     for j in span(0, M, ws.cols):
         for k in range(K):
             B[k, cols(0)] = conj(column(G, j, k)) * ws.q[k]
@@ -167,16 +169,16 @@ def _multivariate_quantisation(ws: Workspace) -> None:
 
 
 @_part.shared
-def evaluate(ws: Workspace) -> None:
+def evaluate(ws: Workspace) -> Value:
     extract_lambdas(ws, True)
     sherman_morrison_directions(ws)
     if not ws.independent:
         _multivariate_quantisation(ws)
+    return 0.0
 
 
 @_cheap.shared
 def own_gains(ws: Workspace, out: Vector) -> None:
-    """Set `out[k] = h_kᴴ C⁻¹ h_k`, with no directions."""
     extract_lambdas(ws, False)
     E, (y, _) = factorisation(ws).E, offsets(ws)
     for j in span(0, ws.K, ws.cols):
@@ -187,12 +189,14 @@ def own_gains(ws: Workspace, out: Vector) -> None:
 
 
 @_part.shared
-def backward_fill(ws: Workspace) -> None:
+def backward_fill(ws: Workspace) -> Value:
     """The paper's backward fill of `Q = Tᴴ diag(omega) T`, from the last antenna to the first.
 
     `omega_m = r_m (sent_m + sum_{i>m} |T_im|² omega_i)` is the least Schur complement that link
     m's capacity allows. Sets `omega` and Q's diagonal `Qmm`, both (M).
     """
+    if ws.independent:
+        return independent_fill(ws)
     M, T2 = ws.M, factorisation(ws).T2
     for m in range(M - 1, -1, -1):
         explained = 0.0
@@ -200,11 +204,15 @@ def backward_fill(ws: Workspace) -> None:
             explained = fma(T2[i, m], ws.omega[i], explained)
         ws.omega[m] = ws.r[m] * (ws.sent[m] + explained)
         ws.Qmm[m] = ws.omega[m] + explained
+    hear_quantisation(ws)
+    return 0.0
 
 
 @_dense.shared
 def covariance(ws: Workspace, Q: ComplexRows, blank: Value) -> None:
     """Write `blank * Q`, off the diagonal. It is built in the place of Lᴴ in E."""
+    if ws.independent:
+        return
     M, own, order = ws.M, factorisation(ws), ws.order
     E = own.E
     _, t = offsets(ws)

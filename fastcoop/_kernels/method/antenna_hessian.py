@@ -30,7 +30,7 @@ from ..machine.buffers import padded
 from . import lu
 from .antenna_form import factorisation, offsets
 from .rows import multiply, zero
-from .shape import ANTENNA_FORM, Shape, antennas, users
+from .shape import Shape, antennas, users
 from .system import factors
 
 
@@ -38,7 +38,7 @@ def _moves(shape: Shape) -> int:
     return padded(shape, shape.K) + padded(shape, shape.M)
 
 
-part = Part("antenna_hessian", lambda shape: shape.searches_prices and shape.form == ANTENNA_FORM)
+part = Part("antenna_hessian", lambda shape: shape.searches_prices and shape.exact_derivatives)
 _own = part.storage(
     response=reals(_moves, lambda shape: shape.M + 2),
     weighted_response=reals(_moves, lambda shape: shape.M + 2),

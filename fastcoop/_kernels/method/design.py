@@ -21,11 +21,10 @@ from ..machine import (
     span,
     where,
 )
-from . import antenna_form, link_form, user_form
+from . import forms
 from .anderson import accelerate
-from .quantisation import hear_quantisation
 from .rows import dot
-from .shape import ANTENNA_FORM, LEAST_POWER, LINK_FORM, REBUILD, users
+from .shape import LEAST_POWER, REBUILD, users
 from .state import FEASIBLE, OPTIMAL, UNDECIDED
 from .system import solve_primal
 
@@ -66,18 +65,7 @@ def fill(ws: Workspace) -> None:
         ws.p[J] = ws.coef[J] * (x[J] * ws.level[J])
     for m in range(ws.noise_rows):
         ws.sent[m] = dot(ws, ws.Z[m], ws.p, K)
-    own.disagreement = 0.0
-    if ws.form == LINK_FORM:
-        own.disagreement = link_form.backward_fill(ws)
-    elif ws.independent or ws.form == ANTENNA_FORM:
-        if ws.independent:
-            for m in range(M):
-                ws.omega[m] = ws.Qmm[m] = ws.r[m] * ws.sent[m]
-        else:
-            antenna_form.backward_fill(ws)
-        hear_quantisation(ws)
-    else:
-        own.disagreement = user_form.backward_fill(ws)
+    own.disagreement = forms.backward_fill(ws)
     # Jᵀ x counts this noise through S, which may be an estimate: swap in the truth.
     for j in span(0, K, ws.cols):
         J = cols(j)

@@ -19,10 +19,9 @@ from ..machine import (
     sqrt,
     where,
 )
-from . import antenna_form, link_form, user_form
-from .quantisation import independent_quantisation
+from . import forms
 from .rows import dot
-from .shape import ANTENNA_FORM, LINK_FORM, REBUILD, SUM_RATE, USER_FORM, users
+from .shape import REBUILD, SUM_RATE, users
 from .state import core
 
 # The pivots understate the condition number where no single one is small.
@@ -104,11 +103,9 @@ def _sharpen_margin(ws: Workspace, cancellation: Value) -> None:
 
 @core.shared
 def set_costs(ws: Workspace) -> None:
-    """Set what a factorisation at `ws.q` starts from: `cost`, and `d` if Q is diagonal."""
+    """Set `cost`, which a factorisation at `ws.q` starts from."""
     for m in range(ws.M):
         ws.cost[m] = ws.w[m] + dot(ws, ws.error[m], ws.q, ws.K) if ws.has_error else ws.w[m]
-    if ws.independent and ws.form != LINK_FORM:
-        independent_quantisation(ws)
 
 
 @_cheap.shared
@@ -119,10 +116,7 @@ def dual_map(ws: Workspace, image: Vector) -> None:
     It spoils the last evaluation, except for J, `ws.image` and `margin`.
     """
     set_costs(ws)
-    if ws.form == ANTENNA_FORM:
-        antenna_form.own_gains(ws, image)
-    else:
-        user_form.own_gains(ws, image)
+    forms.own_gains(ws, image)
     for j in span(0, ws.K, ws.cols):
         J = cols(j)
         image[J] = where(ws.gamma[J] > 0.0, ws.gamma[J] * (1.0 / image[J] - ws.q[J]), 1.0)
@@ -131,14 +125,8 @@ def dual_map(ws: Workspace, image: Vector) -> None:
 @core.shared
 def linearise(ws: Workspace) -> None:
     """Evaluate at `ws.q`, in the workspace's form, for the targets `gamma`."""
-    K, cancellation = ws.K, 0.0
     set_costs(ws)
-    if ws.form == ANTENNA_FORM:
-        antenna_form.evaluate(ws)
-    elif ws.form == USER_FORM:
-        cancellation = user_form.evaluate(ws)
-    else:
-        cancellation = link_form.evaluate(ws)
+    K, cancellation = ws.K, forms.evaluate(ws)
     _assemble(ws)
 
     priced = any_lane(ws.priced)

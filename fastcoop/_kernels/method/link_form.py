@@ -41,7 +41,6 @@ part = Part("link_form", lambda shape: shape.form == LINK_FORM)
 _dense = Part("link_covariance", lambda shape: part.needed(shape) and shape.covariance)
 
 quantisers = part.storage(
-    links=SIZE,
     link_size=SIZE,
     first=indices(lambda shape: shape.links + 1),  # each link's first antenna, and then M
     capacity=reals(lambda shape: shape.links),
@@ -221,7 +220,7 @@ def _directions(ws: Workspace) -> None:
     """The backward pass. Sets U, Z, and J to the gains `|H U|²`."""
     K, M, link, own = ws.K, ws.M, quantisers(ws), _own(ws)
     clear(ws, own.P, K, K)
-    for b in range(link.links - 1, -1, -1):
+    for b in range(ws.links - 1, -1, -1):
         first, end = link.first[b], link.first[b + 1]
         for m in range(first, end):
             _times(ws, own.N[m], own.P, link.U[m], 0, K)
@@ -241,14 +240,13 @@ def _directions(ws: Workspace) -> None:
 
 @part.shared
 def evaluate(ws: Workspace) -> Value:
-    """Returns the factor by which cancellation magnifies the rounding in d."""
     K, link, own = ws.K, quantisers(ws), _own(ws)
     clear(ws, own.P, K, K)
     clear(ws, own.pool, K, K + 1)
     for k in range(K):
         own.P[k, k] = own.variance[k] = ws.q[k]
     cancellation = 0.0
-    for b in range(link.links):
+    for b in range(ws.links):
         first = link.first[b]
         n = link.first[b + 1] - first
         _eliminate(ws, first, n)
@@ -331,7 +329,7 @@ def backward_fill(ws: Workspace) -> Value:
     K, link, own = ws.K, quantisers(ws), _own(ws)
     clear(ws, own.P, K, K)
     zero(ws, own.bulk, K)
-    for b in range(link.links - 1, -1, -1):
+    for b in range(ws.links - 1, -1, -1):
         first = link.first[b]
         n = link.first[b + 1] - first
         _fill_link(ws, first, n)
@@ -390,7 +388,7 @@ def covariance(ws: Workspace, Q: ComplexRows, blank: Value) -> None:
     """Write `blank * Q` off the diagonal, in O(M²K). Independent links leave zeros as they are."""
     M, order, link = ws.M, ws.order, quantisers(ws)
     clear(ws, _own(ws).heard_with, ws.K, M)
-    for b in range(link.links - 1, -1, -1):
+    for b in range(ws.links - 1, -1, -1):
         first = link.first[b]
         n = link.first[b + 1] - first
         for i in range(n):

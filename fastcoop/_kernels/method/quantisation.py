@@ -71,6 +71,15 @@ def hear_quantisation(ws: Workspace) -> None:
 
 
 @kernel
+def independent_fill(ws: Workspace) -> float:
+    """The fill of a diagonal Q, which has no error."""
+    for m in range(ws.M):
+        ws.omega[m] = ws.Qmm[m] = ws.r[m] * ws.sent[m]
+    hear_quantisation(ws)
+    return 0.0
+
+
+@kernel
 def disagreement(ws: Workspace, P: Matrix, bulk: Vector) -> Value:
     """By how much, relative to x, a recursion's `P = H Q Hᴴ` differs from `heard_quantisation`.
 

@@ -16,7 +16,7 @@ from ..machine import (
     sqrt,
     where,
 )
-from .shape import ANTENNA_FORM, LINK_FORM, SUM_RATE, USER_FORM, antennas, users
+from .shape import SUM_RATE, antennas, users
 from .state import INFEASIBLE, INVALID, UNDECIDED
 
 LARGEST = 1e280
@@ -40,13 +40,13 @@ def prepare(ws: Workspace) -> None:
     """
     K, M, G, own = ws.K, ws.M, ws.G, _own(ws)
     gain, size, root = own.gain, own.size, own.root
-    compressed = ws.form == LINK_FORM
+    compressed = ws.links > 0
     for m in range(M):
         own.useful_share[m], ws.w[m] = 1.0 / (1.0 + ws.r[m]), 1.0
         compressed = compressed | (ws.r[m] > 0.0)
     ws.independent = ws.independent_compression or not any_lane(compressed)
     diagonal = negate(compressed) | (ws.independent_compression != 0)
-    ws.exact = (diagonal & (ws.form == USER_FORM)) | (ws.form == ANTENNA_FORM)
+    ws.exact = (diagonal & (ws.links == 0)) | (ws.exact_derivatives != 0)
     for j in span(0, K + 1, ws.cols):
         ws.q[cols(j)], ws.unit[cols(j)] = 1.0, 0.0
     ws.unit[K] = 1.0

@@ -7,11 +7,14 @@ from ..machine import WIDTH
 # What is asked of the kernels. REBUILD repeats a recorded evaluation, to give what it left out.
 LEAST_POWER, MAX_MIN, SUM_RATE, REBUILD = range(4)
 
-# The ways to evaluate the dual map.
+# The ways to evaluate the dual map: see forms.py.
 ANTENNA_FORM, USER_FORM, LINK_FORM = range(3)
 
 MOST_ANTENNAS_ACROSS = 160
 """Problems with more antennas are never laid across the lanes."""
+
+MOST_ANTENNAS_RETRIED = 512
+"""Up to here, a retry in the antenna form takes a fraction of a second."""
 
 
 class Shape(NamedTuple):
@@ -42,6 +45,8 @@ class Shape(NamedTuple):
     fallback: bool = False
     kept_factors: int = 0
     """The vectors of problems whose LU factors a workspace keeps from one slot to the next."""
+    retry: bool = False
+    """Whether only the problems that the user form has left open are solved."""
 
     @property
     def lanes(self) -> int:
@@ -57,9 +62,24 @@ class Shape(NamedTuple):
         return self.independent
 
     @property
+    def exact_derivatives(self) -> bool:
+        """Whether the form always gives the exact Jacobian, and the Hessian in the prices."""
+        return self.form == ANTENNA_FORM
+
+    @property
+    def may_retry(self) -> bool:
+        """Whether what rounding leaves open is tried again in the antenna form."""
+        return self.form == USER_FORM and self.M <= MOST_ANTENNAS_RETRIED
+
+    @property
+    def is_local(self) -> bool:
+        """Whether a local optimum is sought."""
+        return self.task == SUM_RATE or (self.links > 0 and self.task != REBUILD)
+
+    @property
     def noise_rows(self) -> int:
         """The rows of Z and S: one for each antenna, and with shared links for each quantiser."""
-        return 2 * self.M if self.form == LINK_FORM else self.M
+        return 2 * self.M if self.links else self.M
 
     @property
     def workspaces(self) -> int:
@@ -69,13 +89,13 @@ class Shape(NamedTuple):
     @property
     def balances(self) -> bool:
         """Whether the largest common SINR is sought, as the task or on the way."""
-        on_the_way = self.task == LEAST_POWER and (self.form == LINK_FORM or self.fallback)
+        on_the_way = self.task == LEAST_POWER and (self.links > 0 or self.fallback)
         return self.task == MAX_MIN or on_the_way
 
     @property
     def takes_chords(self) -> bool:
         """Whether evaluations of I alone help Newton's method along: see chord.py."""
-        return self.task == LEAST_POWER and self.form != LINK_FORM
+        return self.task == LEAST_POWER and not self.links
 
     @property
     def has_generators(self) -> bool:

@@ -16,8 +16,9 @@ core = Part(COMMON)
 
 core.storage(
     **dict.fromkeys(("K", "M", "form", "task", "independent_compression", "has_error"), SIZE),
-    **dict.fromkeys(("antenna_limits", "groups", "limits", "subcarriers", "slot"), SIZE),
+    **dict.fromkeys(("antenna_limits", "groups", "limits", "links", "subcarriers", "slot"), SIZE),
     **dict.fromkeys(("noise_rows", "takes_chords", "kept_factors", "has_generators"), SIZE),
+    exact_derivatives=SIZE,
     # When to stop.
     step_limit=NUMBER,
     deadline=SCALAR,  # on the clock of `now`

@@ -24,7 +24,14 @@ from ..machine import (
     span,
     sqrt,
 )
-from .quantisation import above_rounding, cost_row, disagreement, hear_quantisation
+from .quantisation import (
+    above_rounding,
+    cost_row,
+    disagreement,
+    hear_quantisation,
+    independent_fill,
+    independent_quantisation,
+)
 from .rows import clear, dot, sweep, zero
 from .shape import REBUILD, USER_FORM, antennas, users, users_and_price
 
@@ -52,10 +59,12 @@ def extract_lambdas(ws: Workspace) -> None:
     """The paper's extraction of the `Lambda_m`, as a forward pass from `P = diag(q)` (K x K).
 
     With g column m of H: `z = P g`, `s = cost_m + gᴴ z`, `d_m = r_m s`, `k_m = z / (s + d_m)`
-    and `P -= k_m zᴴ`. Sets N (M x K), `pivot` (M), and `d` unless independent compression has.
+    and `P -= k_m zᴴ`. Sets N (M x K), `pivot` (M) and `d` (M).
     """
     K, G, own = ws.K, ws.G, passes(ws)
     P, N, y, next_y = own.P, own.N, own.row, own.next_row
+    if ws.independent:
+        independent_quantisation(ws)
     clear(ws, P, K, K)
     zero(ws, y, K)
     for k in range(K):
@@ -148,7 +157,6 @@ def _multivariate_quantisation(ws: Workspace) -> Value:
 
 @_part.shared
 def evaluate(ws: Workspace) -> Value:
-    """Returns the factor by which cancellation magnifies the rounding in d."""
     extract_lambdas(ws)
     sherman_morrison_directions(ws)
     return 0.0 if ws.independent else _multivariate_quantisation(ws)
@@ -156,7 +164,6 @@ def evaluate(ws: Workspace) -> Value:
 
 @_cheap.shared
 def own_gains(ws: Workspace, out: Vector) -> None:
-    """Set `out[k] = h_kᴴ C⁻¹ h_k`, with no directions."""
     extract_lambdas(ws)
     N = passes(ws).N
     for j in span(0, ws.K, ws.cols):
@@ -175,6 +182,8 @@ def backward_fill(ws: Workspace) -> Value:
     `bulk` is P's diagonal without its cancellation, and so measures P's rounding. Returns
     the `disagreement` of P with the noise heard.
     """
+    if ws.independent:
+        return independent_fill(ws)
     K, G, own = ws.K, ws.G, passes(ws)
     N, C, P, a, bulk, gain = own.N, own.C, own.P, own.row, own.bulk, own.gain
     clear(ws, P, K, K)

@@ -1,1 +1,1 @@
-"""The searches that are built on the method. Each keeps its own arrays."""
+"""The searches that are built on the method, with a folder for each subject."""

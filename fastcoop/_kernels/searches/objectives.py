@@ -17,8 +17,8 @@ from ..method.limits import (
 from ..method.newton import iterate
 from ..method.shape import LEAST_POWER
 from ..method.state import FEASIBLE, INFEASIBLE, UNDECIDED
-from . import max_min
-from .price_search import gap_is_closed, search_prices
+from .max_min.level import conclude_level, maximize_level
+from .prices.search import gap_is_closed, search_prices
 
 _least_power = Part("least_power", lambda shape: shape.task == LEAST_POWER)
 _max_min = Part("largest_level", lambda shape: shape.balances)
@@ -81,7 +81,7 @@ def maximize_min_sinr(ws: Workspace, tol: float) -> None:
     As for the least power, a warm search that stalls starts again cold.
     """
     alive = ws.status == UNDECIDED
-    if ws.limits and (any_lane(has_prices(ws)) or not ws.slot):
+    if any_lane(has_prices(ws)):
         warm = negate(are_spread(ws))
         search_prices(ws, True, alive, alive, tol)
         again = alive & warm & (ws.steps < ws.step_limit) & negate(ws.cut_short | gap_is_closed(ws))
@@ -89,6 +89,6 @@ def maximize_min_sinr(ws: Workspace, tol: float) -> None:
             spread_prices(ws, again)
             forget_point(ws, again)
             search_prices(ws, True, again, again, tol)
-        max_min.conclude_level(ws, alive, tol)
+        conclude_level(ws, alive, tol)
     else:
-        max_min.maximize_level(ws, alive, tol)
+        maximize_level(ws, alive, tol)

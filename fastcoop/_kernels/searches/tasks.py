@@ -6,13 +6,12 @@ from ..machine import Part, Workspace, any_lane
 from ..method.carrier import agree, tile
 from ..method.guess import guess
 from ..method.limits import clear_prices, spread_prices
-from ..method.link_form import quantisers
-from ..method.shape import LEAST_POWER, LINK_FORM, MAX_MIN, REBUILD, SUM_RATE
+from ..method.shape import LEAST_POWER, MAX_MIN, REBUILD, SUM_RATE
 from ..method.state import UNDECIDED
-from .link_bases import split_equally
+from .links.bases import split_equally
+from .links.search import solve_with_links
 from .objectives import maximize_min_sinr, minimize_power
-from .shared_links import solve_with_links
-from .sum_rate import bound_sum_rate, maximize_sum_rate, start_evenly
+from .sum_rate.search import bound_sum_rate, maximize_sum_rate, start_evenly
 
 _ANY_GAP = 0.1  # A first design is to be compared with others by its power, so not any will do.
 
@@ -32,7 +31,7 @@ def start_cold(ws: Workspace, newton: bool) -> None:
             start_evenly(part)
         elif ws.task == LEAST_POWER and newton:
             guess(part)
-        for b in range(quantisers(ws).links if ws.form == LINK_FORM else 0):
+        for b in range(ws.links):
             split_equally(part, b, False)
 
 
@@ -46,7 +45,7 @@ def solve_task(ws: Workspace, newton: bool, search: bool, first_design: bool, to
         ws.upper_bound = 0.0
     if not any_lane(ws.status == UNDECIDED):
         return
-    if ws.form == LINK_FORM:
+    if ws.links:
         solve_with_links(ws, search, first_design, tol)
     elif ws.task == LEAST_POWER:
         gap = 1.0 if any_lane(ws.most < inf) else _ANY_GAP

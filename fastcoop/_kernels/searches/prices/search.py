@@ -5,7 +5,7 @@ It serves the least power and max-min alike, with one evaluation for each step o
 
 from math import inf
 
-from ..machine import (
+from ...machine import (
     FLAG,
     INTEGER,
     NUMBER,
@@ -24,19 +24,28 @@ from ..machine import (
     reals,
     where,
 )
-from ..method.balance import CEILING, balance
-from ..method.bound import forget_bound
-from ..method.carrier import counted, pooled, pooled_any, pooled_max, tile
-from ..method.design import ACCURACY, ROUNDING_GAP, find_powers
-from ..method.limits import EXCESS, SURPLUS, apply_prices, clear_prices, measure_usage
-from ..method.newton import BRACKET_TOL, FIRST_GROWTH, FIRST_SLACK, advance, examine
-from ..method.rows import copy_where, inner
-from ..method.shape import ANTENNA_FORM, LEAST_POWER, limits_and_total, users
-from ..method.state import FEASIBLE, INFEASIBLE, OPTIMAL, UNDECIDED
-from ..method.stopping import interrupted, start_clock
-from ..method.system import factor
-from . import interior_point, max_min
-from .powers import design_for_level
+from ...method.balance import CEILING, balance
+from ...method.bound import forget_bound
+from ...method.carrier import counted, pooled, pooled_any, pooled_max, tile
+from ...method.design import ACCURACY, ROUNDING_GAP, find_powers
+from ...method.limits import EXCESS, SURPLUS, apply_prices, clear_prices, measure_usage
+from ...method.newton import BRACKET_TOL, FIRST_GROWTH, FIRST_SLACK, advance, examine
+from ...method.rows import copy_where, inner
+from ...method.shape import LEAST_POWER, limits_and_total, users
+from ...method.state import FEASIBLE, INFEASIBLE, OPTIMAL, UNDECIDED
+from ...method.stopping import interrupted, start_clock
+from ...method.system import factor
+from ..max_min.level import aimed_level, cost_of_level, examine_level, fitted_level
+from ..powers import design_for_level
+from . import interior_point
+
+# The state of a lane.
+_STEPPING = 0.0  # Its next evaluation is a new step.
+_IN_HAND = 1.0  # The workspace already holds the evaluation that it starts from.
+_STALLED, _OUT_OF_STEPS = 2.0, 3.0  # The evaluation in hand is its last step.
+_REPLAYING = 4.0  # It repeats its best evaluation, to leave that design. This is no new step.
+_DONE = 5.0
+_ABSENT = 6.0  # It takes no part in this search.
 
 # If some antenna has no limit, a bound of this many times the users' need alone is a proof, and
 # a hundredth of it must do where the search can get no further. Neither counts unless the bound
@@ -75,6 +84,7 @@ _own = _part.storage(
     gap=NUMBER,
     model_gap=NUMBER,  # what the gap would be if q were at the fixed point
     # How the search has gone.
+    state=NUMBER,
     status=NUMBER,
     final_bound=NUMBER,
     free_power=NUMBER,  # the least power without limits, once known
@@ -94,8 +104,19 @@ _own = _part.storage(
 
 
 @kernel
-def _begin(ws: Workspace, maximin: bool, tol: float) -> None:
+def _running(ws: Workspace) -> Mask:
+    return _own(ws).state < _DONE
+
+
+@kernel
+def _stopping(ws: Workspace) -> Mask:
+    return (_own(ws).state == _STALLED) | (_own(ws).state == _OUT_OF_STEPS)
+
+
+@kernel
+def _begin(ws: Workspace, maximin: bool, wanted: Mask, afresh: Mask, tol: float) -> None:
     own = _own(ws)
+    own.state = where(wanted, where(afresh, _STEPPING, _IN_HAND), _ABSENT)
     own.max_min, own.tol, own.status, own.final_bound = maximin, tol, ws.status, ws.bound
     own.hopeless = own.seen_usable = False
     own.free_power = own.bound = own.best_bound = own.idle = 0.0
@@ -122,13 +143,17 @@ def _examine_power(ws: Workspace, stepping: Mask, accuracy: Value) -> None:
 
 
 @kernel
-def _evaluate(ws: Workspace, alive: Mask, stepping: Mask) -> None:
+def _evaluate(ws: Workspace) -> None:
     """Evaluate at the prices of `mu`, and find the powers."""
     own = _own(ws)
-    accuracy = _full_accuracy(ws) if ws.form == ANTENNA_FORM else own.accuracy
+    stepping = (own.state == _STEPPING) | (own.state == _REPLAYING)
+    if not any_lane(stepping):
+        return
+    ws.steps += where(own.state == _STEPPING, 1.0, 0.0)
+    accuracy = _full_accuracy(ws) if ws.exact_derivatives else own.accuracy
     apply_prices(ws)
     if own.max_min:
-        max_min.examine_level(ws, alive, stepping, True)
+        examine_level(ws, own.state < _ABSENT, stepping, True)
         design_for_level(ws, stepping, accuracy)
     else:
         _examine_power(ws, stepping, accuracy)
@@ -150,9 +175,9 @@ def _take_stock(ws: Workspace) -> None:
     own.met = negate(pooled_any(ws, negate(met))) | (own.max_min != 0)
     own.power = power = ws.usage[ws.limits]
     if own.max_min:
-        level = max_min.fitted_level(ws, 1.0 / strain)
+        level = fitted_level(ws, 1.0 / strain)
         own.gap = 1.0 - level / ws.upper_bound
-        own.model_gap = 1.0 - level / max_min.aimed_level(ws)
+        own.model_gap = 1.0 - level / aimed_level(ws)
     else:
         highest, charge = power + pooled(ws, doubt), ws.charge * _CHARGE_ROUNDING
         own.bound = pooled(ws, bound) - charge
@@ -162,9 +187,19 @@ def _take_stock(ws: Workspace) -> None:
 
 
 @kernel
-def _refine(ws: Workspace, wanted: Mask) -> None:
+def _check_budget(ws: Workspace) -> None:
+    """Mark the lanes that may take no further step, or have stopped making progress."""
+    own, out_of_steps = _own(ws), (ws.steps >= ws.step_limit) | interrupted(ws)
+    state = where(out_of_steps, _OUT_OF_STEPS, where(own.idle >= _PATIENCE, _STALLED, _STEPPING))
+    own.state = where(own.state <= _IN_HAND, state, own.state)
+
+
+@kernel
+def _refine(ws: Workspace) -> None:
     """Bring the design to full accuracy, where it may be the answer."""
-    if any_lane(wanted) and ws.form != ANTENNA_FORM:
+    own = _own(ws)
+    wanted = _running(ws) & own.fits & ((own.state > _STEPPING) | (own.gap <= own.tol))
+    if any_lane(wanted) and not ws.exact_derivatives:
         for t in range(ws.tiles):
             find_powers(tile(ws, t), wanted, _full_accuracy(ws), False, True)
         _take_stock(ws)
@@ -189,29 +224,33 @@ def _beyond(ws: Workspace, stalled: Mask) -> Value:
 
 
 @kernel
-def _judge(ws: Workspace, running: Mask, stalled: Mask) -> Mask:
-    """Set the status that the search would end with here. Returns where that is a proof."""
-    own = _own(ws)
+def _judge(ws: Workspace) -> None:
+    """Set the status that the search would end with here. A proof or a replay ends it."""
+    own, running, replayed = _own(ws), _running(ws), _own(ws).state == _REPLAYING
     designed = own.fits & own.met
-    closed = designed & (own.gap <= own.tol)
-    if own.max_min:
-        return closed
-    own.free_power = where(own.usable & negate(ws.priced), own.power, own.free_power)
-    refuted = own.bound > _beyond(ws, stalled) * SURPLUS
-    refuted = refuted | (own.hopeless & negate(own.usable | ws.priced))
-    optimal = closed | (stalled & (own.gap <= ROUNDING_GAP))
-    status = where(designed, where(optimal, OPTIMAL, FEASIBLE), UNDECIDED)
-    own.status = where(running, where(refuted, INFEASIBLE, status), own.status)
-    own.final_bound = where(running, own.bound, own.final_bound)
-    return closed | refuted
+    proven = designed & (own.gap <= own.tol)
+    if not own.max_min:
+        stalled = ((own.state == _STALLED) | replayed) & negate(ws.cut_short)
+        own.free_power = where(own.usable & negate(ws.priced), own.power, own.free_power)
+        refuted = own.bound > _beyond(ws, stalled) * SURPLUS
+        refuted = refuted | (own.hopeless & negate(own.usable | ws.priced))
+        optimal = proven | (stalled & (own.gap <= ROUNDING_GAP))
+        status = where(designed, where(optimal, OPTIMAL, FEASIBLE), UNDECIDED)
+        own.status = where(running, where(refuted, INFEASIBLE, status), own.status)
+        own.final_bound = where(running, own.bound, own.final_bound)
+        proven = proven | refuted
+    for t in range(ws.tiles if any_lane(replayed) else 0):
+        copy_where(replayed, _own(tile(ws, t)).resume_q, tile(ws, t).trial, ws.K)
+    own.state = where(running & (proven | replayed), _DONE, own.state)
+    ws.cut_short |= own.state == _OUT_OF_STEPS
 
 
 @kernel
-def _remember_if_best(ws: Workspace, running: Mask) -> Mask:
+def _remember_if_best(ws: Workspace) -> Mask:
     """Keep the point and the prices if their design is the best so far, and note any progress."""
     own = _own(ws)
     merit = where(own.fits, fma(_TIE_BREAK, own.gap, maximum(own.model_gap, 0.0)), inf)
-    best, raised = running & (merit <= own.best_merit), own.bound * _PROGRESS > own.best_bound
+    best, raised = _running(ws) & (merit <= own.best_merit), own.bound * _PROGRESS > own.best_bound
     own.idle = where(raised | (merit < _PROGRESS * own.best_merit), 0.0, own.idle + 1.0)
     own.best_merit = minimum(merit, own.best_merit)
     own.best_bound = where(raised, own.bound, own.best_bound)
@@ -263,14 +302,18 @@ def _allowance(ws: Workspace) -> Value:
     own = _own(ws)
     aim = min(own.tol, _LOOSEST_AIM)
     if own.max_min:
-        return aim * max_min.cost_of_level(ws)
+        return aim * cost_of_level(ws)
     # Near the total limit, only a narrower gap can tell which side of it the optimum lies.
     return minimum(maximum(ws.most - own.bound, 0.5 * EXCESS * own.power), aim * own.power)
 
 
 @kernel
-def _step(ws: Workspace, moving: Mask) -> Mask:
+def _step(ws: Workspace) -> Mask:
     """Set `trial` and `next_mu`. Returns where the prices move."""
+    # The next slot of a scheduling loop goes on from here, so it needs the step too.
+    moving = _running(ws) if ws.slot else _own(ws).state == _STEPPING
+    if not any_lane(moving):
+        return moving
     own, allowance = _own(ws), _allowance(ws)
     if not own.max_min:
         _step_users(ws, moving, _SLACK_SHARE * allowance)
@@ -298,14 +341,17 @@ def _step(ws: Workspace, moving: Mask) -> Mask:
 
 
 @kernel
-def _choose_next(ws: Workspace, going_on: Mask, stopped: Mask, replaying: Mask) -> None:
-    """Set the next evaluation's prices and point: the step's, or the best so far."""
-    copy_where(going_on, ws.next_mu, ws.mu, ws.limits)
-    copy_where(replaying, _own(ws).best_mu, ws.mu, ws.limits)
+def _choose_next(ws: Workspace, holds_best: Mask) -> None:
+    """Set the next evaluation's prices and point: the step's, or for a replay the best so far."""
+    own, stopping = _own(ws), _stopping(ws)
+    replaying = stopping & negate(holds_best)
+    copy_where(own.state == _STEPPING, ws.next_mu, ws.mu, ws.limits)
+    copy_where(replaying, own.best_mu, ws.mu, ws.limits)
     for t in range(ws.tiles):
         part = tile(ws, t)
-        copy_where(stopped, part.trial, _own(part).resume_q, ws.K)
+        copy_where(replaying, part.trial, _own(part).resume_q, ws.K)
         copy_where(replaying, _own(part).best_q, part.trial, ws.K)
+    own.state = where(replaying, _REPLAYING, where(stopping, _DONE, own.state))
 
 
 @kernel
@@ -315,35 +361,20 @@ def gap_is_closed(ws: Workspace) -> Mask:
 
 
 @_part.shared
-def search_prices(ws: Workspace, maximin: bool, running: Mask, stepping: Mask, tol: float) -> None:
-    """Search from `mu` and `trial`, or where not `stepping`, from the design in hand.
+def search_prices(ws: Workspace, maximin: bool, wanted: Mask, afresh: Mask, tol: float) -> None:
+    """Search from `mu` and `trial`, or where not `afresh`, from the design in hand.
 
-    Leaves the answer's evaluation and design in the workspace. A search that must stop away from
-    its best design *replays* that evaluation, which is no new step. For the least power it sets
-    the status and the bound; `max_min.conclude_level` does that for max-min.
+    Leaves the answer's evaluation and design in the workspace. For the least power it sets the
+    status and the bound; `conclude_level` does that for max-min.
     """
-    own, alive, replaying, replayed = _own(ws), running, False, False
-    _begin(ws, maximin, tol)
-    while any_lane(running):
-        if any_lane(stepping):
-            _evaluate(ws, alive, stepping)
-            ws.steps += where(stepping & negate(replaying), 1.0, 0.0)
+    _begin(ws, maximin, wanted, afresh, tol)
+    while any_lane(_running(ws)):
+        _evaluate(ws)
         _take_stock(ws)
-        out_of_steps = ((ws.steps >= ws.step_limit) | interrupted(ws)) & negate(replaying)
-        ending = out_of_steps | replaying | (own.idle >= _PATIENCE)
-        _refine(ws, running & own.fits & (ending | (own.gap <= tol)))
-        decided = _judge(ws, running, ending & negate(out_of_steps | ws.cut_short))
-        running = running & negate(decided | replaying)
-        is_best = _remember_if_best(ws, running)
-        stopped = running & ending
-        ws.cut_short |= stopped & out_of_steps
-        # The next slot of a scheduling loop goes on from here, so it needs the step too.
-        moving = running if ws.slot else running & negate(stopped)
-        repriced = _step(ws, moving) if any_lane(moving) else moving
-        replaying = stopped & (negate(is_best) | (repriced & (ws.form != ANTENNA_FORM)))
-        replayed = replayed | replaying
-        _choose_next(ws, running & negate(stopped), stopped, replaying)
-        running = stepping = (running & negate(stopped)) | replaying
-    for t in range(ws.tiles):
-        copy_where(replayed, _own(tile(ws, t)).resume_q, tile(ws, t).trial, ws.K)
-    ws.status, ws.bound = own.status, own.final_bound
+        _check_budget(ws)
+        _refine(ws)
+        _judge(ws)
+        is_best = _remember_if_best(ws)
+        spoiled = _step(ws) & (ws.exact_derivatives == 0)  # by sampling the Hessian
+        _choose_next(ws, is_best & negate(spoiled))
+    ws.status, ws.bound = _own(ws).status, _own(ws).final_bound

@@ -5,7 +5,7 @@ users, and the antennas' powers. So a product with the Hessian is the difference
 move makes to one more evaluation and fill. That needs no M x M matrix, and serves every form.
 """
 
-from ..machine import (
+from ...machine import (
     NUMBER,
     Part,
     Value,
@@ -24,12 +24,12 @@ from ..machine import (
     sqrt,
     where,
 )
-from ..method.carrier import counted, pooled, pooled_max, tile
-from ..method.design import fill
-from ..method.linearise import linearise, retarget
-from ..method.rows import copy, copy_matrix, dot, inner, zero
-from ..method.shape import ANTENNA_FORM, antennas, users
-from ..method.system import solve_dual, solve_primal
+from ...method.carrier import counted, pooled, pooled_max, tile
+from ...method.design import fill
+from ...method.linearise import linearise, retarget
+from ...method.rows import copy, copy_matrix, dot, inner, zero
+from ...method.shape import antennas, users
+from ...method.system import solve_dual, solve_primal
 from .preconditioner import model
 
 # The relative size of the move. A smaller one drowns in the rounding at high SINRs.
@@ -38,7 +38,9 @@ _SCALING_ROUNDS = 3  # More make the estimate of dI/dw no better.
 _STIFFER = 1.01  # The model's softest directions keep this much stiffness, as it is only a model.
 _MOST_OF_PRICE = 0.3  # A cheap antenna hardly answers its price, which may then move by this much.
 
-_part = Part("sampled_response", lambda shape: shape.searches_prices and shape.form != ANTENNA_FORM)
+_part = Part(
+    "sampled_response", lambda shape: shape.searches_prices and not shape.exact_derivatives
+)
 _own = _part.storage(
     # At the point that the moves start from:
     **dict.fromkeys(("q", "heard", "growth", "user_factor"), reals(users)),

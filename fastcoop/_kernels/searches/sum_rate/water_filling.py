@@ -6,7 +6,7 @@ up to the price `level * noise_k + tax_k`. Its own compression noise, `J_kk`, is
 
 from math import inf
 
-from ..machine import (
+from ...machine import (
     Mask,
     Part,
     Value,
@@ -26,9 +26,9 @@ from ..machine import (
     sqrt,
     where,
 )
-from ..method.carrier import counted, pooled, pooled_max, tile
-from ..method.rows import copy, dot, inner
-from ..method.shape import SUM_RATE, users
+from ...method.carrier import counted, pooled, pooled_max, tile
+from ...method.rows import copy, dot, inner
+from ...method.shape import SUM_RATE, users
 
 OFF = 1e-30
 """The share of the budget that a user without power keeps, so that it can come back."""

@@ -5,10 +5,10 @@ Each search that needs one declares these fields in its own section, and passes 
 
 from typing import Any
 
-from ..machine import Vector, Workspace, complexes, kernel, reals
-from ..method.link_form import quantisers
-from ..method.rows import copy, copy_matrix
-from ..method.shape import antennas, limits_and_total, link_size, users
+from ...machine import Vector, Workspace, complexes, kernel, reals
+from ...method.link_form import quantisers
+from ...method.rows import copy, copy_matrix
+from ...method.shape import antennas, limits_and_total, link_size, users
 
 KEPT = {
     "A": complexes(antennas, link_size),

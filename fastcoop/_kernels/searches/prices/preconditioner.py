@@ -5,7 +5,7 @@ The limits form a tree, antennas under groups under the total, so without V the 
 by one pass up that tree. Woodbury's identity then brings V in.
 """
 
-from ..machine import (
+from ...machine import (
     Part,
     Value,
     Vector,
@@ -19,11 +19,11 @@ from ..machine import (
     stack,
     where,
 )
-from ..method import lu
-from ..method.rows import clear, copy, dot, multiply, zero
-from ..method.shape import ANTENNA_FORM, antennas, limits_and_total, users
+from ...method import lu
+from ...method.rows import clear, copy, dot, multiply, zero
+from ...method.shape import antennas, limits_and_total, users
 
-part = Part("preconditioner", lambda shape: shape.searches_prices and shape.form != ANTENNA_FORM)
+part = Part("preconditioner", lambda shape: shape.searches_prices and not shape.exact_derivatives)
 model = part.storage(a=reals(antennas), V=reals(antennas, users))
 """The model of the Hessian, which its caller sets."""
 

@@ -1,10 +1,9 @@
-"""The linear system of a price step, `(Hessian + diag(barrier)) step = side`.
+"""The linear system of a price step, solved by conjugate gradients from products with the Hessian.
 
-In the antenna form it is factored. In the others it is solved by conjugate gradients, from
-products with the Hessian. For max-min the step also keeps `mu @ limit` as it is.
+It offers the same operations as `exact_response`, for the forms that have no exact Hessian.
 """
 
-from ..machine import (
+from ...machine import (
     NUMBER,
     Mask,
     Part,
@@ -16,36 +15,20 @@ from ..machine import (
     kernel,
     magnitude,
     maximum,
-    minimum,
-    pack,
     reals,
-    span,
-    stack,
     where,
 )
-from ..method import lu
-from ..method.limits import to_antennas, to_limits
-from ..method.rows import inner
-from ..method.shape import ANTENNA_FORM, antennas, limits_and_total
-from . import exact_response, preconditioner, sampled_response
+from ...method.limits import to_antennas, to_limits
+from ...method.rows import inner
+from ...method.shape import antennas, limits_and_total
+from . import preconditioner, sampled_response
 
 _REDUCTION = 0.1  # of the residual by conjugate gradients. Less takes more products in all.
 _WORST_REDUCTION = 0.3  # of its largest entry, as the norm hardly sees a cheap limit
 _MOST_PRODUCTS = 40  # in one solve
 
-_factored = Part(
-    "factored_prices", lambda shape: shape.searches_prices and shape.form == ANTENNA_FORM
-)
-_dense = _factored.storage(
-    **dict.fromkeys(("hessian", "lower", "upper"), reals(limits_and_total, limits_and_total)),
-    **dict.fromkeys(("inverse", "correction", "along"), reals(limits_and_total)),
-    half_solved=reals(lambda shape: 2, limits_and_total),
-)
-
-_iterated = Part(
-    "iterated_prices", lambda shape: shape.searches_prices and shape.form != ANTENNA_FORM
-)
-_krylov = _iterated.storage(
+_part = Part("conjugate_gradients", preconditioner.part.needed)
+_own = _part.storage(
     **dict.fromkeys(("solution", "image", "residual", "direction"), reals(limits_and_total)),
     **dict.fromkeys(("product", "scaled", "budget", "along"), reals(limits_and_total)),
     **dict.fromkeys(("dw", "loss"), reals(antennas)),
@@ -55,56 +38,10 @@ _krylov = _iterated.storage(
 )
 
 
-@_factored.shared
-def start_factored(
-    ws: Workspace, max_min: bool, scale: Value, usage: Vector, diagonal: Vector
-) -> None:
-    """Find the Hessian and its diagonal, and correct `usage` for the move from q to `trial`."""
-    own = _dense(ws)
-    exact_response.hessian(ws, max_min, scale, own.hessian, own.correction)
-    for i in range(ws.limits + 1):
-        diagonal[i] = maximum(own.hessian[i, i], 0.0)
-        # The correction is linear, and so is trusted only within a factor of 2.
-        usage[i] = minimum(maximum(usage[i] - own.correction[i], 0.5 * usage[i]), 2.0 * usage[i])
-
-
-@_factored.shared
-def solve_factored(
-    ws: Workspace, max_min: bool, limit: Vector, barrier: Vector, side: Vector, step: Vector
-) -> None:
-    """A limit whose barrier is 0 is held: its step is given."""
-    n, own = ws.limits + 1, _dense(ws)
-    factors = lu.Factors(n, own.lower, own.upper, own.inverse, own.half_solved)
-    for i in range(n):
-        free, known = barrier[i] > 0.0, 0.0
-        for j in span(0, n, ws.pack):
-            own.lower[i, pack(j)] = where(free, -own.hessian[i, pack(j)], 0.0)
-        for j in range(n):
-            held = barrier[j] == 0.0
-            known = fma(own.hessian[i, j], where(held, step[j], 0.0), known)
-            own.lower[i, j] = where(held, 0.0, own.lower[i, j])
-        own.lower[i, i] -= where(free, barrier[i], 1.0)
-        own.correction[i] = where(free, side[i] - known, step[i])
-        own.along[i] = where(free, limit[i], 0.0)
-    lu.factor(ws, own.lower, ws.unit[0], factors)
-    lu.solve_rows(ws, factors, stack(own.correction, own.along))
-    spent = weight = 0.0
-    for i in range(n):
-        own_limit = where(barrier[i] > 0.0, limit[i], 0.0)
-        spent, weight = (
-            fma(own_limit, own.correction[i], spent),
-            fma(own_limit, own.along[i], weight),
-        )
-    for i in range(n):
-        step[i] = (
-            fma(-spent / weight, own.along[i], own.correction[i]) if max_min else own.correction[i]
-        )
-
-
-@_iterated.shared
-def start_iterated(ws: Workspace, scale: Value, diagonal: Vector) -> None:
+@_part.shared
+def start(ws: Workspace, max_min: bool, scale: Value, usage: Vector, diagonal: Vector) -> None:
     """Model the Hessian, and estimate its diagonal."""
-    own = _krylov(ws)
+    own = _own(ws)
     sampled_response.start_sampling(ws, scale)
     preconditioner.model_diagonal(ws, diagonal)
     for i in range(ws.limits + 1):
@@ -114,7 +51,7 @@ def start_iterated(ws: Workspace, scale: Value, diagonal: Vector) -> None:
 
 @kernel
 def _times_hessian(ws: Workspace, max_min: bool) -> None:
-    own = _krylov(ws)
+    own = _own(ws)
     to_antennas(ws, own.direction, own.dw)
     sampled_response.product(ws, max_min, own.scale, own.dw, own.loss)
     to_limits(ws, own.loss, own.product)
@@ -123,7 +60,7 @@ def _times_hessian(ws: Workspace, max_min: bool) -> None:
 @kernel
 def _precondition(ws: Workspace, wanted: Mask, max_min: bool) -> Value:
     """Take from the residual what would move the budget. Returns its squared, scaled norm."""
-    n, own = ws.limits + 1, _krylov(ws)
+    n, own = ws.limits + 1, _own(ws)
     if max_min:
         share = inner(own.along, own.residual, n) / inner(own.along, own.budget, n)
         for i in range(n):
@@ -137,7 +74,7 @@ def _worst(ws: Workspace, limit: Vector) -> Value:
     """The largest relative error in a usage that the residual leaves, and no slack takes up."""
     worst = 0.0
     for i in range(ws.limits):
-        error = magnitude(_krylov(ws).residual[i]) * preconditioner.felt_share(ws, i) / limit[i]
+        error = magnitude(_own(ws).residual[i]) * preconditioner.felt_share(ws, i) / limit[i]
         worst = maximum(error, worst)
     return worst
 
@@ -145,7 +82,7 @@ def _worst(ws: Workspace, limit: Vector) -> Value:
 @kernel
 def _hold(ws: Workspace, wanted: Mask, max_min: bool, barrier: Vector, step: Vector) -> None:
     """Give the held limits their steps."""
-    n, own, moved = ws.limits + 1, _krylov(ws), False
+    n, own, moved = ws.limits + 1, _own(ws), False
     for i in range(n):
         own.direction[i] = where(barrier[i] > 0.0, 0.0, step[i] - own.solution[i])
         moved = moved | (magnitude(own.direction[i]) > 0.0)
@@ -156,8 +93,8 @@ def _hold(ws: Workspace, wanted: Mask, max_min: bool, barrier: Vector, step: Vec
             own.image[i] += where(moved, own.product[i], 0.0)
 
 
-@_iterated.shared
-def solve_iterated(
+@_part.shared
+def solve(
     ws: Workspace,
     wanted: Mask,
     max_min: bool,
@@ -166,8 +103,8 @@ def solve_iterated(
     side: Vector,
     step: Vector,
 ) -> None:
-    """As `solve_factored`. Each solve of one price step starts from the last."""
-    n, own = ws.limits + 1, _krylov(ws)
+    """As `exact_response.solve`. Each solve of one price step starts from the last."""
+    n, own = ws.limits + 1, _own(ws)
     _hold(ws, wanted, max_min, barrier, step)
     preconditioner.factor_model(ws, barrier)
     for i in range(n):

@@ -2,14 +2,14 @@
 
 from math import inf
 
-from ..machine import Mask, Part, Workspace, any_lane, negate, where
-from ..method.carrier import counted, pooled, tile
-from ..method.design import ACCURACY
-from ..method.limits import apply_prices
-from ..method.rows import copy_where
-from ..method.state import FEASIBLE, INVALID
-from .max_min import examine_level
-from .powers import design_for_level, fill_the_limits
+from ...machine import Mask, Part, Workspace, any_lane, negate, where
+from ...method.carrier import counted, pooled, tile
+from ...method.design import ACCURACY
+from ...method.limits import apply_prices
+from ...method.rows import copy_where
+from ...method.state import FEASIBLE, INVALID
+from ..powers import design_for_level, fill_the_limits
+from .level import examine_level
 
 _HEADROOM = 100.0  # With no limit on the total power, it sends this multiple of the need alone.
 

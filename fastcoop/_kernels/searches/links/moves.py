@@ -5,20 +5,21 @@ A *merit* is the objective, or the inverse of the power, and 0 if there is no de
 
 from math import inf
 
-from ..machine import Part, Workspace, kernel, reals
-from ..method import link_form
-from ..method.carrier import tile
-from ..method.design import find_powers
-from ..method.limits import apply_prices, can_bind, measure_usage
-from ..method.newton import FIRST_SLACK, advance, examine
-from ..method.rows import copy
-from ..method.shape import LEAST_POWER, MAX_MIN, users
-from ..method.stopping import interrupted
-from . import climb, max_min
+from ...machine import Part, Workspace, kernel, reals
+from ...method import link_form
+from ...method.carrier import tile
+from ...method.design import find_powers
+from ...method.limits import apply_prices, can_bind, measure_usage
+from ...method.newton import FIRST_SLACK, advance, examine
+from ...method.rows import copy
+from ...method.shape import LEAST_POWER, MAX_MIN, users
+from ...method.stopping import interrupted
+from ..max_min.level import examine_level, fitted_level
+from ..powers import design_for_level
+from ..prices.repricing import reprice, start_repricing
+from ..sum_rate.climb import step_once
+from .bases import move_bases
 from .kept_bases import KEPT, keep_tile, restore_tile
-from .link_bases import move_bases
-from .powers import design_for_level
-from .repricing import reprice, start_repricing
 
 FIRST_SHARE = 0.7
 """How far the bases move at first, as a share of the way to the best for the design in hand."""
@@ -96,12 +97,12 @@ def _step(ws: Workspace, task: int, priced: bool, accuracy: float) -> float:
     if task == LEAST_POWER:
         merit = _step_power(ws, priced, accuracy)
     elif task == MAX_MIN:
-        max_min.examine_level(ws, True, True, False)
+        examine_level(ws, True, True, False)
         design_for_level(ws, True, accuracy)
         strain = measure_usage(ws)
-        merit = max_min.fitted_level(ws, 1.0 / strain if priced else ws.most / ws.usage[ws.limits])
+        merit = fitted_level(ws, 1.0 / strain if priced else ws.most / ws.usage[ws.limits])
     else:
-        merit = climb.step_once(ws, accuracy)
+        merit = step_once(ws, accuracy)
     return merit if 0.0 < merit < inf else 0.0
 
 

@@ -10,7 +10,7 @@ share of the way.
 
 import math
 
-from ..machine import (
+from ...machine import (
     Part,
     Value,
     Workspace,
@@ -26,10 +26,10 @@ from ..machine import (
     sqrt,
     where,
 )
-from ..method import link_form
-from ..method.link_form import quantisers
-from ..method.rows import complex_dot
-from ..method.shape import Shape, link_size, users
+from ...method import link_form
+from ...method.link_form import quantisers
+from ...method.rows import complex_dot
+from ...method.shape import Shape, link_size, users
 from . import jacobi
 from .jacobi import Blocks
 
@@ -70,7 +70,7 @@ def _gather(ws: Workspace, b: int, n: int) -> None:
     """Lay link b's matrices in its column, padded to order n so that the padding never mixes in."""
     link, own = quantisers(ws), _own(ws)
     first, size, N, bits = 0, 0, link.link_size, 1.0
-    if b < link.links and is_shared(ws, b):
+    if b < ws.links and is_shared(ws, b):
         first, size, bits = link.first[b], link.first[b + 1] - link.first[b], link.capacity[b]
     own.size[b], own.nats[b] = float(size), math.log(2.0) * min(bits, MOST_BITS)
     for i in range(n):
@@ -193,8 +193,8 @@ def _scatter(ws: Workspace, b: int) -> None:
 def move_bases(ws: Workspace, share: float) -> None:
     """Move one tile's quantisers by `share` of the way to the best for its design."""
     link = quantisers(ws)
-    for b in span(0, link.links, ws.pack):
-        end, n = min(b + ws.pack, link.links), 0
+    for b in span(0, ws.links, ws.pack):
+        end, n = min(b + ws.pack, ws.links), 0
         for each in range(b, end):
             n = max(n, link.first[each + 1] - link.first[each] if is_shared(ws, each) else 0)
         for each in range(b, b + ws.pack):

@@ -5,9 +5,9 @@ exponent of 1 oscillates where power falls as 1 / w², but most antennas answer 
 limit's exponent grows while its excess keeps its sign, and shrinks when that turns.
 """
 
-from ..machine import Mask, Part, Workspace, exp, fma, log, maximum, minimum, reals, where
-from ..method.limits import can_bind, to_limits
-from ..method.shape import LINK_FORM, REBUILD, SUM_RATE, antennas, limits_and_total
+from ...machine import Mask, Part, Workspace, exp, fma, log, maximum, minimum, reals, where
+from ...method.limits import can_bind, to_limits
+from ...method.shape import antennas, limits_and_total
 
 _FIRST_EXPONENT, _SMALLEST_EXPONENT, _LARGEST_EXPONENT, _EXPONENT_GROWTH = 0.5, 0.1, 20.0, 1.3
 _LARGEST_LOG_STEP = 1.0  # The exponent grew on small excesses, and must not meet a large one whole.
@@ -15,13 +15,7 @@ _LEAST_USE = 1e-30  # An idle antenna's usage has no logarithm.
 _REVIVAL = 0.02  # A multiplier that has died out restarts from this share of its antennas' price.
 _PRICE_RANGE = 1e9  # No multiplier exceeds the total's by more, so that rounding stays small.
 
-_part = Part(
-    "repricing",
-    lambda shape: (
-        shape.limits > 0
-        and (shape.task == SUM_RATE or (shape.form == LINK_FORM and shape.task != REBUILD))
-    ),
-)
+_part = Part("repricing", lambda shape: shape.limits > 0 and shape.is_local)
 _own = _part.storage(
     **dict.fromkeys(("exponent", "excess", "priced_usage", "mu"), reals(limits_and_total)),
     priced_power=reals(antennas),

@@ -6,7 +6,7 @@ to the Perron vector of `J + b noiseᵀ / budget` closes the bound in a few step
 
 from math import inf
 
-from ..machine import (
+from ...machine import (
     NUMBER,
     Mask,
     Part,
@@ -21,18 +21,18 @@ from ..machine import (
     reals,
     where,
 )
-from ..method.balance import SHIFT
-from ..method.bound import lower_map
-from ..method.carrier import all_exact, counted, pooled, pooled_max, tile
-from ..method.design import ACCURACY, ROUNDING_GAP
-from ..method.limits import scale_to_budget
-from ..method.linearise import linearise, retarget
-from ..method.rows import copy, copy_where, inner
-from ..method.shape import users
-from ..method.state import FEASIBLE, OPTIMAL, UNDECIDED
-from ..method.stopping import interrupted, start_clock
-from ..method.system import factor, solve_dual
-from .powers import design_for_level, fill_the_limits
+from ...method.balance import SHIFT
+from ...method.bound import lower_map
+from ...method.carrier import all_exact, counted, pooled, pooled_max, tile
+from ...method.design import ACCURACY, ROUNDING_GAP
+from ...method.limits import scale_to_budget
+from ...method.linearise import linearise, retarget
+from ...method.rows import copy, copy_where, inner
+from ...method.shape import users
+from ...method.state import FEASIBLE, OPTIMAL, UNDECIDED
+from ...method.stopping import interrupted, start_clock
+from ...method.system import factor, solve_dual
+from ..powers import design_for_level, fill_the_limits
 
 _PERRON_ROUNDS = 12  # Each is a factorisation, and they converge quadratically.
 _PERRON_SHARE = 0.01  # of the squared spread of q / I(q): the evaluation is no more exact.

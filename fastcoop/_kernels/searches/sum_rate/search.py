@@ -3,7 +3,7 @@
 import math
 from math import inf
 
-from ..machine import (
+from ...machine import (
     Mask,
     Part,
     Workspace,
@@ -13,17 +13,17 @@ from ..machine import (
     negate,
     where,
 )
-from ..method.carrier import tile
-from ..method.design import ACCURACY
-from ..method.limits import (
+from ...method.carrier import tile
+from ...method.design import ACCURACY
+from ...method.limits import (
     apply_prices,
     has_prices,
 )
-from ..method.rows import copy
-from ..method.shape import SUM_RATE
-from ..method.state import FEASIBLE, UNDECIDED
+from ...method.rows import copy
+from ...method.shape import SUM_RATE
+from ...method.state import FEASIBLE, UNDECIDED
+from ..powers import fill_the_limits
 from .climb import climb, design_rates, fitted_rate, recall, step_uphill, summit
-from .powers import fill_the_limits
 from .user_search import search_subcarriers, search_users
 from .water_filling import rate_without_interference
 
@@ -60,10 +60,7 @@ def _conclude(ws: Workspace, alive: Mask, repricing: bool) -> None:
 @_part.shared
 def maximize_sum_rate(ws: Workspace, search: bool, tol: float) -> None:
     """Sets the first tile's status, power and `objective`, in bits, to those of the carrier."""
-    alive, repricing = (
-        ws.status == UNDECIDED,
-        any_lane(has_prices(ws)) or (ws.limits > 0 and not ws.slot),
-    )
+    alive, repricing = ws.status == UNDECIDED, any_lane(has_prices(ws))
     summit(ws).best = -inf
     climb(ws, alive, repricing, tol, 0.0)
     searching = alive & negate(ws.cut_short) & search

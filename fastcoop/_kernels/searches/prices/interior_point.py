@@ -7,8 +7,9 @@ Powers are in units of the priced power, so that their squares cannot overflow.
 """
 
 from math import inf
+from typing import Any
 
-from ..machine import (
+from ...machine import (
     FLAG,
     NUMBER,
     Mask,
@@ -26,11 +27,11 @@ from ..machine import (
     sqrt,
     where,
 )
-from ..method.carrier import tile
-from ..method.limits import can_bind, to_antennas, to_limits
-from ..method.rows import inner
-from ..method.shape import ANTENNA_FORM, antennas, limits_and_total
-from . import exact_response, price_system, sampled_response
+from ...method.carrier import tile
+from ...method.limits import can_bind, to_antennas, to_limits
+from ...method.rows import inner
+from ...method.shape import antennas, limits_and_total
+from . import conjugate_gradients, exact_response, sampled_response
 
 _CENTRING = 0.5  # The barrier's cost as a multiple of the squared residual, which the step leaves.
 _FASTEST_FALL, _SLOWEST_FALL = 0.01, 0.5  # of tau in one step
@@ -58,6 +59,15 @@ _own = _part.storage(
     unit=NUMBER,  # the inverse of the priced power
     started=FLAG,
 )
+
+
+def _by_hessian(exact: Any, sampled: Any) -> Any:
+    return _part.dispatch("exact_derivatives", {True: exact, False: sampled})
+
+
+_start_system = _by_hessian(exact_response.start, conjugate_gradients.start)
+_solve_system = _by_hessian(exact_response.solve, conjugate_gradients.solve)
+_predict = _by_hessian(exact_response.predict, sampled_response.predict)
 
 
 @_part.shared
@@ -152,10 +162,7 @@ def _newton_round(ws: Workspace, wanted: Mask, max_min: bool) -> Mask:
             own.usage[i] - own.limit[i] + tau / multiplier[i] + ratio * (multiplier[i] - ws.mu[i])
         )
         own.side[i], own.step[i] = where(free, side, 0.0), multiplier[i] - ws.mu[i]
-    if ws.form == ANTENNA_FORM:
-        price_system.solve_factored(ws, max_min, own.limit, own.barrier, own.side, own.step)
-    else:
-        price_system.solve_iterated(ws, wanted, max_min, own.limit, own.barrier, own.side, own.step)
+    _solve_system(ws, wanted, max_min, own.limit, own.barrier, own.side, own.step)
     fall = slack_fall = error = 0.0
     for i in range(n):
         free = own.free[i] > 0.0
@@ -195,10 +202,7 @@ def _move(ws: Workspace, wanted: Mask, max_min: bool, radius: Value) -> None:
     for i in range(ws.limits):
         mu = where(length < 1.0, fma(length, own.step[i], ws.mu[i]), own.multiplier[i])
         ws.next_mu[i] = where(wanted, mu * gauge, ws.next_mu[i])
-    if ws.form == ANTENNA_FORM:
-        exact_response.predict(ws, own.per_antenna)
-    else:
-        sampled_response.predict(ws, max_min, own.per_antenna)
+    _predict(ws, max_min, own.per_antenna)
     for t in range(ws.tiles):
         part = tile(ws, t)
         for k in range(ws.K):
@@ -229,10 +233,7 @@ def step_prices(
     for i in range(n):
         own.usage[i], own.limit[i] = ws.usage[i] * scale, ws.limit[i] * unit
         own.slack[i] = where(wanted, own.slack[i] * (unit / own.unit), own.slack[i])
-    if ws.form == ANTENNA_FORM:
-        price_system.start_factored(ws, max_min, scale, own.usage, own.diagonal)
-    else:
-        price_system.start_iterated(ws, scale, own.diagonal)
+    _start_system(ws, max_min, scale, own.usage, own.diagonal)
     residual = _choose_barrier(ws, n if max_min else n - 1, least_cost * unit, caution)
     radius = _trust(ws, wanted, residual)
     _bend(ws)

@@ -2,7 +2,7 @@
 
 from math import inf
 
-from ..machine import (
+from ...machine import (
     Mask,
     Part,
     Value,
@@ -16,14 +16,14 @@ from ..machine import (
     reals,
     where,
 )
-from ..method.carrier import pooled_max, tile
-from ..method.limits import (
+from ...method.carrier import pooled_max, tile
+from ...method.limits import (
     apply_prices,
     scale_to_budget,
 )
-from ..method.rows import copy, inner
-from ..method.shape import SUM_RATE, users
-from ..method.stopping import has_step_to_spare
+from ...method.rows import copy, inner
+from ...method.shape import SUM_RATE, users
+from ...method.stopping import has_step_to_spare
 from .climb import NEGLIGIBLE, climb, recall, step_uphill, summit
 from .water_filling import OFF, modelled_sinr
 

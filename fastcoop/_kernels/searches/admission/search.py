@@ -1,56 +1,35 @@
-"""Admission: choose users until their targets can be met. These kernels take one problem.
+"""Drop, add and exchange users until their targets can be met. These kernels take one problem.
 
-User u is user `u % K` of subcarrier `u // K`. A *trial* asks whether the chosen users fit.
+User u is user `u % K` of subcarrier `u // K`.
 """
 
 from math import inf
 
-from ..machine import FLAG, INTEGER, NUMBER, SCALAR, Part, Workspace, complexes, kernel, reals
-from ..method.carrier import tile
-from ..method.limits import has_prices
-from ..method.link_form import quantisers
-from ..method.rows import copy, copy_matrix, inner
-from ..method.scaling import prepare
-from ..method.shape import LINK_FORM, antennas, limits_and_total, link_size, users, users_and_price
-from ..method.state import FEASIBLE, INVALID
-from ..method.system import solve_primal
-from .shared_links import design_prices
-from .tasks import solve_task, start_cold
+from ...machine import INTEGER, NUMBER, Part, Workspace, kernel, reals
+from ...method.carrier import tile
+from ...method.limits import has_prices
+from ...method.rows import copy, inner
+from ...method.shape import users
+from ...method.state import FEASIBLE, INVALID
+from ...method.system import solve_primal
+from .trials import choice, fits, fits_quickly, keep_start, start_trials
 
 # Exchanges stop once the steps reach this multiple of those of the plain loop, which drops the
 # user with the largest beta. That leaves room to finish within ten times.
 _STEP_BUDGET = 7.0
 _FREE_STEPS = 2000.0  # With no power limit, steps are cheap and a small problem may have this many.
-_QUICK, _QUICK_PRICED = 2.0, 5.0  # Nearly every set that fits shows a design in so many warm steps.
 _BLAME_ROUNDS = 4  # Blame is passed along J this often, which reaches the users behind a conflict.
 
-_part = Part("admission", lambda shape: shape.admission)
-choice = _part.storage(priority=reals(users), asked=reals(users), chosen=reals(users))
-"""What the caller gives and gets: each user's priority and target, and 1 if it is served."""
-
-_own = Part("admission_search", _part.needed).storage(
-    newton=INTEGER,
-    tol=SCALAR,
-    steps=NUMBER,
+_part = Part("admission_search", lambda shape: shape.admission)
+_own = _part.storage(
     plain_steps=NUMBER,
     dropped=INTEGER,  # the length of `order`
-    # The problem before it is scaled.
-    G=complexes(antennas, users),
-    error=reals(lambda shape: shape.M * shape.has_error, users_and_price),
-    noise=reals(users),
     # For each user.
     open=reals(users),  # 1 in the class in hand
     order=reals(users),  # the dropped users, in the order of their going
     plain_choice=reals(users),
     blame=reals(users),
     passed=reals(users),
-    # The start of a trial: the design for the users last known to fit.
-    warm=FLAG,
-    cost=reals(users),
-    q=reals(users),
-    mu=reals(limits_and_total),
-    A=complexes(antennas, link_size),
-    r=reals(antennas),
 )
 
 
@@ -84,74 +63,6 @@ def _drop(ws: Workspace, u: int) -> None:
             return
     _own(tile(ws, own.dropped // ws.K)).order[own.dropped % ws.K] = float(u)
     own.dropped += 1
-
-
-@_part.shared
-def keep_problem(ws: Workspace) -> None:
-    """Copy one tile's loaded problem, before it is scaled."""
-    own = _own(ws)
-    copy_matrix(ws, ws.G, own.G, ws.M, ws.K)
-    copy_matrix(ws, ws.error, own.error, ws.M * ws.has_error, ws.K)
-    for k in range(ws.K):
-        own.noise[k], choice(ws).asked[k], choice(ws).chosen[k] = ws.noise[k], ws.gamma[k], 1.0
-
-
-@kernel
-def _keep_start(ws: Workspace) -> None:
-    """Make the design in the workspace the start of later trials."""
-    linked = ws.form == LINK_FORM
-    _own(ws).warm = True
-    for i in range(ws.limits):
-        _own(ws).mu[i] = design_prices(ws, i) if linked else ws.mu[i]
-    for t in range(ws.tiles):
-        part = tile(ws, t)
-        own = _own(part)
-        for k in range(ws.K):
-            own.q[k] = part.point[k] if part.gamma[k] > 0.0 else 0.0
-            own.cost[k] = own.q[k] * part.x[k] * (1.0 + part.gamma[k])
-        if linked:
-            copy_matrix(ws, quantisers(part).A, own.A, ws.M, quantisers(part).link_size)
-            copy(quantisers(part).r, own.r, ws.M)
-
-
-@kernel
-def _start_warm(ws: Workspace, bases: bool) -> None:
-    copy(_own(ws).mu, ws.mu, ws.limits)
-    copy(_own(ws).mu, ws.next_mu, ws.limits)
-    for t in range(ws.tiles):
-        part = tile(ws, t)
-        own, total, count = _own(part), 0.0, 0.0
-        for k in range(ws.K):
-            total, count = total + own.q[k], count + (own.q[k] > 0.0)
-        for k in range(ws.K if count else 0):
-            part.trial[k] = (own.q[k] or total / count) if part.gamma[k] > 0.0 else 1.0
-        if bases and ws.form == LINK_FORM:
-            copy_matrix(ws, own.A, quantisers(part).A, ws.M, quantisers(part).link_size)
-            copy(own.r, quantisers(part).r, ws.M)
-
-
-@_part.shared
-def _fits(ws: Workspace, warm: bool, first_design: bool) -> bool:
-    """Solve for the chosen users. With `first_design`, any design will do."""
-    own = _own(ws)
-    for t in range(ws.tiles):
-        part = tile(ws, t)
-        kept = _own(part)
-        copy_matrix(ws, kept.G, part.G, ws.M, ws.K)
-        copy_matrix(ws, kept.error, part.error, ws.M * ws.has_error, ws.K)
-        for k in range(ws.K):
-            part.noise[k], part.gamma[k] = (
-                kept.noise[k],
-                choice(part).asked[k] * choice(part).chosen[k],
-            )
-        prepare(part)
-    warm = warm and own.warm != 0
-    start_cold(ws, own.newton != 0 and not warm)
-    if warm:
-        _start_warm(ws, not first_design)
-    solve_task(ws, own.newton != 0, False, first_design, own.tol)
-    own.steps += ws.steps
-    return ws.status <= FEASIBLE
 
 
 @kernel
@@ -199,7 +110,7 @@ def _blame_by_cause(ws: Workspace) -> None:
 def _blame_by_cost(ws: Workspace) -> None:
     """Blame each served user by the power that its target costs in the design last kept."""
     for t in range(ws.tiles):
-        copy(_own(tile(ws, t)).cost, _own(tile(ws, t)).blame, ws.K)
+        copy(choice(tile(ws, t)).cost, _own(tile(ws, t)).blame, ws.K)
 
 
 @kernel
@@ -214,7 +125,7 @@ def _drop_until_fit(ws: Workspace, plain: bool, refuted: bool) -> int:
     for u in range(ws.tiles * ws.K):
         if _is_open(ws, u):
             _choose(ws, u, True)
-    while (refuted or not _fits(ws, False, not plain)) and not ws.cancelled:
+    while (refuted or not fits(ws, False, not plain)) and not ws.cancelled:
         refuted = False
         for t in range(ws.tiles):
             part = tile(ws, t)
@@ -237,36 +148,19 @@ def _add_back(ws: Workspace, listed: int, but: int, quickly: bool) -> int:
         u = _in_order(ws, i)
         if not _is_chosen(ws, u) and u != but and not ws.cancelled:
             _choose(ws, u, True)
-            if _fits_quickly(ws) if quickly else _fits(ws, True, True):
+            if fits_quickly(ws) if quickly else fits(ws, True, True):
                 added += 1
-                _keep_start(ws)
+                keep_start(ws)
             else:
                 _choose(ws, u, False)
     return added
 
 
 @kernel
-def _fits_quickly(ws: Workspace) -> bool:
-    """A trial that gives up early. An exchange is a guess, so it need not be refuted."""
-    limit = ws.step_limit
-    if _own(ws).newton and ws.form != LINK_FORM and ws.most < inf:
-        _limit_steps(ws, min(limit, _QUICK_PRICED if has_prices(ws) else _QUICK))
-    fits = _fits(ws, True, True)
-    _limit_steps(ws, limit)
-    return fits
-
-
-@kernel
-def _limit_steps(ws: Workspace, limit: float) -> None:
-    for t in range(ws.tiles):
-        tile(ws, t).step_limit = limit
-
-
-@kernel
 def _within_budget(ws: Workspace) -> bool:
-    free = ws.most == inf and ws.form != LINK_FORM and not has_prices(ws)
+    free = ws.most == inf and not ws.links and not has_prices(ws)
     budget = max(_STEP_BUDGET * _own(ws).plain_steps, _FREE_STEPS if free else 0.0)
-    return _own(ws).steps < budget and not ws.cancelled
+    return choice(ws).steps < budget and not ws.cancelled
 
 
 @kernel
@@ -281,10 +175,10 @@ def _exchange(ws: Workspace, u: int, power: float) -> float:
         other = _in_order(ws, i)
         if not _is_chosen(ws, other) and other != u and _within_budget(ws):
             _choose(ws, other, True)
-            if _fits_quickly(ws):
+            if fits_quickly(ws):
                 needed, better = ws.power, ws.power < power
                 if better:
-                    _keep_start(ws)
+                    keep_start(ws)
                 if _add_back(ws, listed, u, True):
                     return inf
                 if better:
@@ -297,17 +191,17 @@ def _exchange(ws: Workspace, u: int, power: float) -> float:
 @kernel
 def _admit_class(ws: Workspace, refuted: bool) -> None:
     """Add as many as can be found of the open users to those chosen, who all stay."""
-    own, count, before = _own(ws), ws.tiles * ws.K, _own(ws).steps
+    own, count, before = _own(ws), ws.tiles * ws.K, choice(ws).steps
     plain = _drop_until_fit(ws, True, refuted)
-    own.plain_steps += own.steps - before
+    own.plain_steps += choice(ws).steps - before
     if ws.status <= FEASIBLE:
-        _keep_start(ws)
+        keep_start(ws)
     if plain < 2:
         return
     for t in range(ws.tiles):
         copy(choice(tile(ws, t)).chosen, _own(tile(ws, t)).plain_choice, ws.K)
     if _drop_until_fit(ws, False, False) <= plain and ws.status <= FEASIBLE:
-        _keep_start(ws)
+        keep_start(ws)
     else:
         for u in range(count):
             _choose(ws, u, True)
@@ -358,12 +252,12 @@ def admit(ws: Workspace, newton: bool, started_warm: bool, tol: float) -> None:
     own = _own(ws)
     if ws.status <= FEASIBLE or ws.status == INVALID:
         return
-    own.newton, own.tol, own.warm = newton, tol, False
+    start_trials(ws, newton, tol)
     warm_steps = ws.steps if started_warm else 0.0
-    if started_warm and _fits(ws, False, False):
+    if started_warm and fits(ws, False, False):
         ws.steps += warm_steps
         return
-    own.steps = own.plain_steps = ws.steps
+    choice(ws).steps = own.plain_steps = ws.steps
     top = _open_next_class(ws, inf)
     one_class = _open_next_class(ws, top) == -inf
     for u in range(ws.tiles * ws.K):
@@ -372,5 +266,5 @@ def admit(ws: Workspace, newton: bool, started_warm: bool, tol: float) -> None:
     while rank > -inf and not ws.cancelled:
         _admit_class(ws, one_class)
         rank = _open_next_class(ws, rank)
-    _fits(ws, True, False)
-    ws.steps = own.steps + warm_steps
+    fits(ws, True, False)
+    ws.steps = choice(ws).steps + warm_steps

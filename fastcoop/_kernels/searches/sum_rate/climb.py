@@ -6,7 +6,7 @@ The design is the least-power one for those SINRs, scaled to fill the limits.
 
 from math import inf
 
-from ..machine import (
+from ...machine import (
     FLAG,
     NUMBER,
     Mask,
@@ -26,18 +26,18 @@ from ..machine import (
     span,
     where,
 )
-from ..method.carrier import all_exact, counted, pooled, tile
-from ..method.limits import (
+from ...method.carrier import all_exact, counted, pooled, tile
+from ...method.limits import (
     apply_prices,
     scale_to_budget,
 )
-from ..method.linearise import linearise, retarget
-from ..method.rows import copy_where
-from ..method.shape import SUM_RATE, limits_and_total, users
-from ..method.state import UNDECIDED
-from ..method.stopping import interrupted, start_clock
-from .powers import design_for_level, filling_scale
-from .repricing import reprice, start_repricing
+from ...method.linearise import linearise, retarget
+from ...method.rows import copy_where
+from ...method.shape import SUM_RATE, limits_and_total, users
+from ...method.state import UNDECIDED
+from ...method.stopping import interrupted, start_clock
+from ..powers import design_for_level, filling_scale
+from ..prices.repricing import reprice, start_repricing
 from .water_filling import ascend, modelled_sinr, start_ascent
 
 _MODEL_STEPS = 2  # on each evaluation's affine map. They cost O(K²), and save evaluations.

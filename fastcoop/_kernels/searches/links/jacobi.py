@@ -6,7 +6,7 @@ operation works on the pack of links that starts at `b`, and on their first n ro
 
 from typing import NamedTuple
 
-from ..machine import (
+from ...machine import (
     Matrix,
     abs2,
     conj,

@@ -6,26 +6,26 @@ links unlimited, and `ws.r` is that of this relaxation throughout. These kernels
 
 from math import inf, nan
 
-from ..machine import Part, Workspace, kernel, reals
-from ..method import link_form
-from ..method.bound import forget_bound
-from ..method.carrier import forget_point, reopen, tile
-from ..method.limits import apply_prices, clear_prices, has_prices, measure_usage, spread_prices
-from ..method.link_form import quantisers
-from ..method.rows import copy
-from ..method.shape import (
+from ...machine import Part, Workspace, kernel, reals
+from ...method import link_form
+from ...method.bound import forget_bound
+from ...method.carrier import forget_point, reopen, tile
+from ...method.limits import apply_prices, clear_prices, has_prices, measure_usage, spread_prices
+from ...method.link_form import quantisers
+from ...method.rows import copy
+from ...method.shape import (
     LEAST_POWER,
     MAX_MIN,
     SUM_RATE,
     limits_and_total,
     users,
 )
-from ..method.state import FEASIBLE, INFEASIBLE, UNDECIDED
+from ...method.state import FEASIBLE, INFEASIBLE, UNDECIDED
+from ..objectives import maximize_min_sinr, minimize_power
+from ..sum_rate.search import maximize_sum_rate
+from .bases import is_shared, split_equally
 from .kept_bases import KEPT, keep_tile, restore_tile
-from .link_bases import is_shared, split_equally
-from .link_moves import improve, improve_with_prices, must_stop
-from .objectives import maximize_min_sinr, minimize_power
-from .sum_rate import maximize_sum_rate
+from .moves import improve, improve_with_prices, must_stop
 
 _TIGHT = 1e-7  # The gap of the relaxation, and of the answer for the bases that it ends with.
 _ROUGH = 1e-3  # The gap of the first solve, from which the bases move.
@@ -138,7 +138,7 @@ def _move_bases(ws: Workspace, warm: bool, tol: float) -> None:
 @kernel
 def _split_all_equally(ws: Workspace, relaxed: bool) -> None:
     for t in range(ws.tiles):
-        for b in range(quantisers(ws).links):
+        for b in range(ws.links):
             split_equally(tile(ws, t), b, relaxed)
 
 
@@ -256,7 +256,7 @@ def solve_with_links(ws: Workspace, search: bool, first_design: bool, tol: float
     """Solve the workspace's task from its bases and its start. `tol` ends the local search."""
     task, shared = ws.task, False
     for t in range(ws.tiles):
-        for b in range(quantisers(ws).links):
+        for b in range(ws.links):
             shared = shared or is_shared(tile(ws, t), b)
     if not shared:  # Each link is off, unlimited or an antenna's own, and the problem is convex.
         _solve(ws, task, tol if task == SUM_RATE else min(tol, _TIGHT), search)

@@ -1,0 +1,1 @@
+"""Admission: the choice of users whose targets can be met."""

@@ -1,0 +1,129 @@
+"""A *trial* asks whether the chosen users fit. These kernels take one problem."""
+
+from math import inf
+
+from ...machine import FLAG, INTEGER, NUMBER, SCALAR, Part, Workspace, complexes, kernel, reals
+from ...method.carrier import tile
+from ...method.limits import has_prices
+from ...method.link_form import quantisers
+from ...method.rows import copy, copy_matrix
+from ...method.scaling import prepare
+from ...method.shape import antennas, limits_and_total, link_size, users, users_and_price
+from ...method.state import FEASIBLE
+from ..links.search import design_prices
+from ..tasks import solve_task, start_cold
+
+_QUICK, _QUICK_PRICED = 2.0, 5.0  # Nearly every set that fits shows a design in so many warm steps.
+
+_part = Part("admission", lambda shape: shape.admission)
+choice = _part.storage(
+    priority=reals(users),
+    asked=reals(users),  # the target
+    chosen=reals(users),  # 1 for a user who is served
+    cost=reals(users),  # the power that its target costs in the design last kept
+    steps=NUMBER,  # of all trials
+)
+
+_own = Part("admission_trials", _part.needed).storage(
+    newton=INTEGER,
+    tol=SCALAR,
+    # The problem before it is scaled.
+    G=complexes(antennas, users),
+    error=reals(lambda shape: shape.M * shape.has_error, users_and_price),
+    noise=reals(users),
+    # The start of a trial: the design for the users last known to fit.
+    warm=FLAG,
+    q=reals(users),
+    mu=reals(limits_and_total),
+    A=complexes(antennas, link_size),
+    r=reals(antennas),
+)
+
+
+@kernel
+def start_trials(ws: Workspace, newton: bool, tol: float) -> None:
+    _own(ws).newton, _own(ws).tol, _own(ws).warm = newton, tol, False
+
+
+@_part.shared
+def keep_problem(ws: Workspace) -> None:
+    """Copy one tile's loaded problem, before it is scaled."""
+    own = _own(ws)
+    copy_matrix(ws, ws.G, own.G, ws.M, ws.K)
+    copy_matrix(ws, ws.error, own.error, ws.M * ws.has_error, ws.K)
+    for k in range(ws.K):
+        own.noise[k], choice(ws).asked[k], choice(ws).chosen[k] = ws.noise[k], ws.gamma[k], 1.0
+
+
+@kernel
+def keep_start(ws: Workspace) -> None:
+    """Make the design in the workspace the start of later trials."""
+    _own(ws).warm = True
+    for i in range(ws.limits):
+        _own(ws).mu[i] = design_prices(ws, i) if ws.links else ws.mu[i]
+    for t in range(ws.tiles):
+        part = tile(ws, t)
+        own = _own(part)
+        for k in range(ws.K):
+            own.q[k] = part.point[k] if part.gamma[k] > 0.0 else 0.0
+            choice(part).cost[k] = own.q[k] * part.x[k] * (1.0 + part.gamma[k])
+        if ws.links:
+            copy_matrix(ws, quantisers(part).A, own.A, ws.M, quantisers(part).link_size)
+            copy(quantisers(part).r, own.r, ws.M)
+
+
+@kernel
+def _start_warm(ws: Workspace, bases: bool) -> None:
+    copy(_own(ws).mu, ws.mu, ws.limits)
+    copy(_own(ws).mu, ws.next_mu, ws.limits)
+    for t in range(ws.tiles):
+        part = tile(ws, t)
+        own, total, count = _own(part), 0.0, 0.0
+        for k in range(ws.K):
+            total, count = total + own.q[k], count + (own.q[k] > 0.0)
+        for k in range(ws.K if count else 0):
+            part.trial[k] = (own.q[k] or total / count) if part.gamma[k] > 0.0 else 1.0
+        if bases and ws.links:
+            copy_matrix(ws, own.A, quantisers(part).A, ws.M, quantisers(part).link_size)
+            copy(own.r, quantisers(part).r, ws.M)
+
+
+@_part.shared
+def fits(ws: Workspace, warm: bool, first_design: bool) -> bool:
+    """Solve for the chosen users. With `first_design`, any design will do."""
+    own = _own(ws)
+    for t in range(ws.tiles):
+        part = tile(ws, t)
+        kept = _own(part)
+        copy_matrix(ws, kept.G, part.G, ws.M, ws.K)
+        copy_matrix(ws, kept.error, part.error, ws.M * ws.has_error, ws.K)
+        for k in range(ws.K):
+            part.noise[k], part.gamma[k] = (
+                kept.noise[k],
+                choice(part).asked[k] * choice(part).chosen[k],
+            )
+        prepare(part)
+    warm = warm and own.warm != 0
+    start_cold(ws, own.newton != 0 and not warm)
+    if warm:
+        _start_warm(ws, not first_design)
+    solve_task(ws, own.newton != 0, False, first_design, own.tol)
+    choice(ws).steps += ws.steps
+    return ws.status <= FEASIBLE
+
+
+@kernel
+def fits_quickly(ws: Workspace) -> bool:
+    """A trial that gives up early. An exchange is a guess, so it need not be refuted."""
+    limit = ws.step_limit
+    if _own(ws).newton and not ws.links and ws.most < inf:
+        _limit_steps(ws, min(limit, _QUICK_PRICED if has_prices(ws) else _QUICK))
+    fitting = fits(ws, True, True)
+    _limit_steps(ws, limit)
+    return fitting
+
+
+@kernel
+def _limit_steps(ws: Workspace, limit: float) -> None:
+    for t in range(ws.tiles):
+        tile(ws, t).step_limit = limit

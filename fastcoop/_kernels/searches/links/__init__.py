@@ -1,0 +1,1 @@
+"""Links that several antennas share."""
