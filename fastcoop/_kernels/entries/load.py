@@ -247,5 +247,7 @@ def load_start(ws: Workspace) -> None:
             q = start[column.q + k]
             sane = (q > 0.0) & ((q < CEILING * ws.K * dearest) | (ws.task != LEAST_POWER))
             part.trial[k] = where(warm & sane, where(part.gamma[k] > 0.0, q, 1.0), part.trial[k])
+        for i in range(ws.bookmark_length * ws.slot):
+            part.bookmark[i] = where(warm, start[column.bookmark + i], 0.0)
         if ws.links and any_lane(warm):
             load_bases(ws, part, True)

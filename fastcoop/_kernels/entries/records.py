@@ -56,7 +56,8 @@ def record_columns(shape: Shape) -> dict[str, slice]:
 @lru_cache(maxsize=64)
 def start_columns(shape: Shape) -> dict[str, slice]:
     """Where one problem's search begins."""
-    return columns_of({"q": shape.K} | _of_limits(shape) | _of_links(shape))
+    bookmark = {"bookmark": shape.bookmark_length * shape.slot}
+    return columns_of({"q": shape.K} | _of_limits(shape) | _of_links(shape) | bookmark)
 
 
 _ANY = Shape(K=1, M=1, form=0)

@@ -205,3 +205,5 @@ def store_start(ws: Workspace) -> None:
         keep_factors(part, (ws.status <= FEASIBLE) & negate(part.priced))
         for i in range(ws.limits):
             start[column.antenna_mu + i] = ws.next_mu[i]
+        for i in range(ws.bookmark_length):
+            start[column.bookmark + i] = where(ws.cut_short, part.bookmark[i], 0.0)

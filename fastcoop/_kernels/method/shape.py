@@ -93,6 +93,11 @@ class Shape(NamedTuple):
         return self.task == MAX_MIN or on_the_way
 
     @property
+    def bookmark_length(self) -> int:
+        """The numbers that tell the next slot how far a search has come: see user_search.py."""
+        return 4 + self.K + self.limits if self.task == SUM_RATE else 0
+
+    @property
     def takes_chords(self) -> bool:
         """Whether evaluations of I alone help Newton's method along: see chord.py."""
         return self.task == LEAST_POWER and not self.links

@@ -18,12 +18,13 @@ core.storage(
     **dict.fromkeys(("K", "M", "form", "task", "independent_compression", "has_error"), SIZE),
     **dict.fromkeys(("antenna_limits", "groups", "limits", "links", "subcarriers", "slot"), SIZE),
     **dict.fromkeys(("noise_rows", "takes_chords", "kept_factors", "has_generators"), SIZE),
-    exact_derivatives=SIZE,
+    **dict.fromkeys(("exact_derivatives", "bookmark_length"), SIZE),
     # When to stop.
     step_limit=NUMBER,
     deadline=SCALAR,  # on the clock of `now`
     tick=SCALAR,  # when the current step began
     cancelled=SIGNAL,
+    bookmark=reals(lambda shape: shape.bookmark_length),  # zeros, or what the last slot left
     # A carrier: see carrier.py.
     tiles=INTEGER,
     tile_stride=INTEGER,

@@ -1,11 +1,16 @@
 """The user form: the paper's three loops, as M Sherman–Morrison updates of a K x K matrix.
 
 It costs O(MK²). I(q) is exact, and the Jacobian's quantisation part is a close estimate.
+
+At a high SINR, a pass shrinks its matrix by many orders of magnitude. The updates shrink the
+Hermitian part of any rounding error with it, but not the rest. So a pass makes its matrix Hermitian
+again after each *stretch* of antennas, and the estimates of rounding count each stretch by itself.
 """
 
 from ..machine import (
     WIDTH,
     ComplexRows,
+    Matrix,
     Part,
     Value,
     Vector,
@@ -17,9 +22,12 @@ from ..machine import (
     fma,
     fold,
     kernel,
+    magnitude,
     maximum,
+    minimum,
     pack,
     pair,
+    real,
     reals,
     span,
     sqrt,
@@ -32,11 +40,12 @@ from .quantisation import (
     independent_fill,
     independent_quantisation,
 )
-from .rows import clear, dot, sweep, zero
+from .rows import clear, dot, inner, sweep, zero
 from .shape import REBUILD, USER_FORM, antennas, users, users_and_price
 
 _TINY = 1e-300  # Keeps a quotient of two zeros at zero.
 _LEAST_LEFT = 1e-17  # Below this share of P_kk, its running estimate is only rounding.
+_STRETCH = 4  # antennas for each user
 
 _part = Part("user_form", lambda shape: shape.form == USER_FORM)
 _cheap = Part("user_gains", lambda shape: _part.needed(shape) and shape.takes_chords)
@@ -50,8 +59,19 @@ passes = _part.storage(
     pool=reals(users, users_and_price),
     **dict.fromkeys(("left", "inverse_q", "share", "total"), reals(users_and_price)),
     **dict.fromkeys(("heard", "added", "before", "peak"), reals(users_and_price)),
-    **dict.fromkeys(("bulk", "gain"), reals(users)),
+    **dict.fromkeys(("bulk", "recent", "gain", "information"), reals(users)),
+    # The forward pass's diagonal of P, at the start of each stretch.
+    variance=reals(lambda shape: 1 + shape.M // (_STRETCH * shape.K), users),
 )
+
+
+@kernel
+def _make_hermitian(P: Matrix, diagonal: Vector, K: int) -> None:
+    for i in range(K):
+        P[i, i] = real(P[i, i])
+        diagonal[i] = magnitude(real(P[i, i]))
+        for j in range(i):
+            P[i, j] = conj(P[j, i])
 
 
 @_part.shared
@@ -68,9 +88,12 @@ def extract_lambdas(ws: Workspace) -> None:
     clear(ws, P, K, K)
     zero(ws, y, K)
     for k in range(K):
-        P[k, k] = ws.q[k]
-    gain = y
+        P[k, k] = own.variance[0, k] = ws.q[k]
+    gain, stretch = y, 1
     for m in range(ws.M):
+        if m == stretch * _STRETCH * K:
+            _make_hermitian(P, own.variance[stretch], K)
+            stretch += 1
         sweep(ws, P, y, gain, G[m], next_y, K)
         y, next_y, gain = next_y, y, N[m]
         s = maximum(0.0, dot(ws, G[m], y, K)) + ws.cost[m]
@@ -104,6 +127,26 @@ def sherman_morrison_directions(ws: Workspace) -> None:
     for i in range(K):
         for j in span(0, K, ws.pack):
             ws.J[i, pack(j)] = abs2(P[i, pack(j)])
+
+
+@kernel
+def _cancellation_by_stretches(ws: Workspace) -> Value:
+    """The factor by which cancellation magnifies the rounding in d, summed over the stretches.
+
+    A stretch rounds P by about its first diagonal. Relative to P, that is at most the product with
+    the diagonal of `P⁻¹ = diag(1 / q) + sum g gᴴ / (cost + d)`, and no later update enlarges it.
+    """
+    K, own, total, r = ws.K, passes(ws), 0.0, 0.0
+    for j in span(0, K, ws.cols):
+        own.information[cols(j)] = own.inverse_q[cols(j)]
+    for first in span(0, ws.M, _STRETCH * K):
+        for m in range(first, min(first + _STRETCH * K, ws.M)):
+            r, weight = maximum(ws.r[m], r), 1.0 / (ws.cost[m] + ws.d[m])
+            for j in span(0, K, ws.cols):
+                J = cols(j)
+                own.information[J] = fma(abs2(ws.G[m, J]), weight, own.information[J])
+        total += inner(own.variance[first // (_STRETCH * K)], own.information, K)
+    return total * (r / (1.0 + r))
 
 
 @kernel
@@ -152,6 +195,8 @@ def _multivariate_quantisation(ws: Workspace) -> Value:
     cancellation = 0.0
     for k in range(K):
         cancellation = maximum(peak[k] * ws.q[k], cancellation)
+    if ws.M > _STRETCH * K:
+        return minimum(_cancellation_by_stretches(ws), cancellation)
     return cancellation
 
 
@@ -179,8 +224,9 @@ def backward_fill(ws: Workspace) -> Value:
     """The paper's backward fill of Q, in O(MK²). Sets `omega` and Q's diagonal `Qmm`, both (M).
 
     P carries `H Q Hᴴ` (K x K) for the later antennas, and `omega_m = r_m (sent_m + k_mᴴ P k_m)`.
-    `bulk` is P's diagonal without its cancellation, and so measures P's rounding. Returns
-    the `disagreement` of P with the noise heard.
+    `bulk` is P's diagonal without its cancellation, and so measures P's rounding, as `recent` does
+    for this stretch alone. The forward pass's P weighs what earlier stretches have left: it bounds
+    `pivot_m k_m k_mᴴ`, carried back to them. Returns the `disagreement` of P with the noise heard.
     """
     if ws.independent:
         return independent_fill(ws)
@@ -188,18 +234,23 @@ def backward_fill(ws: Workspace) -> Value:
     N, C, P, a, bulk, gain = own.N, own.C, own.P, own.row, own.bulk, own.gain
     clear(ws, P, K, K)
     for j in span(0, K, ws.cols):
-        C[ws.M - 1, cols(j)] = bulk[cols(j)] = 0.0
+        C[ws.M - 1, cols(j)] = bulk[cols(j)] = own.recent[cols(j)] = 0.0
+    stretch, left_over = (ws.M - 1) // (_STRETCH * K), 0.0
     for m in range(ws.M - 1, -1, -1):
         g, c, probe, out = G[m], C[m], N[max(m - 1, 0)], C[m - 1] if m else own.next_row
         for j in span(0, K, ws.cols):
             gain[cols(j)] = abs2(N[m, cols(j)])
         explained = maximum(0.0, dot(ws, N[m], c, K))
         omega = ws.r[m] * (ws.sent[m] + explained)
-        ws.omega[m] = above_rounding(ws, omega, ws.r[m], dot(ws, gain, bulk, K))
+        exposed = dot(ws, gain, bulk, K)
+        if ws.M - m > _STRETCH * K:
+            exposed = minimum(dot(ws, gain, own.recent, K) + left_over / ws.pivot[m], exposed)
+        ws.omega[m] = above_rounding(ws, omega, ws.r[m], exposed)
         Qmm = ws.Qmm[m] = ws.omega[m] + explained
         for j in span(0, K, ws.cols):
             J = cols(j)
-            a[J], bulk[J] = fma(g[J], 0.5 * Qmm, c[J]), fma(abs2(g[J]), Qmm, bulk[J])
+            a[J], g2 = fma(g[J], 0.5 * Qmm, c[J]), abs2(g[J])
+            bulk[J], own.recent[J] = fma(g2, Qmm, bulk[J]), fma(g2, Qmm, own.recent[J])
         for j in span(0, K, ws.pack):
             J = pack(j)
             g_part, a_part, total = g[J], a[J], 0.0
@@ -209,6 +260,10 @@ def backward_fill(ws: Workspace) -> Value:
                 P[two, J] = entry
                 total = fma(probe[two], entry, total)
             out[J] = fold(total)
+        if m and m == stretch * _STRETCH * K:
+            left_over += inner(own.variance[stretch], own.recent, K)
+            _make_hermitian(P, own.recent, K)
+            stretch -= 1
     hear_quantisation(ws)
     return disagreement(ws, P, bulk)
 

@@ -6,6 +6,7 @@ from ..machine import Part, Workspace, any_lane
 from ..method.carrier import agree, tile
 from ..method.guess import guess
 from ..method.limits import clear_prices, spread_prices
+from ..method.rows import zero
 from ..method.shape import LEAST_POWER, MAX_MIN, REBUILD, SUM_RATE
 from ..method.state import UNDECIDED
 from .links.bases import split_equally
@@ -29,6 +30,7 @@ def start_cold(ws: Workspace, newton: bool) -> None:
         part = tile(ws, t)
         if ws.task == SUM_RATE:
             start_evenly(part)
+            zero(part, part.bookmark, ws.bookmark_length)
         elif ws.task == LEAST_POWER and newton:
             guess(part)
         for b in range(ws.links):

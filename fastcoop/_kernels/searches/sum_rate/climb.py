@@ -55,7 +55,7 @@ summit = _part.storage(
     best=NUMBER,  # the best sum rate so far, in nats
     best_q=reals(users),  # the point evaluated for it
     best_trial=reals(users),  # and where its step went
-    best_mu=reals(limits_and_total),
+    **dict.fromkeys(("best_mu", "best_next_mu"), reals(limits_and_total)),
     holds_best=FLAG,  # whether that is the evaluation in the workspace
     plain_step=reals(users),
     sinr=reals(users),
@@ -126,6 +126,7 @@ def _remember(ws: Workspace, better: Mask, score: Value) -> None:
     own = summit(ws)
     own.best = where(better, score, own.best)
     copy_where(better, ws.mu, own.best_mu, ws.limits)
+    copy_where(better, ws.next_mu, own.best_next_mu, ws.limits)
     for t in range(ws.tiles):
         part = tile(ws, t)
         copy_where(better, part.q, summit(part).best_q, ws.K)
@@ -146,11 +147,16 @@ def _stretch(ws: Workspace, wanted: Mask, factor: Value, retreating: Mask) -> No
 
 
 @_part.shared
-def climb(ws: Workspace, running: Mask, repricing: bool, tol: float, rival: Value) -> None:
+def climb(
+    ws: Workspace, running: Mask, repricing: bool, tol: Value, rival: Value, resumed: Mask
+) -> None:
     """Climb from `trial` and `mu` until a step gains less than `tol`, and keep the best point.
 
-    It gives up once it is gaining too slowly to pass the sum rate `rival`.
+    It gives up once it is gaining too slowly to pass the sum rate `rival`. A climb that is
+    `resumed` from the last slot is already near its path, so its first step's gain counts too.
     """
+    ws.cut_short |= running & (ws.steps >= ws.step_limit)
+    running = running & negate(ws.cut_short)
     own, exact = summit(ws), all_exact(ws)
     previous, highest, gain, idle, stretch = -inf, -inf, inf, 0.0, 1.0
     if repricing:
@@ -161,6 +167,7 @@ def climb(ws: Workspace, running: Mask, repricing: bool, tol: float, rival: Valu
             apply_prices(ws)
         before, after = step_uphill(ws, running)
         ws.steps += where(running, 1.0, 0.0)
+        previous = where(resumed & (previous == -inf), before, previous)
         score = where(exact, after, before)
         if repricing:
             design_rates(ws, _STEP_ACCURACY)
@@ -191,9 +198,9 @@ def climb(ws: Workspace, running: Mask, repricing: bool, tol: float, rival: Valu
 
 @kernel
 def recall(ws: Workspace, wanted: Mask, stepped: bool) -> None:
-    """Set `mu` and `trial` to the best point's, before or after its step."""
+    """Set `mu` and `trial` to the best point's, with `trial` before or after its step."""
     copy_where(wanted, summit(ws).best_mu, ws.mu, ws.limits)
-    copy_where(wanted, summit(ws).best_mu, ws.next_mu, ws.limits if stepped else 0)
+    copy_where(wanted, summit(ws).best_next_mu, ws.next_mu, ws.limits if stepped else 0)
     for t in range(ws.tiles):
         own = summit(tile(ws, t))
         copy_where(wanted, own.best_trial if stepped else own.best_q, tile(ws, t).trial, ws.K)

@@ -11,32 +11,36 @@ from ...machine import (
     kernel,
     maximum,
     negate,
+    reals,
     where,
 )
-from ...method.carrier import tile
+from ...method.carrier import pooled_any, tile
 from ...method.design import ACCURACY
 from ...method.limits import (
     apply_prices,
     has_prices,
 )
-from ...method.rows import copy
-from ...method.shape import SUM_RATE
+from ...method.rows import copy, copy_where
+from ...method.shape import SUM_RATE, users
 from ...method.state import FEASIBLE, UNDECIDED
 from ..powers import fill_the_limits
 from .climb import climb, design_rates, fitted_rate, recall, step_uphill, summit
-from .user_search import search_subcarriers, search_users
+from .user_search import CUT_SHORT, TRIAL_TOL, search_subcarriers, search_users
 from .water_filling import rate_without_interference
 
 _BITS = 1.0 / math.log(2.0)
 _BOUND_ROUNDING = 1.0 + 1e-11
 
 _part = Part("sum_rate", lambda shape: shape.task == SUM_RATE)
+_own = _part.storage(next_point=reals(users))
 
 
 @kernel
 def _conclude(ws: Workspace, alive: Mask, repricing: bool) -> None:
     """Design for the best point. If the workspace has moved on, repeating it is no new step."""
     own, K = summit(ws), ws.K
+    for t in range(ws.tiles):
+        copy(tile(ws, t).trial, _own(tile(ws, t)).next_point, K)
     if any_lane(alive & negate(own.holds_best)):
         recall(ws, alive, False)
         if repricing:
@@ -55,6 +59,8 @@ def _conclude(ws: Workspace, alive: Mask, repricing: bool) -> None:
         part = tile(ws, t)
         for k in range(K):
             part.proof[k] = where(part.level[k] > 0.0, part.q[k] / part.level[k], 0.0)
+        copy_where(ws.cut_short, _own(part).next_point, part.trial, K)
+        part.bookmark[CUT_SHORT] = where(ws.cut_short, 1.0, 0.0)
 
 
 @_part.shared
@@ -62,13 +68,18 @@ def maximize_sum_rate(ws: Workspace, search: bool, tol: float) -> None:
     """Sets the first tile's status, power and `objective`, in bits, to those of the carrier."""
     alive, repricing = ws.status == UNDECIDED, any_lane(has_prices(ws))
     summit(ws).best = -inf
-    climb(ws, alive, repricing, tol, 0.0)
+    # After a slot that was cut short, the first climb is rough, to leave the search some steps.
+    resumed = pooled_any(ws, ws.bookmark[CUT_SHORT] > 0.0)
+    rough = resumed & search
+    climb(ws, alive, repricing, where(rough, max(tol, TRIAL_TOL), tol), 0.0, resumed)
     searching = alive & negate(ws.cut_short) & search
     if any_lane(searching) and ws.pooling:
         search_subcarriers(ws, tol)
-        climb(ws, negate(ws.cut_short), repricing, tol, 0.0)
     elif any_lane(searching):
         search_users(ws, searching, repricing, tol)
+        searching = searching & rough
+        recall(ws, searching, True)
+    climb(ws, searching, repricing, tol, 0.0, rough)
     _conclude(ws, alive, repricing)
 
 

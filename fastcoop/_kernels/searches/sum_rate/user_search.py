@@ -1,4 +1,7 @@
-"""Leave a local maximum of the sum rate: switch users off and on, and climb again."""
+"""Leave a local maximum of the sum rate: switch users off and on, and climb again.
+
+A slot that is cut short leaves a bookmark, so that a run of short slots makes the whole search.
+"""
 
 from math import inf
 
@@ -23,11 +26,14 @@ from ...method.limits import (
 )
 from ...method.rows import copy, inner
 from ...method.shape import SUM_RATE, users
-from ...method.stopping import has_step_to_spare
 from .climb import NEGLIGIBLE, climb, recall, step_uphill, summit
 from .water_filling import OFF, modelled_sinr
 
-_TRIAL_TOL = 1e-3  # A trial needs only to show whether it will beat the best so far.
+# The entries of `bookmark`: 1 after a slot that was cut short, the trial that is next or under way,
+# 1 if it is under way, and then its `trial` and its `next_mu`.
+CUT_SHORT, _USER, _DISTANCE, _UNDER_WAY, _POINT = range(5)
+
+TRIAL_TOL = 1e-3  # A trial needs only to show whether it will beat the best so far.
 _WORTHWHILE = 1.0 + 1e-5  # A trial must gain this much, or it has only found the same point.
 # If every user has a higher SINR than the first, and the others raise its need by less than the
 # second, then none is worth dropping.
@@ -47,41 +53,35 @@ _own = _part.storage(
 
 
 @kernel
-def _strongest_alone(ws: Workspace) -> None:
-    """Set `trial` to the one user who would gain most from the whole budget."""
-    K, q, budget, highest = ws.K, ws.trial, inner(ws.noise, ws.trial, ws.K), 0.0
+def _strongest_alone(ws: Workspace, wanted: Mask) -> None:
+    """Where `wanted`, set `trial` to the one user who would gain most from the whole budget."""
+    K, rate, budget, highest = ws.K, _own(ws).sinr, inner(ws.noise, ws.trial, ws.K), 0.0
     for k in range(K):
         alone = ws.weights[k] * log1p(budget / (ws.noise[k] * ws.floor[k]))
-        q[k] = where(ws.gamma[k] > 0.0, alone, 0.0)
-        highest = maximum(q[k], highest)
+        rate[k] = where(ws.gamma[k] > 0.0, alone, 0.0)
+        highest = maximum(rate[k], highest)
     for k in range(K):
-        chosen = q[k] == highest
+        chosen = rate[k] == highest
         highest = where(chosen, inf, highest)
-        q[k] = where(ws.gamma[k] > 0.0, where(chosen, 1.0, OFF) * budget / ws.noise[k], 1.0)
+        q = where(ws.gamma[k] > 0.0, where(chosen, 1.0, OFF) * budget / ws.noise[k], 1.0)
+        ws.trial[k] = where(wanted, q, ws.trial[k])
 
 
 @kernel
-def _choose_pair(ws: Workspace, j: int, k: int) -> Mask:
-    """Set `switched` to users j and k. Returns whether both have a weight."""
-    for i in range(ws.K):
-        _own(ws).switched[i] = 1.0 if i in (j, k) else 0.0
-    return (ws.gamma[j] > 0.0) & (ws.gamma[k] > 0.0)
+def _choose_users(ws: Workspace, exchange: Mask, j: Value, distance: Value) -> Mask:
+    """Set `switched` to users j and `j + distance`. Returns whether both are there to be switched.
 
-
-@kernel
-def _choose_exchange(ws: Workspace, leaving: int, joining: int) -> Mask:
-    """Set `switched` to one user who is on and one who is off, each by its rank among those.
-
-    Returns whether there are such users.
+    In an `exchange`, they are user j of those who are on, and user `distance - 1` of the others.
     """
-    budget, ons, offs = inner(ws.noise, ws.trial, ws.K), 0.0, 0.0
+    budget, ons, offs, found = inner(ws.noise, ws.trial, ws.K), 0.0, 0.0, 0.0
     for i in range(ws.K):
         on = ws.noise[i] * ws.trial[i] > NEGLIGIBLE * budget
         off = negate(on) & (ws.gamma[i] > 0.0)
-        chosen = (on & (ons == float(leaving))) | (off & (offs == float(joining)))
-        _own(ws).switched[i] = where(chosen, 1.0, 0.0)
-        ons, offs = ons + where(on, 1.0, 0.0), offs + where(off, 1.0, 0.0)
-    return (ons > float(leaving)) & (offs > float(joining))
+        ranked = (on & (ons == j)) | (off & (offs == distance - 1.0))
+        paired = (ws.gamma[i] > 0.0) & ((j == float(i)) | (j + distance == float(i)))
+        _own(ws).switched[i] = chosen = where(where(exchange, ranked, paired), 1.0, 0.0)
+        ons, offs, found = ons + where(on, 1.0, 0.0), offs + where(off, 1.0, 0.0), found + chosen
+    return found == minimum(distance + 1.0, 2.0)
 
 
 @kernel
@@ -124,46 +124,85 @@ def _sinr_range(ws: Workspace) -> tuple[Value, Value]:
     return lowest, highest
 
 
+@kernel
+def _mark_trial(ws: Workspace, wanted: Mask) -> None:
+    for k in range(ws.K):
+        ws.bookmark[_POINT + k] = where(wanted, ws.trial[k], ws.bookmark[_POINT + k])
+    for i in range(ws.limits):
+        at = _POINT + ws.K + i
+        ws.bookmark[at] = where(wanted, ws.next_mu[i], ws.bookmark[at])
+
+
+@kernel
+def _resume_trial(ws: Workspace, wanted: Mask) -> None:
+    for k in range(ws.K):
+        ws.trial[k] = where(wanted, ws.bookmark[_POINT + k], ws.trial[k])
+    for i in range(ws.limits):
+        ws.mu[i] = where(wanted, ws.bookmark[_POINT + ws.K + i], ws.mu[i])
+
+
+@kernel
+def _start_trial(ws: Workspace, wanted: Mask, rugged: Mask, repricing: bool) -> Mask:
+    """Set `trial` to the start of the bookmark's trial. Returns where there is such a trial."""
+    j, distance = ws.bookmark[_USER] - 1.0, ws.bookmark[_DISTANCE]
+    exchange, alone = (distance > 0.0) & (ws.K * ws.M > _SMALL), wanted & (j < 0.0)
+    switching = wanted & _choose_users(ws, exchange, j, distance) & (rugged | negate(exchange))
+    switching = _toggle(ws, switching, repricing)
+    if any_lane(alone):
+        _strongest_alone(ws, alone)
+    return alone | switching
+
+
+@kernel
+def _turn_to_next_trial(ws: Workspace, wanted: Mask, widest: float) -> None:
+    """Users count from 1 here, and 0 stands for the strongest alone."""
+    user, distance = ws.bookmark[_USER] + 1.0, ws.bookmark[_DISTANCE]
+    wraps = user + distance > float(ws.K)
+    distance = where(wraps, where(distance + 1.0 < widest, distance + 1.0, 0.0), distance)
+    ws.bookmark[_USER] = where(
+        wanted, where(wraps, minimum(distance, 1.0), user), ws.bookmark[_USER]
+    )
+    ws.bookmark[_DISTANCE] = where(wanted, distance, ws.bookmark[_DISTANCE])
+
+
 @_part.shared
 def search_users(ws: Workspace, running: Mask, repricing: bool, tol: float) -> None:
     """In one tile, try other sets of users and climb again, until a whole round gains nothing.
 
     A round has the strongest user alone, each user switched, and in a small problem each pair.
     A larger one at a high SINR has each exchange of a user who is on for one who is off.
+    Leaves `trial` at the best point.
     """
-    own, K = summit(ws), ws.K
-    small, (lowest, highest) = K * ws.M <= _SMALL, _sinr_range(ws)
-    widest = K if small or K <= _FEW_USERS else 1  # one more than the largest distance in a pair
+    own, K, (lowest, highest) = summit(ws), ws.K, _sinr_range(ws)
+    widest = K if K * ws.M <= _SMALL or K <= _FEW_USERS else 1  # one more than a pair's distance
     trials = float(1 + (K * (K + 1) // 2 if widest > 1 else K))
     crowded = lowest <= _STRONG_SINR
     for k in range(K):
         crowded = crowded | ((ws.gamma[k] > 0.0) & (ws.image[k] > _CROWDED * ws.floor[k]))
-    untried, running, j, distance = trials, running & crowded, -1, 0
+    untried, running = trials, running & crowded
+    recall(ws, running, True)
     while any_lane(running):
-        before = own.best
-        recall(ws, running, True)
-        fresh = running & has_step_to_spare(ws)
-        ws.cut_short |= running & negate(fresh)
-        if j < 0:
-            _strongest_alone(ws)
-        else:
-            if small or distance == 0:
-                fresh = fresh & _choose_pair(ws, j, j + distance)
-            else:
-                fresh = fresh & (highest > _RUGGED_SINR) & _choose_exchange(ws, j, distance - 1)
-            fresh = _toggle(ws, fresh, repricing)
-        climb(ws, fresh, repricing, max(tol, _TRIAL_TOL), before)
+        ws.cut_short |= running & (ws.steps >= ws.step_limit)
+        before, running = own.best, running & negate(ws.cut_short)
+        resumed = running & (ws.bookmark[_UNDER_WAY] > 0.0)
+        fresh = _start_trial(ws, running & negate(resumed), highest > _RUGGED_SINR, repricing)
+        climbing = (fresh | resumed) & (ws.steps < ws.step_limit)
+        _resume_trial(ws, resumed)
+        _mark_trial(ws, fresh)
+        climb(ws, fresh | resumed, repricing, max(tol, TRIAL_TOL), before, resumed)
+        _mark_trial(ws, climbing)
         better = running & (own.best > before * _WORTHWHILE)
+        unfinished = running & ws.cut_short & negate(better)
+        ws.bookmark[_UNDER_WAY] = where(
+            running, where(unfinished, 1.0, 0.0), ws.bookmark[_UNDER_WAY]
+        )
+        _turn_to_next_trial(ws, running & negate(unfinished), float(widest))
+        recall(ws, running, True)
         if any_lane(better):
+            climb(ws, better, repricing, tol, 0.0, False)
             recall(ws, better, True)
-            climb(
-                ws, better & negate(ws.cut_short) & (ws.steps < ws.step_limit), repricing, tol, 0.0
-            )
         untried = where(better, trials, untried - 1.0)
         running = running & (untried > 0.0) & negate(ws.cut_short)
-        j += 1
-        if j + distance == K:
-            j, distance = (0, distance + 1) if distance + 1 < widest else (-1, 0)
 
 
 @kernel
@@ -177,7 +216,7 @@ def search_subcarriers(ws: Workspace, tol: float) -> None:
     if ws.limits:
         apply_prices(ws)
     least = NEGLIGIBLE * scale_to_budget(ws, True)
-    best, charge, taken = own.best, ws.charge, steps
+    best, charge, taken, stopped = own.best, ws.charge, steps, False
     ws.tiles, ws.pooling = 1, 0
     for t in range(tiles):
         part = tile(ws, t)
@@ -188,11 +227,13 @@ def search_subcarriers(ws: Workspace, tol: float) -> None:
         part.most, part.charge, part.live = inner(part.noise, part.q, K), 0.0, 1.0
         part.steps, kept.best = steps, -inf
         busy = part.most > least
-        climb(part, busy, False, tol, 0.0)
+        resumed = part.bookmark[CUT_SHORT] > 0.0
+        climb(part, busy, False, where(resumed, max(tol, TRIAL_TOL), tol), 0.0, resumed)
         search_users(part, busy, False, tol)
+        stopped |= any_lane(part.cut_short)
         copy(kept.best_trial, part.trial, K)
         copy(_own(part).carrier_q, kept.best_q, K)
         part.most, part.live, taken = most, live, maximum(part.steps, taken)
     ws.tiles, ws.pooling = tiles, 1
     ws.charge, ws.steps, own.best, own.holds_best = charge, pooled_max(ws, taken), best, False
-    ws.cut_short = ws.steps >= ws.step_limit
+    ws.cut_short = stopped
