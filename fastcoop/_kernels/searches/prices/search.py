@@ -121,7 +121,9 @@ def _begin(ws: Workspace, maximin: bool, wanted: Mask, afresh: Mask, tol: float)
     own.hopeless = own.seen_usable = False
     own.free_power = own.bound = own.best_bound = own.idle = 0.0
     own.best_merit = own.residual = own.least_residual = inf
-    own.growth, own.accuracy = FIRST_GROWTH, _ROUGHEST
+    # Short slots add up to one search only if each begins as accurately as the last may have ended.
+    short = (ws.step_limit < _UNHURRIED) | (ws.deadline < inf)
+    own.growth, own.accuracy = FIRST_GROWTH, where(short, _BARRIER_ACCURACY * tol, _ROUGHEST)
     interior_point.restart(ws)
     start_clock(ws)
 
