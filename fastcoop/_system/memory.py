@@ -2,11 +2,13 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator
 
 from fastcoop._system import cgroups
 
 _ALWAYS_FITS = 2**26  # Below this many bytes, asking the system would slow the call noticeably.
+_KERNEL_MEMORY = ("kernel_stack", "pagetables", "percpu", "slab_unreclaimable", "sock")
 
 
 class _TooLarge(ValueError, MemoryError):
@@ -66,10 +68,18 @@ def in_words(size: float) -> str:
 
 
 def _left_in_cgroups() -> Iterator[int]:
-    """Each group's limit less what its processes hold. Cached files give way, so do not count."""
+    """Each group's hard limit, less what the kernel cannot take back from it without swap."""
     for folder in cgroups.folders("memory"):
-        for file, counter in (("memory.max", "anon"), ("memory.limit_in_bytes", "total_rss")):
-            limit = cgroups.read(folder / file)
-            if limit.isdecimal():
-                held = re.search(rf"(?m)^{counter} (\d+)$", cgroups.read(folder / "memory.stat"))
-                yield int(limit) - (int(held[1]) if held else 0)
+        lines = re.findall(r"(?m)^(\w+) (\d+)$", cgroups.read(folder / "memory.stat"))
+        stat = Counter({name: int(value) for name, value in lines})
+        # Version 1 counts the groups below in `total_*`, as version 2 does in every counter.
+        stat |= {name.removeprefix("total_"): value for name, value in stat.items()}
+        # Only the lists of pages show locked files, and only they show tmpfs on older kernels.
+        listed = stat["active_anon"] + stat["inactive_anon"] + stat["unevictable"]
+        held = max(stat["anon"] + stat["rss"] + stat["shmem"], listed)
+        held += sum(stat[name] for name in _KERNEL_MEMORY)
+        for file in ("memory.max", "memory.limit_in_bytes"):
+            if (limit := cgroups.read(folder / file)).isdecimal():
+                yield int(limit) - held
+        if inherited := stat["hierarchical_memory_limit"]:  # A container may not see its source.
+            yield inherited - held

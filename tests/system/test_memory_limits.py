@@ -51,6 +51,26 @@ def test_the_tightest_cgroup_counts(version, files, where, gib, monkeypatch, tmp
     assert usable_memory() == gib * GIB
 
 
+@pytest.mark.parametrize(
+    ("version", "stat", "gib"),
+    [
+        (2, {"anon": 1, "file": 5, "shmem": 3}, 4),
+        (2, {"anon": 1, "file": 5, "shmem": 3, "active_anon": 4, "inactive_file": 2}, 4),
+        (2, {"anon": 1, "file": 5, "inactive_anon": 1, "unevictable": 2, "active_file": 3}, 5),
+        (2, {"anon": 2, "inactive_anon": 1, "unevictable": 1}, 6),
+        (2, {"slab": 3, "slab_reclaimable": 2, "slab_unreclaimable": 1, "pagetables": 1}, 6),
+        (1, {"rss": 1, "shmem": 1, "total_rss": 2, "total_cache": 5, "total_shmem": 3}, 3),
+        (1, {"total_rss": 1, "total_cache": 5, "total_inactive_anon": 3}, 5),
+        (1, {"total_rss": 1, "hierarchical_memory_limit": 3}, 2),
+    ],
+)
+def test_what_the_kernel_cannot_drop_is_not_free(version, stat, gib, monkeypatch, tmp_path):
+    limit = "memory.max" if version == 2 else "memory.limit_in_bytes"
+    lines = "\n".join(f"{name} {size * GIB}" for name, size in stat.items())
+    mount(monkeypatch, tmp_path, version, {limit: 8 * GIB, "memory.stat": lines})
+    assert usable_memory() == gib * GIB
+
+
 def test_a_container_refuses_an_sdr_that_its_host_could_hold(monkeypatch, tmp_path):
     reference = pytest.importorskip("fastcoop.reference", exc_type=ImportError)
     mount(monkeypatch, tmp_path, 2, {"job/memory.max": 2 * GIB})
