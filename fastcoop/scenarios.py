@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastcoop._problem import checks
+from fastcoop._system.doubts import warn
 
 __all__ = [
     "CELL_FREE_NOISE",
@@ -27,10 +28,21 @@ __all__ = [
 ]
 
 CELL_FREE_NOISE: float = 10 ** ((-94 - 30) / 10)
-"""The noise that goes with `cell_free` and `indoor`: -94 dBm, in watts."""
+"""The noise of a 20 MHz band, for `cell_free` and `indoor`: -94 dBm, in watts."""
 
 _PATHS = 32
 _MULTIPATH, _PILOT_NOISE = 1, 2  # What a stream is for.
+_DELAY_SPREAD, _SPACING = 100e-9, 360e3
+
+# The lowest and the highest value that a radio network could have, and the unit.
+_PLAUSIBLE = {
+    "side": (10.0, 1e5, "metres"),
+    "the office's side": (1.0, 1e3, "metres"),
+    "height": (0.1, 1e5, "metres"),
+    "shadowing_db": (0.0, 30.0, "decibels, as a standard deviation"),
+    "delay_spread": (1e-12, 1e-3, "seconds"),
+    "spacing": (1e3, 1e9, "hertz"),
+}
 
 
 def rayleigh(
@@ -130,14 +142,15 @@ def frequency_selective(
     draws: int | Sequence[int] | None = None,
     seed: Any = None,
     gains: ArrayLike = 1.0,
-    delay_spread: float = 100e-9,
-    spacing: float = 360e3,
+    delay_spread: float = _DELAY_SPREAD,
+    spacing: float = _SPACING,
 ) -> NDArray[np.complex128]:
     """Rayleigh fading over subcarriers `spacing` hertz apart: `(..., subcarriers, K, M)`.
 
     Each entry is the sum of 32 independent paths of equal mean power. Their delays follow an
     exponential profile whose rms is `delay_spread` seconds. `gains` is the mean of `|h|²`: it
-    broadcasts against `(..., K, M)`, and is the same on every subcarrier.
+    broadcasts against `(..., K, M)`, and is the same on every subcarrier. Under raw path loss, the
+    noise that goes with it is that of `spacing` hertz, and not `CELL_FREE_NOISE`.
     """
     *batch, K, M = shape = _shape(n_users, n_antennas, draws)
     N = _count("n_subcarriers", n_subcarriers)
@@ -183,6 +196,8 @@ def mmse_estimate(
         pilots: `(K,)`, each user's sequence, from 0. By default user k has `k % n_pilots`.
         seed: The seed of the noise. It may be the channel's own.
     """
+    if _holds_estimates(channel):
+        raise TypeError("mmse_estimate takes the true channel, not an Estimate of it")
     H = checks.numeric("channel", channel)
     if H.ndim < 2:
         raise ValueError(f"channel must have the shape (..., users, antennas), not {H.shape}")
@@ -194,6 +209,7 @@ def mmse_estimate(
     noise = _powers("noise", noise, (*batch, M))[..., None, :]
     if not noise.all():
         raise ValueError("noise must be positive, but it holds a 0")
+    _doubt_training(H, gains, energy * gains / noise)
 
     _, pilot = np.unique(pilots, return_inverse=True)
     shared = pilot[:, None] == pilot
@@ -202,6 +218,28 @@ def mmse_estimate(
     disturbance = (shared & ~np.eye(K, dtype=bool)) @ (energy * gains) + noise
     share = gains / (energy * gains + disturbance)
     return Estimate(np.sqrt(energy) * share * received, share * disturbance)
+
+
+def _holds_estimates(value: Any) -> bool:
+    """NumPy would read an `Estimate`, alone or in a list, as a batch of two channels."""
+    nested = isinstance(value, list | tuple) and any(map(_holds_estimates, value))
+    return nested or isinstance(value, Estimate)
+
+
+def _doubt_training(H: NDArray[Any], gains: NDArray[Any], pilot_snr: NDArray[Any]) -> None:
+    """Under Rayleigh fading `|h|² / gains` has a mean of 1, and is hardly ever far from that."""
+    fading = np.abs(H[gains > 0] / np.sqrt(gains[gains > 0])) ** 2
+    if fading.any() and not 1e-4 < fading.mean() < 100:
+        warn(
+            "The estimate is wrong, because gains (1 by default) is far from the channel's |h|². "
+            "It is a linear power gain, such as cell_free_gains gives for the channel's seed. "
+            "Under raw path loss, give noise and pilot_power in watts too."
+        )
+    elif 0 < pilot_snr.max(initial=0) < 1e-3:
+        warn(
+            "The estimate is pure noise, because every pilot arrives over 30 dB below noise (1 by "
+            "default). Give noise and pilot_power in the same linear unit, such as watts."
+        )
 
 
 def _assign_pilots(K: int, n_pilots: int | None, pilots: Any) -> tuple[NDArray[np.int64], int]:
@@ -271,7 +309,8 @@ def _gains_db(
     n_aps, left_over = divmod(M, per_ap)
     if left_over:
         raise ValueError(f"n_antennas ({M}) is no multiple of antennas_per_ap ({per_ap})")
-    side, height = _amount("side", site.side), _amount("height", site.height)
+    side = _amount("side" if site.wraps else "the office's side", site.side)
+    height = _amount("height", site.height)
     deviation = _amount("shadowing_db", site.shadowing_db)
     if side == height == 0:
         raise ValueError("side and height cannot both be 0: every link would have length 0")
@@ -299,6 +338,9 @@ def _amount(name: str, value: Any) -> float:
         raise TypeError(f"{name} must be one number, got {value!r}") from None
     if not allowed:
         raise ValueError(f"{name} must be finite and not negative, got {value}")
+    lowest, highest, unit = _PLAUSIBLE.get(name, (0.0, math.inf, ""))
+    if value and not lowest <= value <= highest:
+        warn(f"{name} is {np.squeeze(value):g}, which looks like another unit. Give it in {unit}.")
     return value
 
 

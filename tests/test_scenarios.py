@@ -1,11 +1,15 @@
 """The random channels follow their stated models and their seeds."""
 
+import warnings
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from fastcoop.scenarios import (
     CELL_FREE_NOISE,
+    Estimate,
     cell_free,
     cell_free_gains,
     frequency_selective,
@@ -150,6 +154,8 @@ def test_users_of_one_pilot_contaminate_each_other_at_any_power():
         (lambda: frequency_selective(2, 2, 3, delay_spread=-1), "delay_spread must be finite"),
         (lambda: frequency_selective(2, 2, 3, gains=np.ones(3)), r"gains has shape \(3,\)"),
         (lambda: mmse_estimate(np.ones(2), pilot_power=1), "channel must have the shape"),
+        (lambda: mmse_estimate(Estimate(np.eye(2), np.eye(2)), pilot_power=1), "not an Estimate"),
+        (lambda: mmse_estimate([Estimate(np.eye(2), 0.1)], pilot_power=1), "not an Estimate"),
         (lambda: mmse_estimate(np.eye(2), pilot_power=-10), "pilot_power .* not in decibels"),
         (lambda: mmse_estimate(np.eye(2), pilot_power=1, noise=0), "noise must be positive"),
         (lambda: mmse_estimate(np.eye(2), pilot_power=1, pilots=[0]), "each of 2 users"),
@@ -159,3 +165,43 @@ def test_users_of_one_pilot_contaminate_each_other_at_any_power():
 def test_bad_arguments_of_the_other_scenarios_are_named(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+train = partial(mmse_estimate, cell_free(6, 16, seed=1), pilot_power=0.1, seed=0)
+GAINS = cell_free_gains(6, 16, seed=1)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (partial(cell_free, 2, 2, side=0.5), "side is 0.5.*metres"),
+        (partial(cell_free_gains, 2, 2, height=0.01), "height is 0.01.*metres"),
+        (partial(indoor, 2, 2, side=4000), "side is 4000.*metres"),
+        (partial(indoor_gains, 2, 2, shadowing_db=64), "decibels, as a standard deviation"),
+        (partial(frequency_selective, 2, 2, 2, delay_spread=100), "delay_spread is 100.*seconds"),
+        (partial(frequency_selective, 2, 2, 2, spacing=30), "spacing is 30.*hertz"),
+        (train, "gains .* linear power gain"),
+        (partial(train, noise=CELL_FREE_NOISE), "gains .* linear power gain"),
+        (partial(train, noise=CELL_FREE_NOISE, gains=np.sqrt(GAINS)), "linear power gain"),
+        (partial(train, noise=CELL_FREE_NOISE, gains=GAINS / 1e3), "linear power gain"),
+        (partial(train, gains=GAINS), "pure noise.*watts"),
+    ],
+)
+def test_another_unit_gets_one_warning_at_the_callers_line(call, message):
+    with pytest.warns(UserWarning, match=message) as caught:
+        call()
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_sensible_values_get_no_warning():
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        cell_free(2, 2, side=20_000, height=1.5, shadowing_db=12)
+        indoor(2, 2, side=3, height=0, shadowing_db=0)
+        frequency_selective(2, 2, 2, delay_spread=5e-6, spacing=15e3)
+        frequency_selective(2, 2, 2, delay_spread=0, spacing=12 * 960e3)
+        for pilot_power in 0, 1e-5, 1e9:
+            train(noise=CELL_FREE_NOISE, gains=GAINS, pilot_power=pilot_power)
+        train(noise=CELL_FREE_NOISE, gains=GAINS * (np.median(GAINS) < GAINS))
+        for channel in *rayleigh(1, 2, draws=200, seed=0), rayleigh(2, 2, draws=0):
+            mmse_estimate(channel, pilot_power=0.01, seed=0)
+    assert not caught
