@@ -62,7 +62,7 @@ def add_parser(subparsers: Any) -> None:
     add = parser.add_argument
     add("--draws", type=count, metavar="N", help="channels a point (default: 200, or all of FILE)")
     add("--seed", type=int, metavar="N", help="the scenario's seed (default: 0)")
-    add_noise_options(parser, "1, or -94 dBm for cell-free and indoor")
+    add_noise_options(parser, "1; for cell-free and indoor -94 dBm, or -167 dBm/Hz a subcarrier")
 
     grid = parser.add_argument_group("the grid (one value, or a comma-separated list to sweep)")
     add = grid.add_mutually_exclusive_group().add_argument
@@ -270,8 +270,8 @@ def _connect(address: str | None) -> Iterator[Any]:
         from distributed import Client
     except ImportError as error:
         raise ImportError(
-            "--scheduler needs Dask: install fastcoop's extra `cluster`, "
-            "or run `pip install 'dask[distributed]'`"
+            f"--scheduler needs Dask, which cannot be imported ({error}): "
+            "install fastcoop's extra `cluster`, or run `pip install 'dask[distributed]'`"
         ) from error
     try:
         client = Client(address, set_as_default=False)

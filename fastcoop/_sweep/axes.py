@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastcoop.scenarios import _count
+from fastcoop.scenarios import _amount, _count
 
 
 class Axis(NamedTuple):
@@ -69,6 +69,8 @@ def check_axis(name: str, values: Any) -> list[Any]:
         values = [float(value) for value in values]
     if name in _UNITS:
         _check_range(name, values)
+    for value in values if AXES[name].kind == "band" else ():
+        _amount(name.removeprefix("subcarrier_"), value)  # It warns of another unit.
     if len(set(values)) < len(values):
         raise ValueError(
             f"{name} repeats a value: in a sweep, a list gives the points to visit, "

@@ -32,12 +32,13 @@ class Checkpoint:
         self, path: str | os.PathLike[str], plan: Plan, fingerprints: list[list[float]]
     ) -> None:
         self.path = check_output(path, [".json"])
-        self._fingerprints = fingerprints
+        self._fingerprints, self._default_band = fingerprints, plan.default_band
         self._sweep = {
             "fastcoop's version": own_version(),
             "objective": plan.objective,
             **plan.axes,
             "noise": plan.noise.power.tolist(),
+            **({"noise per spacing": True} if len(plan.noise.spacings) > 1 else {}),
             "draws": plan.draws,
             "seed": plan.seed,
             "compare_draws": plan.compare_draws,
@@ -54,9 +55,9 @@ class Checkpoint:
         if not self.path.exists():
             return Totals(0, 0, {})
         saved = self._read()
-        for name in self._sweep | saved["sweep"]:
-            then, now = saved["sweep"].get(name), self._sweep.get(name)
-            if then != now:
+        sweep = self._default_band | saved["sweep"]  # Release 0.2.0 left these defaults out.
+        for name in self._sweep | sweep:
+            if (then := sweep.get(name)) != (now := self._sweep.get(name)):
                 raise self._refusal(f"is from a different sweep: {name} was {then} and is {now}")
         if not np.allclose(saved["fingerprints"], self._fingerprints, _SAME_CHANNELS, atol=0):
             raise self._refusal("is from a different sweep: its scenario gave other channels")

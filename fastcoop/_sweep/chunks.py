@@ -26,6 +26,12 @@ class Chunk:
     def __len__(self) -> int:
         return len(range(self.draws)[self.kept or slice(None)])
 
+    @property
+    def nbytes(self) -> int:
+        """The size of its given channels."""
+        given = self.source if isinstance(self.source, Draws) else ()
+        return sum(array.nbytes for array in given if array is not None)
+
     def pieces(self, length: int) -> Iterator[Self]:
         """This chunk in pieces of so many draws, each without the given channels of the others."""
         for start in range(0, self.draws, length):

@@ -4,13 +4,18 @@ import asyncio
 import concurrent.futures
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from copy import copy
+from dataclasses import replace
 from pkgutil import resolve_name
-from typing import Any
+from typing import Any, NamedTuple, cast
 
+from fastcoop._sweep.chunks import Chunk
+from fastcoop._sweep.plan import Task
 from fastcoop._sweep.version import VERSION_NAME, own_version
 from fastcoop._sweep.workers import Results, in_order
 
 _AHEAD = 256  # The fewest tasks kept submitted, which leaves room for workers yet to join.
+_BYTES, _BYTES_A_THREAD = 2**26, 2**22  # Given channels in flight may fill the larger of these.
 
 
 class ClusterLost(ConnectionError):
@@ -32,27 +37,56 @@ def check_cluster(client: Any, compare: bool) -> None:
                     raise ImportError(f"{place} cannot run a comparison: {answer}")
 
 
-def on_dask(function: Callable[[Any], Any], tasks: Iterable[Any], client: Any) -> Results:
-    """Dask itself reruns the tasks of a worker that is lost."""
+class _Sent(NamedTuple):
+    """A chunk, and where its given channels lie among all the bytes sent so far."""
 
-    def submit(task: Any) -> Any:
-        with _watching(client):
-            return client.submit(_run_task, own_version(), function, task, pure=False)
+    chunk: Chunk | None = None
+    remote: Any = None  # its future, or the chunk itself if it is only a seed
+    start: int = 0
+    end: int = 0
 
-    def wait(future: Any) -> Any:
+
+class _Submitted(NamedTuple):
+    future: Any
+    sent: _Sent
+
+
+def on_dask(function: Callable[[Task], Any], tasks: Iterable[Task], client: Any) -> Results:
+    """Dask itself reruns the tasks of a worker that is lost.
+
+    Given channels are the result of a task of their own, on which all that use them depend. Unlike
+    scattered data, the scheduler keeps that task, so the channels outlive the worker that has them.
+    """
+    last = _Sent()
+
+    def submit(task: Task) -> _Submitted:
+        nonlocal last
         with _watching(client):
-            return future.result()
+            if (chunk := task.chunk) is not last.chunk:
+                remote = client.submit(copy, chunk, pure=False) if chunk.nbytes else chunk
+                last = _Sent(chunk, remote, last.end, last.end + chunk.nbytes)
+            call = own_version(), function, replace(task, chunk=cast(Chunk, None)), last.remote
+            return _Submitted(client.submit(_run_task, *call, pure=False), last)
+
+    def wait(submitted: _Submitted) -> Any:
+        with _watching(client):
+            return submitted.future.result()
+
+    def crowds(task: Task, oldest: _Submitted) -> bool:
+        in_flight = last.end - oldest.sent.start
+        return task.chunk is not last.chunk and in_flight + task.chunk.nbytes > most_bytes
 
     with _watching(client):
-        ahead = max(_AHEAD, 4 * sum(client.nthreads().values()))
+        threads = sum(client.nthreads().values())
+    ahead, most_bytes = max(_AHEAD, 4 * threads), max(_BYTES, _BYTES_A_THREAD * threads)
     # Releasing a future stops its task too, and unlike cancelling does not wait for the scheduler.
-    yield from in_order(tasks, ahead, submit, wait, lambda future: future.release())
+    yield from in_order(tasks, ahead, submit, wait, lambda each: each.future.release(), crowds)
 
 
-def _run_task(version: str, function: Callable[[Any], Any], task: Any) -> Any:
+def _run_task(version: str, function: Callable[[Task], Any], task: Task, chunk: Chunk) -> Any:
     """A worker may have joined since `check_cluster`."""
     _require_same_version(version, {"a worker that joined later": own_version()})
-    return function(task)
+    return function(replace(task, chunk=chunk))
 
 
 def _ask_workers(client: Any, name: str) -> dict[str, Any]:
@@ -89,8 +123,10 @@ def _watching(client: Any) -> Iterator[None]:
         yield
     except KilledWorker as error:
         raise ClusterLost(
-            "several Dask workers in turn died while running the same task. They may have run "
-            "out of memory, and their logs will say."
+            "several Dask workers in turn died while they held the same task, and their logs will "
+            "say why. If they were pre-empted or reached a time limit, raise the scheduler's "
+            f"distributed.scheduler.allowed-failures, which is {error.allowed_failures}. "
+            "Otherwise they may have run out of memory."
         ) from error
     except (Exception, asyncio.CancelledError) as error:
         if client.status != "running" or isinstance(error, CommClosedError):

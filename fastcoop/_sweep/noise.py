@@ -1,6 +1,6 @@
 """A sweep's noise, which also fixes the unit of its powers."""
 
-import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,25 +8,29 @@ from numpy.typing import NDArray
 
 from fastcoop import scenarios
 from fastcoop._problem.checks import numeric
+from fastcoop._sweep.network import Network
 from fastcoop._sweep.sources import Source
+from fastcoop._system.doubts import warn
 
-PATH_LOSS_GAIN = 1e-6  # No normalised channel has a mean |h|² of -60 dB.
-PATH_LOSS_WARNING = (
-    "The channels look like raw path loss, but no noise was given, so it is 1. "
-    "Give the noise power with noise_dbm or noise (--noise-dbm on the command line). "
-    "The cell-free and indoor scenarios are meant for noise_dbm=-94."
-)
 _IN_WATTS = (scenarios.cell_free, scenarios.indoor)
+_WATTS_PER_HERTZ = 10 ** ((-174 + 7 - 30) / 10)  # thermal noise, with a noise figure of 7 dB
 
 
 class Noise(NamedTuple):
-    power: NDArray[np.float64]  # one value, or one for each user
+    power: NDArray[np.float64]  # one value, or one for each user or for each of `spacings`
     in_watts: bool = False
     assumed: bool = False  # It is 1 only because nothing is known about the channels.
+    spacings: tuple[float, ...] = ()  # of the subcarriers, if the noise follows them
 
-    def of(self, n_users: int) -> Any:
-        """The `noise` argument of a problem with the first `n_users` users."""
-        return self.power[:n_users] if self.power.ndim else float(self.power)
+    def of(self, network: Network) -> Any:
+        """The `noise` argument of this network's problems."""
+        if self.spacings:
+            return self.power.item(self.spacings.index(network.subcarrier_spacing))
+        return self.power[: network.n_users] if self.per_user else float(self.power)
+
+    @property
+    def per_user(self) -> bool:
+        return self.power.ndim > 0 and not self.spacings
 
     @property
     def unit(self) -> str:
@@ -34,30 +38,57 @@ class Noise(NamedTuple):
         return "W" if self.in_watts else "noise" if (self.power == 1).all() else ""
 
     def __str__(self) -> str:
-        if self.power.ndim:
+        if self.per_user:
             return "noise per user"
         if self.in_watts:
-            return f"noise {10 * math.log10(self.power) + 30:.4g} dBm"
+            levels = 10 * np.log10(self.power.ravel()) + 30
+            return f"noise {', '.join(f'{level:.4g}' for level in levels)} dBm"
         return f"noise {self.power:.3g}"
 
 
-def check_noise(noise: Any, noise_dbm: Any, source: Source, n_users: int) -> Noise:
+def doubts_of_gain(noise: Noise, axes: dict[str, list[Any]], mean_gain: float) -> Iterator[str]:
+    """Warnings for channels of this mean |h|². No normalised channel has one of -60 dB."""
+    if noise.assumed and 0 < mean_gain < 1e-6:
+        yield (
+            "The channels look like raw path loss, but no noise was given, so it is 1. "
+            "Give the noise power with noise_dbm or noise (--noise-dbm on the command line). "
+            "It is -94 dBm for a band of 20 MHz, and -111.4 dBm for a subcarrier of 360 kHz."
+        )
+    if 0 < mean_gain < 1e-3 * max(axes.get("channel_error", [0])):
+        yield (
+            "channel_error is over 1,000 times the channels' mean |h|². It is a variance in the "
+            "unit of |h|², with the path loss, and not a share of it."
+        )
+
+
+def check_noise(noise: Any, noise_dbm: Any, source: Source, axes: dict[str, list[Any]]) -> Noise:
     if noise is not None and noise_dbm is not None:
         raise TypeError("give noise or noise_dbm, not both")
+    path_loss = callable(source) and getattr(source, "func", source) in _IN_WATTS
     if noise is None and noise_dbm is None:
-        if callable(source) and getattr(source, "func", source) in _IN_WATTS:
+        if not path_loss:
+            return Noise(np.array(1.0), assumed=True)
+        if not (spacings := tuple(axes.get("subcarrier_spacing", ()))):
             return Noise(np.array(scenarios.CELL_FREE_NOISE), in_watts=True)
-        return Noise(np.array(1.0), assumed=True)
+        if 0 in spacings:
+            raise ValueError("a subcarrier_spacing of 0 has no noise, so give noise_dbm or noise")
+        return Noise(np.asarray(_WATTS_PER_HERTZ * np.squeeze(spacings)), True, spacings=spacings)
     name, given = ("noise", noise) if noise_dbm is None else ("noise_dbm", noise_dbm)
     if np.iscomplexobj(given):
         raise TypeError(f"{name} must be real, not complex")
     values = np.squeeze(numeric(name, given).astype(float))
-    if values.shape not in ((), (n_users,)):
+    if values.shape not in ((), (n_users := max(axes["n_users"]),)):
         raise ValueError(
             f"{name} is not swept: give one value, or one for each of the {n_users} users; "
             f"got shape {np.shape(given)}"
         )
     if noise_dbm is None:
         return Noise(values, in_watts=bool((values == scenarios.CELL_FREE_NOISE).all()))
+    # Normalised channels may go with 30 dBm, which is a noise of 1. -160 dBm is a band of 25 Hz.
+    if (absurd := values[(values <= -160) | (values > (-10 if path_loss else 30))]).size:
+        warn(
+            f"noise_dbm is {absurd[0]:g}, which no receiver has. It is the power in dBm over the "
+            "band or the subcarrier, such as -94 for 20 MHz. A power in watts goes in noise."
+        )
     with np.errstate(over="ignore"):
         return Noise(np.array(10 ** ((values - 30) / 10)), in_watts=True)

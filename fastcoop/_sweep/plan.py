@@ -17,8 +17,16 @@ from fastcoop._sweep.chunks import Chunk, chunks
 from fastcoop._sweep.network import Network
 from fastcoop._sweep.noise import check_noise
 from fastcoop._sweep.objectives import OBJECTIVES
-from fastcoop._sweep.sources import Draws, Source, check_model, check_source, describe
-from fastcoop.scenarios import _count
+from fastcoop._sweep.sources import (
+    Draws,
+    Source,
+    check_model,
+    check_source,
+    describe,
+    gains_function,
+)
+from fastcoop._system.memory import fits_in_memory
+from fastcoop.scenarios import _DELAY_SPREAD, _SPACING, _count
 
 PAPER_RATES = (0.2, 0.4, 0.6, 0.8, 1.0, 1.2)
 PAPER_SIZES = {"draws": 200, "n_users": 10, "n_antennas": 8}
@@ -37,8 +45,8 @@ class Task:
     chunk: Chunk
     points: dict[int, Arguments]  # by their index in the grid
     objective: str
-    cdf: bool
-    whole_design: bool  # whether the timed work includes Q, as the benchmarks' does
+    cdf: bool = False
+    whole_design: bool = False  # whether the timed work includes Q, as the benchmarks' does
     compare: bool = False
 
     @property
@@ -77,7 +85,9 @@ class Plan:
         self.compare_draws = min(compare_draws, self.draws)
         self.seed = _count("seed", seed, least=0)
 
-        swept = sizes | _scenario_axes(self.source, swept) | _default_capacity(swept) | swept
+        self.default_band = _default_band(self.source, swept)
+        swept = self.default_band | _default_capacity(swept) | swept
+        swept = sizes | _scenario_axes(self.source, swept) | swept
         swept |= self._check_objective(swept)
         self.axes = {name: check_axis(name, swept[name]) for name in AXES if name in swept}
         of_network = [name for name in self.axes if name in Network._fields]
@@ -85,9 +95,10 @@ class Plan:
         self.settings = _grid(self.axes, [name for name in self.axes if name not in of_network])
         self._check_models(wideband)
         self._check_sizes()
-        self.noise = check_noise(noise, noise_dbm, self.source, max(self.axes["n_users"]))
+        self.noise = check_noise(noise, noise_dbm, self.source, self.axes)
         self._check_settings()
         self.label = f"{describe(self.source, self.draws, self.seed)}, {self.noise}"
+        self.label += " per subcarrier" * ("n_subcarriers" in self.axes)
         self.label += ", no search over users" * (not self.search)
 
     @property
@@ -103,7 +114,7 @@ class Plan:
         return check_problem(channel, **arguments, weights=weights, borrow=True)
 
     def chunks(self, network: Network) -> Iterator[Chunk]:
-        return chunks(self.source, network, self.draws, self.seed, self.noise.power)
+        return chunks(self.source, network, self.draws, self.seed, self.noise.of(network))
 
     def batches(self) -> Iterator[Task]:
         for network, points in self._points_by_network():
@@ -113,7 +124,7 @@ class Plan:
                     yield Task(chunk, some, self.objective, self.cdf, self.compare_draws > 0)
 
     def comparisons(self) -> Iterator[Task]:
-        task = partial(Task, objective=self.objective, cdf=False, whole_design=True, compare=True)
+        task = partial(Task, objective=self.objective, whole_design=True, compare=True)
         for network, points in self._points_by_network():
             whole = self.chunks(network)
             singles = (single for chunk in whole for single in chunk.pieces(1))
@@ -137,7 +148,10 @@ class Plan:
 
     def _arguments(self, network: Network, setting: dict[str, Any]) -> Arguments:
         """The solver knows no access points, only labels on the antennas."""
-        arguments = setting | {"noise": self.noise.of(network.n_users)}
+        arguments = setting | {"noise": self.noise.of(network)}
+        for name in of_kind("limit", setting):
+            if self.axes[name] == [math.inf]:
+                del arguments[name]
         if "max_ap_power" in arguments:
             arguments["max_group_power"] = arguments.pop("max_ap_power")
             arguments["groups"] = network.access_points
@@ -181,6 +195,8 @@ class Plan:
             if asked[name] > limit:
                 raise ValueError(f"{name} is {asked[name]}, but {reason} {limit}")
         for network in self.networks:
+            if callable(self.source):
+                fits_in_memory(f"one draw of shape {network.shape}", 16 * math.prod(network.shape))
             if network.n_antennas % (network.antennas_per_ap or 1):
                 raise ValueError(
                     f"{network.n_antennas} antennas cannot be divided into access points of "
@@ -214,7 +230,7 @@ class Plan:
 
     def _check_settings(self) -> None:
         """Refuse a bad value now, not when its turn comes."""
-        if "pilot_power" in self.axes and self.noise.power.ndim:
+        if "pilot_power" in self.axes and self.noise.per_user:
             raise ValueError(
                 "pilot_power does not go with a noise for each user: "
                 "the antennas hear the pilots under the same noise, so give one value"
@@ -250,6 +266,12 @@ def _default_capacity(swept: dict[str, Any]) -> dict[str, float]:
             "access point, but not both"
         )
     return {} if "link_capacity" in swept else {"capacity": PAPER_CAPACITY}
+
+
+def _default_band(source: Source, swept: dict[str, Any]) -> dict[str, list[float]]:
+    """A named scenario's carrier has these axes even if they are not given, so that they show."""
+    band = {"delay_spread": [_DELAY_SPREAD], "subcarrier_spacing": [_SPACING]}
+    return band if "n_subcarriers" in swept and gains_function(source) else {}
 
 
 def _scenario_axes(source: Source, swept: dict[str, Any]) -> dict[str, Any]:

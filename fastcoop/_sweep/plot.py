@@ -22,7 +22,8 @@ try:
     from matplotlib.ticker import EngFormatter, MaxNLocator
 except ImportError as error:
     raise ImportError(
-        "plots need Matplotlib: install fastcoop's extra `plot`, or run `pip install matplotlib`"
+        f"plots need Matplotlib, which cannot be imported ({error}): "
+        "install fastcoop's extra `plot`, or run `pip install matplotlib`"
     ) from error
 
 SUFFIXES = (".png", ".pdf", ".svg")

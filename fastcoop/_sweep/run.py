@@ -1,25 +1,25 @@
 """The public `sweep`."""
 
 import os
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
+from functools import cache
 from itertools import islice
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from fastcoop._sweep.checkpoint import Checkpoint
-from fastcoop._sweep.chunks import fingerprint
 from fastcoop._sweep.cluster import ClusterLost, check_cluster, on_dask
 from fastcoop._sweep.methods import METHODS
-from fastcoop._sweep.noise import PATH_LOSS_GAIN, PATH_LOSS_WARNING
-from fastcoop._sweep.plan import Plan
+from fastcoop._sweep.noise import doubts_of_gain
+from fastcoop._sweep.plan import Plan, Task
 from fastcoop._sweep.result import SweepResult
 from fastcoop._sweep.summary import is_local
 from fastcoop._sweep.tally import Totals
-from fastcoop._sweep.work import work
+from fastcoop._sweep.work import identify, work
 from fastcoop._sweep.workers import Results, on_threads
+from fastcoop._system.doubts import collected, warn
 from fastcoop._system.progress import Progress
 from fastcoop.scenarios import Estimate, _count
 
@@ -88,8 +88,9 @@ def sweep(
             `delay_spread` in seconds and `subcarrier_spacing` in hertz.
         wideband: Whether the last batch axis of given channels is a carrier's subcarriers.
         search: Whether "sum-rate" also tries switching users off and on.
-        noise, noise_dbm: One value or one for each user. The default is 1, or -94 dBm for the
-            cell-free and indoor scenarios. With `noise_dbm`, all powers are in watts.
+        noise, noise_dbm: One value or one for each user. With `noise_dbm`, all powers are in
+            watts. The default is 1. For the cell-free and indoor scenarios it is -94 dBm, or on a
+            carrier that of one subcarrier: -167 dBm/Hz over `subcarrier_spacing`.
         cdf: Whether to keep the distribution of the users' rates. It needs an objective that
             chooses them.
         compare: Whether to run Newton, the paper's Algorithm 1 and its two benchmarks (extra
@@ -109,19 +110,25 @@ def sweep(
     swept |= {"link_capacity": link_capacity, "channel_error": channel_error}
     swept |= {"pilot_power": pilot_power, "n_pilots": n_pilots, "n_subcarriers": n_subcarriers}
     swept |= {"delay_spread": delay_spread, "subcarrier_spacing": subcarrier_spacing}
-    plan = Plan(
-        source,
-        swept,
-        objective=objective,
-        noise=noise,
-        noise_dbm=noise_dbm,
-        draws=draws,
-        seed=seed,
-        compare_draws=_count("compare_draws", compare_draws) if compare else 0,
-        cdf=cdf,
-        wideband=wideband,
-        search=search,
-    )
+    with collected() as doubts:
+        plan = Plan(
+            source,
+            swept,
+            objective=objective,
+            noise=noise,
+            noise_dbm=noise_dbm,
+            draws=draws,
+            seed=seed,
+            compare_draws=_count("compare_draws", compare_draws) if compare else 0,
+            cdf=cdf,
+            wideband=wideband,
+            search=search,
+        )
+        if compare and client is None:
+            _require_benchmarks(plan)
+    warn_once = cache(warn)
+    for doubt in doubts:
+        warn_once(doubt)
     if threads is not None:
         threads = _count("threads", threads)
     if client is not None:
@@ -130,14 +137,12 @@ def sweep(
         if threads is not None:
             raise TypeError("give client or threads, not both: Dask's workers have their own")
         check_cluster(client, compare)
-    elif compare:
-        _require_benchmarks(plan)
 
     store = (
         None if checkpoint is None else Checkpoint(checkpoint, plan, _fingerprints(plan, client))
     )
     try:
-        totals = _run_tasks(plan, client, threads, store, progress)
+        totals = _run_tasks(plan, client, threads, store, progress, warn_once)
     except ClusterLost as error:
         advice = (
             f"Run the same sweep again to resume from {store.path}"
@@ -149,14 +154,18 @@ def sweep(
 
 
 def _run_tasks(
-    plan: Plan, client: Any, threads: int | None, store: Checkpoint | None, progress: bool
+    plan: Plan,
+    client: Any,
+    threads: int | None,
+    store: Checkpoint | None,
+    progress: bool,
+    warn_once: Callable[[str], None],
 ) -> Totals:
     """Run the tasks that the checkpoint lacks, and keep it up to date however the run ends."""
     totals = store.load() if store else Totals(0, 0, {})
     problems = (plan.draws + plan.compare_draws) * len(plan.points)
     in_batches = plan.draws * len(plan.points)
     done = totals.tasks
-    check_noise = plan.noise.assumed
     try:
         # Comparisons come after the batches, and on one local thread, so that none slows another.
         for tasks, start, stop, width in (
@@ -168,9 +177,9 @@ def _run_tasks(
             shown = progress and totals.problems < stop
             with closing(results), Progress(stop - start, shown, totals.problems - start) as bar:
                 for task, outcome in results:
-                    if check_noise and 0 < outcome.mean_gain < PATH_LOSS_GAIN:
-                        warnings.warn(PATH_LOSS_WARNING, stacklevel=3)
-                        check_noise = False
+                    of_gain = doubts_of_gain(plan.noise, plan.axes, outcome.mean_gain)
+                    for doubt in (*outcome.doubts, *of_gain):
+                        warn_once(doubt)
                     totals = totals.after(task.problems, outcome.tallies)
                     bar.advance(task.problems)
                     if store:
@@ -182,7 +191,7 @@ def _run_tasks(
 
 
 def _map(
-    function: Callable[[Any], Any], tasks: Iterable[Any], client: Any, threads: int | None
+    function: Callable[[Task], Any], tasks: Iterable[Task], client: Any, threads: int | None
 ) -> Results:
     if client is None:
         return on_threads(function, tasks, threads)
@@ -193,8 +202,8 @@ def _fingerprints(plan: Plan, client: Any) -> list[list[float]]:
     """They are made where the tasks run, as a scenario may need files that only workers have."""
     if not callable(plan.source):
         return []
-    first = (next(plan.chunks(network)) for network in plan.networks)
-    return [found for _, found in _map(fingerprint, first, client, 1)]
+    first = (Task(next(plan.chunks(network)), {}, plan.objective) for network in plan.networks)
+    return [found for _, found in _map(identify, first, client, 1)]
 
 
 def _result(plan: Plan, totals: Totals) -> SweepResult:
@@ -206,6 +215,9 @@ def _result(plan: Plan, totals: Totals) -> SweepResult:
         for index, point in enumerate(points)
         if (method, index) in tallies
     ]
+    if "n_subcarriers" in plan.axes and not plan.noise.per_user:
+        noises = (plan.noise.of(network) for network in plan.networks for _ in plan.settings)
+        rows = [row | {"noise": noise} for row, noise in zip(rows, noises, strict=True)]
     rates = (tallies["batch", index].rates for index in range(len(points)))
     cdfs = [each.cdf() for each in rates if each and plan.cdf]
     return SweepResult(plan.label, plan.axes, rows, plan.objective, plan.noise.unit, cdfs)

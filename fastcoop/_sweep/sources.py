@@ -112,7 +112,9 @@ def check_model(source: Source, axes: dict[str, Any]) -> None:
             raise TypeError(f"{name} has no effect without {needed}")
     if "pilot_power" in axes and "channel_error" in axes:
         raise TypeError("give pilot_power or channel_error, not both: the pilots decide the error")
-    if gains_function(source):
+    if gains_of := gains_function(source):
+        for n_antennas in axes["n_antennas"]:  # An empty batch checks a partial's arguments.
+            gains_of(1, n_antennas, draws=0, seed=0)
         return
     for name in axes.keys() & {"pilot_power", "delay_spread", "subcarrier_spacing"}:
         raise ValueError(
@@ -141,7 +143,13 @@ def digest(given: Draws) -> str:
 
 
 def _channel_of(given: Any) -> Any:
-    return given.channel if isinstance(given, scenarios.Estimate) else given
+    channel = given.channel if isinstance(given, scenarios.Estimate) else given
+    if scenarios._holds_estimates(channel):
+        raise TypeError(
+            "a sweep takes one Estimate, not several: stack their channels and their "
+            "channel_errors, and pass Estimate(channels, channel_errors)"
+        )
+    return channel
 
 
 def _as_draws(given: Any, shape: tuple[int, ...]) -> Draws:
@@ -162,10 +170,9 @@ def _as_draws(given: Any, shape: tuple[int, ...]) -> Draws:
 
 
 def _selective(network: Network, draws: int, seed: int, gains: Any) -> NDArray[np.complex128]:
-    band = {"delay_spread": network.delay_spread, "spacing": network.subcarrier_spacing}
-    given: dict[str, Any] = {name: value for name, value in band.items() if value is not None}
+    band: Any = {"delay_spread": network.delay_spread, "spacing": network.subcarrier_spacing}
     N, K, M = network.shape
-    return scenarios.frequency_selective(K, M, N, draws=draws, seed=seed, gains=gains, **given)
+    return scenarios.frequency_selective(K, M, N, draws=draws, seed=seed, gains=gains, **band)
 
 
 def _unit_gains(n_users: int, n_antennas: int, *, draws: int, seed: int) -> NDArray[np.float64]:

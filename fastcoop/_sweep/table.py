@@ -84,6 +84,7 @@ def _model_notes(result: Summary) -> list[str]:
     axes, notes = result.axes, []
     if "n_subcarriers" in axes:
         notes.append("A draw is a carrier: its power is the sum, and a rate the mean, over it.")
+        notes.append("The limits are on that sum. Noise and pilot power are one subcarrier's.")
     if is_local(result.objective, axes):
         notes.append("The designs are local optima, where converged. Better ones may exist.")
         if any(row["undecided"] for row in result.rows):

@@ -10,10 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastcoop._sweep.chunks import fingerprint
 from fastcoop._sweep.objectives import OBJECTIVES
 from fastcoop._sweep.plan import Arguments, Task
 from fastcoop._sweep.rates import RateTally
 from fastcoop._sweep.tally import Key, Tally
+from fastcoop._system.doubts import collected
 
 # After CVXPY the processor's caches are cold, and one short call would mostly time that.
 # A single problem is solved up to this many times, for up to this many seconds.
@@ -27,24 +29,32 @@ _comparing = threading.Lock()
 class Outcome(NamedTuple):
     tallies: dict[Key, Tally]
     mean_gain: float  # the mean |h|² of the task's channels
+    doubts: list[str]  # warnings, for the sweep's caller
 
 
 def work(task: Task) -> Outcome:
     """Draw the task's channels and tally them at each of its points."""
-    drawn = task.chunk.channels()
-    channels = drawn.channel
     tallies: dict[Key, Tally] = {}
-    for index, arguments in task.points.items():
-        if drawn.error is not None:
-            _check_estimates(task, arguments)
-            arguments = arguments | {"channel_error": drawn.error}
-        if task.compare:
-            found = dict(_compare(task, channels[0], arguments))
-        else:
-            found = {"batch": _batch(task, channels, arguments)}
-        tallies |= {(method, index): tally for method, tally in found.items()}
+    with collected() as doubts:
+        drawn = task.chunk.channels()
+        channels = drawn.channel
+        for index, arguments in task.points.items():
+            if drawn.error is not None:
+                _check_estimates(task, arguments)
+                arguments = arguments | {"channel_error": drawn.error}
+            if task.compare:
+                found = dict(_compare(task, channels[0], arguments))
+            else:
+                found = {"batch": _batch(task, channels, arguments)}
+            tallies |= {(method, index): tally for method, tally in found.items()}
     parts = channels.ravel().view(np.float64)
-    return Outcome(tallies, float(np.einsum("i,i", parts, parts)) / channels.size)
+    return Outcome(tallies, float(np.einsum("i,i", parts, parts)) / channels.size, doubts)
+
+
+def identify(task: Task) -> list[float]:
+    """The fingerprint of the task's channels. Any warning is left to their `work`."""
+    with collected():
+        return fingerprint(task.chunk)
 
 
 def _check_estimates(task: Task, arguments: Arguments) -> None:

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from fastcoop._system.cores import default_threads
@@ -40,22 +40,24 @@ def in_order(
     submit: Callable[[Any], Any],
     wait: Callable[[Any], Any],
     abandon: Callable[[Any], Any],
+    crowds: Callable[[Any, Any], bool] = lambda task, oldest: False,
 ) -> Results:
     """At most `ahead` tasks are pending, so memory stays flat; their order fixes the rounding.
 
-    `submit` turns a task into a future, and `wait` and `abandon` take that future.
+    `submit` turns a task into a future, and `wait` and `abandon` take that future. A task also
+    waits for as long as it `crowds` the oldest pending future.
     """
     pending: deque[tuple[Any, Any]] = deque()
-    remaining = iter(tasks)
     try:
-        while True:
-            while len(pending) < ahead and (task := next(remaining, None)) is not None:
-                pending.append((task, submit(task)))
-            if not pending:
-                return
-            task, future = pending[0]
-            yield task, wait(future)
-            pending.popleft()
+        for new in chain(tasks, [None]):
+            while pending:
+                task, future = pending[0]
+                if new is not None and len(pending) < ahead and not crowds(new, future):
+                    break
+                yield task, wait(future)
+                pending.popleft()
+            if new is not None:
+                pending.append((new, submit(new)))
     finally:
         for _, future in pending:
             abandon(future)

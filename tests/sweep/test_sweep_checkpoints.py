@@ -1,12 +1,14 @@
 """A sweep resumes from its checkpoint, and from no other."""
 
 import os
+import shutil
+from pathlib import Path
 
 import pytest
 from sweep_results import without_times
 
 import fastcoop
-from fastcoop.scenarios import rayleigh
+from fastcoop.scenarios import CELL_FREE_NOISE, rayleigh
 
 SMALL = {"n_users": 2, "n_antennas": 2, "draws": 20}
 
@@ -78,6 +80,18 @@ def test_a_checkpoint_of_another_release_is_refused(path, monkeypatch):
     monkeypatch.setattr(fastcoop, "__version__", "99")
     with pytest.raises(ValueError, match=r"version was .* and is 99"):
         fastcoop.sweep(**SMALL, checkpoint=path)
+
+
+def test_a_carrier_of_the_last_release_resumes_only_with_the_noise_that_it_had(path, monkeypatch):
+    shutil.copy(Path(__file__).with_name("carrier_checkpoint_0.2.0.json"), path)
+    monkeypatch.setattr(fastcoop, "__version__", "0.2.0")
+    options = {"n_users": 2, "n_antennas": 4, "n_subcarriers": 2, "rate": 0.2, "draws": 3}
+    with pytest.raises(ValueError, match=r"noise was 3\.98.*e-13 and is 7\.18.*e-15"):
+        fastcoop.sweep("cell-free", **options, checkpoint=path)
+    fresh = fastcoop.sweep("cell-free", **options, noise=CELL_FREE_NOISE)
+    monkeypatch.setattr("fastcoop._sweep.run.work", pytest.fail)
+    resumed = fastcoop.sweep("cell-free", **options, noise=CELL_FREE_NOISE, checkpoint=path)
+    assert resumed.grid() == pytest.approx(fresh.grid())
 
 
 def test_one_changed_entry_of_given_channels_is_noticed(path):

@@ -8,11 +8,13 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import psutil
 import pytest
 from sweep_results import without_times
 
 import fastcoop
 from fastcoop._cli import main
+from fastcoop._sweep.tally import Totals
 from fastcoop.scenarios import rayleigh
 
 distributed = pytest.importorskip("distributed")
@@ -93,19 +95,83 @@ def test_a_cdf_crosses_the_cluster(client):
     )
 
 
-def test_a_comparison_task_carries_only_its_own_draw(client, monkeypatch):
-    pytest.importorskip("cvxpy")
+@pytest.fixture
+def sizes(client, monkeypatch):
+    """The bytes of each call that is submitted."""
     sizes, submit = [], client.submit
 
     def weighed(*call, **options):
-        sizes.append(len(pickle.dumps(call)))
+        sizes.append(len(pickle.dumps([x for x in call if not isinstance(x, distributed.Future)])))
         return submit(*call, **options)
 
     monkeypatch.setattr(client, "submit", weighed)
+    return sizes
+
+
+def test_given_channels_are_sent_once_and_few_at_a_time(client, sizes, monkeypatch):
+    channels, rates = rayleigh(2, 4, draws=6 * 1024, seed=0), np.linspace(0.1, 1, 24)
+    chunk, in_flight, after = channels.nbytes // 6, [], Totals.after
+
+    def counted(totals, *outcome):
+        """Each chunk has three tasks."""
+        in_flight.append(sum(size > chunk for size in sizes) - totals.tasks // 3)
+        return after(totals, *outcome)
+
+    local = fastcoop.sweep(channels, rate=rates, threads=1)
+    monkeypatch.setattr(Totals, "after", counted)
+    monkeypatch.setattr("fastcoop._sweep.cluster._BYTES", 2 * chunk)
+    monkeypatch.setattr("fastcoop._sweep.cluster._BYTES_A_THREAD", 0)
+    assert without_times(fastcoop.sweep(channels, rate=rates, client=client)) == without_times(
+        local
+    )
+    assert channels.nbytes < sum(sizes) < 1.1 * channels.nbytes and max(in_flight) == 2
+
+
+def test_given_channels_outlive_the_workers_that_hold_them(client, monkeypatch):
+    channels, rates = rayleigh(2, 4, draws=3 * 1024, seed=0), np.linspace(0.1, 1, 24)
+    local, after = fastcoop.sweep(channels, rate=rates, threads=1), Totals.after
+
+    def fatal(totals, *outcome):
+        for pid in () if totals.tasks else client.run(os.getpid).values():
+            psutil.Process(pid).kill()
+        return after(totals, *outcome)
+
+    monkeypatch.setattr(Totals, "after", fatal)
+    monkeypatch.setattr("fastcoop._sweep.cluster._AHEAD", 1)  # Some tasks are submitted later.
+    assert without_times(fastcoop.sweep(channels, rate=rates, client=client)) == without_times(
+        local
+    )
+    client.wait_for_workers(2)
+
+
+def test_a_task_that_loses_too_many_workers_names_the_setting(client):
+    def allow(failures, dask_scheduler):
+        dask_scheduler.allowed_failures = failures
+
+    client.run_on_scheduler(allow, 0)
+    try:
+        with pytest.raises(ConnectionError, match=r"scheduler\.allowed-failures.*out of memory"):
+            fastcoop.sweep(lambda *size, draws, seed: os._exit(1), client=client)
+    finally:
+        client.run_on_scheduler(allow, 3)
+        client.wait_for_workers(2)
+
+
+def test_a_workers_warning_reaches_the_caller_once(client):
+    def in_kilometres(*size, draws, seed):
+        return fastcoop.scenarios.cell_free(*size, draws=draws, seed=seed, side=1)
+
+    with pytest.warns(UserWarning, match="metres") as caught:
+        fastcoop.sweep(in_kilometres, **LONG, noise_dbm=-94, client=client)
+    assert [each.filename for each in caught if each.category is UserWarning] == [__file__]
+
+
+def test_a_comparison_task_carries_only_its_own_draw(client, sizes):
+    pytest.importorskip("cvxpy")
     channels = rayleigh(2, 2, draws=1000, seed=0)
     result = fastcoop.sweep(channels, rate=0.5, compare=True, compare_draws=2, client=client)
-    batch, *comparisons = sizes
-    assert batch > channels.nbytes and len(comparisons) == 2 and max(comparisons) < 2000
+    batch, *others = sizes
+    assert batch > channels.nbytes and max(others) < 2000
     power = fastcoop.solve(channels[:2], rate=0.5, capacity=3).power
     assert result.grid(method="sdr") == pytest.approx(power.mean(), rel=1e-4)
 

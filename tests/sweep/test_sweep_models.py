@@ -94,12 +94,30 @@ def test_a_draw_is_a_whole_carrier():
         assert row["mean_sum_rate"] == pytest.approx(direct.sum_rate.mean())
 
 
-def test_a_carrier_keeps_the_scenarios_path_loss():
-    gains = scenarios.cell_free_gains(2, 4, draws=3, seed=0)
-    channel = scenarios.frequency_selective(2, 4, 2, draws=3, seed=0, gains=gains)
-    direct = fastcoop.solve(channel, rate=0.2, capacity=3, noise=CELL_FREE_NOISE)
-    result = fastcoop.sweep("cell-free", **SIZE, n_subcarriers=2, rate=0.2, draws=3)
-    assert result.grid() == pytest.approx(direct.power.sum(axis=1).mean())
+@pytest.mark.parametrize(
+    ("spacings", "words"),
+    [(None, "-111.4 dBm per subcarrier"), ([30e3, 2e6], "-122.2, -104 dBm per subcarrier")],
+)
+def test_a_carrier_has_the_scenarios_path_loss_and_a_subcarriers_noise(spacings, words):
+    drawn, pilots = {"draws": 3, "seed": 0}, {"pilot_power": 0.01}
+    result = fastcoop.sweep(
+        "cell-free",
+        **SIZE,
+        **drawn,
+        **pilots,
+        n_subcarriers=2,
+        subcarrier_spacing=spacings,
+        rate=0.1,
+    )
+    assert words in str(result) and "delay spread 1e-07 s" in str(result)
+    gains = scenarios.cell_free_gains(2, 4, **drawn)
+    for row, spacing in zip(result.rows, spacings or [360e3], strict=True):
+        noise = 1e-3 * 10 ** ((-174 + 10 * np.log10(spacing) + 7) / 10)
+        truth = scenarios.frequency_selective(2, 4, 2, **drawn, gains=gains, spacing=spacing)
+        known = scenarios.mmse_estimate(truth, **pilots, gains=gains[:, None], noise=noise, seed=0)
+        power = fastcoop.solve(**known._asdict(), rate=0.1, capacity=3, noise=noise).power.sum(1)
+        assert row["mean_power"] == pytest.approx(power.mean(where=np.isfinite(power)))
+        assert (row["subcarrier_spacing"], row["noise"] / noise) == pytest.approx((spacing, 1))
 
 
 def test_memory_does_not_grow_with_the_carriers():
@@ -146,6 +164,9 @@ def test_a_checkpoint_tells_estimates_apart(tmp_path):
         ({"n_subcarriers": 2, "source": np.ones((2, 2, 2))}, "needs wideband=True"),
         ({"n_subcarriers": 3, "source": np.ones((2, 2, 2)), "wideband": True}, "has only 2"),
         ({"n_subcarriers": 2, "source": lambda K, M, draws, seed: 0}, "no such argument"),
+        ({"source": "indoor", "n_subcarriers": 2, "subcarrier_spacing": 0}, "has no noise"),
+        ({"n_subcarriers": [2, 10**14]}, "one draw of shape .* would take"),
+        ({"source": [Estimate(np.eye(2), np.eye(2))] * 2}, "one Estimate, not several"),
         ({"source": Estimate(np.eye(2), np.ones(3))}, "does not broadcast"),
         ({"source": Estimate(np.eye(2), 0.1), "channel_error": 1}, "have their own"),
     ],

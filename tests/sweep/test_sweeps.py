@@ -203,6 +203,44 @@ def test_path_loss_under_the_default_noise_is_warned_of_once(source):
         fastcoop.sweep(**options)
 
 
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"n_subcarriers": 2, "delay_spread": [1e-7, 100]}, "delay_spread is 100.*seconds"),
+        ({"n_subcarriers": 2, "subcarrier_spacing": 30}, "spacing is 30.*hertz"),
+        ({"noise_dbm": 94}, "noise_dbm is 94.*dBm"),
+        ({"noise_dbm": -174}, "over the band"),
+        ({"source": "cell-free", "noise_dbm": 4e-13}, "watts goes in noise"),
+        ({"source": "cell-free", "channel_error": 0.01}, "variance in the unit"),
+        ({"source": "cell-free", "noise": 1, "pilot_power": 0.1}, "pure noise"),
+        ({"source": partial(cell_free, side=1)}, "side is 1.*metres"),
+        (
+            {"source": lambda *size, **draws: cell_free(*size, **draws, side=1), "noise": 1e-13},
+            "metres",
+        ),
+    ],
+)
+def test_another_unit_is_warned_of_once_at_the_callers_line(arguments, message, tmp_path):
+    options = {"n_users": [1, 2], "n_antennas": 2, "rate": 0.1, "draws": 2500, "threads": 2}
+    with pytest.warns(UserWarning, match=message) as caught:
+        fastcoop.sweep(**options, **arguments, checkpoint=tmp_path / "totals.json")
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_a_size_that_a_scenario_cannot_draw_is_refused_before_any_work(monkeypatch):
+    monkeypatch.setattr("fastcoop._sweep.run.work", pytest.fail)
+    with pytest.raises(ValueError, match="no multiple"):
+        fastcoop.sweep(partial(cell_free, antennas_per_ap=4), n_antennas=[8, 10])
+
+
+def test_an_infinite_limit_is_no_limit():
+    pytest.importorskip("cvxpy")
+    run = partial(fastcoop.sweep, n_users=2, n_antennas=2, rate=0.5, draws=1, compare=True)
+    free, limited = run(), run(max_power=np.inf, max_antenna_power=np.inf, max_ap_power=np.inf)
+    assert limited.methods == free.methods
+    assert [row["mean_power"] for row in limited.rows] == [row["mean_power"] for row in free.rows]
+
+
 def spoiled():
     channels = np.ones((2000, 2, 2))
     channels[1500, 1, 0] = np.nan
