@@ -136,6 +136,14 @@ def test_a_file_of_estimated_carriers_is_swept():
     assert (row["draws"], row["mean_power"]) == (4, pytest.approx(power.sum(axis=1).mean()))
 
 
+def test_a_plot_without_matplotlib_is_refused_before_any_work(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    monkeypatch.delitem(sys.modules, "fastcoop._sweep.plot", raising=False)
+    monkeypatch.setattr("fastcoop._sweep.run.work", pytest.fail)
+    assert main(["sweep", "--plot", "figure.png"]) == 2
+    assert "Matplotlib, which cannot be imported (import of matplotlib" in capsys.readouterr().err
+
+
 def test_a_file_of_path_loss_gets_one_plain_warning(capsys):
     np.save("h.npy", cell_free(2, 4, draws=3, seed=0))
     assert main(["sweep", "h.npy"]) == 0
