@@ -45,9 +45,9 @@ def check(problem: Chunk, claimed: Claims, tol: float, objective: str) -> dict[s
     fronthaul = overload(design.fronthaul_rate, problem.link_capacity, used)
     if "link_basis" in claimed and "link_bits" in claimed:
         basis, bits = claimed["link_basis"], claimed["link_bits"]
-        fronthaul = np.maximum(
-            fronthaul, quantizer_error(problem, V, design.root, used, basis, bits)
-        )
+        short = overload(design.fronthaul_rate, problem.by_link(bits), used)
+        unfit = quantizer_error(problem, V, design.root, used, basis, bits)
+        fronthaul = np.max([fronthaul, short, unfit], axis=0)
     of_design = {
         "sinr": found.sinr,
         "fronthaul": fronthaul,

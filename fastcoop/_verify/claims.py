@@ -20,7 +20,7 @@ _OPTIONAL = {"gap": "", "feasible": "", "antenna_multiplier": "M", "dropped": "K
 def objective_of(solution: Any, targeted: bool) -> str:
     """What the solution was sought for, as the fields that are not NaN show."""
     cap = np.asarray(getattr(solution, "upper_bound", np.nan))
-    if not cap.size:
+    if np.isnan(getattr(solution, "power", 0)).all():  # No problem is decided, so nothing shows.
         return POWER if targeted else MAX_MIN
     if np.isnan(cap).all():
         return POWER

@@ -15,7 +15,7 @@ class Measured(NamedTuple):
 
     sinr: np.ndarray
     least_sinr: np.ndarray
-    """The SINRs with the rounding of Q counted against them."""
+    """The SINRs with the rounding of V and Q counted against them."""
     fronthaul_rate: np.ndarray
     antenna_power: np.ndarray
     defect: np.ndarray
@@ -28,7 +28,7 @@ def measure(problem: Chunk, V: np.ndarray, Q: np.ndarray) -> Measured:
     Storing Q in double precision moves it by up to `rounding * diag(Q)` in the order of PSD
     matrices. That matters where the noise is shaped to cancel at a user, is nearly predictable
     from later antennas, or all but vanishes in some direction of a shared link. So the SINR and
-    the rate each get that much benefit of the doubt.
+    the rate each get that much benefit of the doubt. So does a beam that all but cancels at a user.
     """
     _, K, M = problem.H.shape
     rounding = 4 * (M + 1) * _EPS
@@ -46,18 +46,23 @@ def measure(problem: Chunk, V: np.ndarray, Q: np.ndarray) -> Measured:
     excess = np.abs(correlation).max((1, 2)) - 1
     correlation = np.where(excess[:, None, None] < 1, (correlation + mirror) / 2, 0)
     factor, lift = _factor(correlation, problem.order, rounding)
-    root = Root(deviation, factor, 2 * rounding + lift)
+    root = Root(deviation, factor, 2 * rounding + lift, rounding)
 
     H = problem.H / np.sqrt(problem.noise)[:, :, None]
-    gain = np.abs(H @ V) ** 2
-    signal = np.einsum("nkk->nk", gain)
-    heard = 1 + gain.sum(-1, where=~np.eye(K, dtype=bool))
-    heard += np.einsum("nkm,nm->nk", problem.error, antenna_power) / problem.noise
+    amplitude, leak = np.abs(H @ V), rounding * np.abs(H) @ np.abs(V)
+    floor = 1 + np.einsum("nkm,nm->nk", problem.error, antenna_power) / problem.noise
     unshaped = (np.abs(H * deviation[:, None]) ** 2).sum(-1)
     quantization = np.einsum("nkm,nkm->nk", H @ Q, H.conj()).real + lift[:, None] * unshaped
+
+    def sinr(favour: int) -> np.ndarray:
+        signal = np.maximum(np.einsum("nkk->nk", amplitude + favour * leak), 0) ** 2
+        gain = np.maximum(amplitude - favour * leak, 0) ** 2
+        heard = floor + gain.sum(-1, where=~np.eye(K, dtype=bool))
+        return signal / (heard + np.maximum(quantization - favour * rounding * unshaped, 0))
+
     return Measured(
-        sinr=signal / (heard + np.maximum(quantization - rounding * unshaped, 0)),
-        least_sinr=signal / (heard + np.maximum(quantization + rounding * unshaped, 0)),
+        sinr=sinr(1),
+        least_sinr=sinr(-1),
         fronthaul_rate=link_rates(problem, V, root, antenna_power),
         antenna_power=antenna_power,
         defect=np.max([misshapen, excess, lift], axis=0),

@@ -62,6 +62,10 @@ class Lagrangian:
         G, order = self.G * np.sqrt(kept)[:, :, None], problem.order
         cost = self.w + kept * np.einsum("nkm,nk->nm", problem.error, self.q)
         uplink = uplink_sinr(G[:, :, order], self.r[:, order], cost[:, order], problem.independent)
+        # The rows of Potter's root start at length 1 and end at 1 / sqrt(1 + uplink), with
+        # the absolute error that M steps on unit rows leave.
+        error = 2 * np.finfo(float).eps * np.sqrt(len(order))
+        uplink = 1 / (1 / np.sqrt(uplink) + error) ** 2
         return np.where(self.q == 0, 0, uplink / problem.sinr)
 
     def violation(self) -> np.ndarray:
@@ -90,16 +94,17 @@ def uplink_sinr(G: np.ndarray, r: np.ndarray, w: np.ndarray, independent: bool) 
     of both `G C⁻¹ Gᴴ` and `S Sᴴ` are then sums of squares, and the SINR is their ratio.
     """
     n, K, M = G.shape
+    share, lost = 1 / (1 + r), np.fmin(r / (1 + r), 1)  # Unlike r, these overflow nothing.
     if independent:
-        w, r = w + r * (w + (np.abs(G) ** 2).sum(1)), np.zeros_like(r)
+        G, w = G * np.sqrt(share)[:, None, :], w + lost * (np.abs(G) ** 2).sum(1)
+        share, lost = np.ones_like(r), np.zeros_like(r)
     S = np.tile(np.eye(K, dtype=complex), (n, 1, 1))
     explained = np.zeros((n, K))
     for m in range(M):
         f = G[:, None, :, m].conj() @ S
-        s = w[:, m, None] + (np.abs(f) ** 2).sum(-1)
-        d = r[:, m, None] * s
-        f /= np.sqrt(s + d)[:, :, None]
+        s = w[:, m] + (np.abs(f) ** 2).sum((1, 2))
+        f *= (np.sqrt(share[:, m]) / np.sqrt(s))[:, None, None]
         z = S @ f.conj().swapaxes(1, 2)
         explained += np.abs(z[:, :, 0]) ** 2
-        S -= z * (f / (1 + np.sqrt((w[:, m, None] + d) / (s + d)))[:, :, None])
+        S -= z * (f / (1 + np.sqrt(lost[:, m] + share[:, m] * w[:, m] / s))[:, None, None])
     return explained / (np.abs(S) ** 2).sum(-1)

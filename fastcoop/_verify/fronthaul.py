@@ -20,6 +20,8 @@ class Root(NamedTuple):
     factor: np.ndarray
     allowance: np.ndarray
     """(n,): the root's square exceeds the exact Q by at most this multiple of `diag(Q)`."""
+    rounding: float
+    """The relative error that storing and combining a design's entries may cause."""
 
 
 def link_rates(problem: Chunk, V: np.ndarray, root: Root, antenna_power: np.ndarray) -> np.ndarray:
@@ -28,12 +30,14 @@ def link_rates(problem: Chunk, V: np.ndarray, root: Root, antenna_power: np.ndar
     alone = np.log2(antenna_power / root.deviation / root.deviation / unexplained)
     rates = problem.by_link(np.where(antenna_power == 0, 0, alone))
     for link in problem.shared_links():
-        rates[:, link] = _shared_rate(*whiten(problem, V, root, link), root.allowance)
+        own = problem.links == link
+        beams = V[:, own] / root.deviation[:, own, None]
+        rates[:, link] = _shared_rate(*whiten(problem, V, root, link), beams, root)
     return rates
 
 
-def _shared_rate(F: np.ndarray, whitened: np.ndarray, allowance: np.ndarray) -> np.ndarray:
-    """The least rate that a link can have, given the rounding of Q.
+def _shared_rate(F: np.ndarray, whitened: np.ndarray, beams: np.ndarray, root: Root) -> np.ndarray:
+    """The least rate that a link can have, given the rounding of Q and of its `beams`.
 
     With W for `whitened`, each direction's SNR is an eigenvalue of `W Wᴴ - allowance (Fᴴ F)⁻¹`, or
     0 if that is negative. So a dead direction costs no bits, and no determinant of a singular
@@ -41,13 +45,24 @@ def _shared_rate(F: np.ndarray, whitened: np.ndarray, allowance: np.ndarray) -> 
     survive beside large ones.
     """
     finite = np.isfinite(whitened).all((1, 2)) & np.isfinite(F).all((1, 2))
-    F, whitened = (np.where(finite[:, None, None], part, 1) for part in (F, whitened))
+    F, whitened = (np.where(finite[:, None, None], x, np.eye(*x.shape[1:])) for x in (F, whitened))
     _, values, directions = np.linalg.svd(F)
-    doubt = np.where(finite[:, None], allowance[:, None] / values**2, 0)
+    doubt = np.where(finite[:, None], root.allowance[:, None] / values**2, 0)
     shift = doubt.max(-1, keepdims=True)
     complement = directions.conj().swapaxes(1, 2) * np.sqrt(shift - doubt)[:, None, :]
-    snr = np.linalg.svd(np.dstack([whitened, complement]), compute_uv=False) ** 2 - shift
+    axes, amplitudes, _ = np.linalg.svd(np.dstack([whitened, complement]), full_matrices=False)
+    leak = _leak(axes.conj().swapaxes(1, 2) @ np.linalg.inv(F), beams, root)
+    leak += root.rounding * amplitudes.max(-1, keepdims=True)  # the SVD's own
+    snr = np.maximum(amplitudes - leak, 0) ** 2 - shift
     return np.where(finite, np.log1p(np.maximum(snr, 0)).sum(-1) / np.log(2), np.inf)
+
+
+def _leak(mixing: np.ndarray, beams: np.ndarray, root: Root) -> np.ndarray:
+    """The most amplitude that the rounding of the beams gives each row of `mixing @ beams`.
+
+    On a wide link the beams are so far above the noise that this rivals a weak direction's signal.
+    """
+    return root.rounding * np.einsum("nij,nj->ni", np.abs(mixing), np.linalg.norm(beams, axis=-1))
 
 
 def whiten(problem: Chunk, V: np.ndarray, root: Root, link: int) -> tuple[np.ndarray, np.ndarray]:
@@ -73,11 +88,11 @@ def quantizer_error(
     """How far `basis` and `bits` are from a way to send the design, in the units of `overload`.
 
     The signals `basis⁻¹ x` are quantised one by one. Each must fit in its bits, and the bits of a
-    link that is `used` must sum to its capacity.
+    link that is `used` must fit in its capacity. They need not fill it.
     """
     capacity, unit = problem.link_capacity, np.minimum(problem.link_capacity, 1)
     limited = used & (capacity < _UNLIMITED)
-    error = np.abs(problem.by_link(bits) - capacity) / unit
+    error = (problem.by_link(bits) - capacity) / unit
     for link, own in problem.shared_links().items():
         block = basis[:, own[:, None], own]
         _, size = np.linalg.slogdet(block)
@@ -96,10 +111,9 @@ def column_rates(block: np.ndarray, V: np.ndarray, root: Root, own: np.ndarray) 
     noise = np.linalg.solve(block, root.deviation[:, own, None] * root.factor[:, own])
     backwards = noise[:, ::-1][:, :, own].swapaxes(1, 2)
     unexplained = np.abs(np.einsum("nmm->nm", np.linalg.qr(backwards, mode="r")))[:, ::-1]
+    mixing = np.linalg.inv(block) / unexplained[:, :, None]
+    signal, noise = (np.linalg.norm(x / unexplained[:, :, None], axis=-1) for x in (beams, noise))
+    signal = np.maximum(signal - _leak(mixing, np.abs(block) @ np.abs(beams), root), 0)
     # In this basis the allowance is correlated, and would pass for a signal on a dead column.
-    spread = np.linalg.inv(block) * root.deviation[:, None, own]
-    power, allowed = (
-        (np.abs(part / unexplained[:, :, None]) ** 2).sum(-1)
-        for part in (np.dstack([beams, noise]), spread)
-    )
-    return np.log2(np.maximum(power - root.allowance[:, None] * allowed, 1))
+    allowed = (np.abs(mixing * root.deviation[:, None, own]) ** 2).sum(-1) * root.allowance[:, None]
+    return np.log2(np.maximum(signal**2 + noise**2 - allowed, 1))

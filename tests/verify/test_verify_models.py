@@ -257,3 +257,73 @@ def test_only_a_limit_of_zero_may_have_an_infinite_multiplier():
     assert not case.failed(antenna_multiplier=np.zeros(4))
     for wrong in [np.inf, np.inf, 0, 0], [-1, 0, 0, 0], [np.nan, 0, 0, 0]:
         assert "dual" in case.failed(antenna_multiplier=wrong)
+
+
+@pytest.mark.parametrize("task", [solve, maximize_min_sinr, maximize_sum_rate])
+@pytest.mark.parametrize("capacity", [1e-300, 1e-9, 60, 99, 101, 240, 401, 999, 1e4, np.inf])
+@pytest.mark.parametrize("strength", [1e-12, 1])
+def test_right_answers_pass_on_links_of_any_width(task, capacity, strength):
+    """The weaker the signals, the fewer of a link's directions get any bits."""
+    problem = {"channel": rayleigh(2, 7, draws=4, seed=0), "links": [0, 0, 0, 1, 1, 2, 3]}
+    problem |= {"capacity": [capacity, capacity, capacity, 4]}
+    problem |= {"sinr": strength / 4} if task is solve else {"max_power": strength}
+    assert verify(solution=task(**problem), **problem)
+
+
+class TestWideLinks:
+    @pytest.mark.parametrize("bits", [40, 70, 95])
+    def test_the_rounding_of_a_strong_beam_is_no_signal_but_more_is(self, bits):
+        """One direction has all the bits, and the other has neither signal nor noise."""
+        turn = np.linalg.qr(rayleigh(2, 2, seed=2)).Q
+        V, Q = np.sqrt(2.0**bits - 1) * turn[:, :1] * [0.6, 0.8j], turn * [1, 0] @ turn.conj().T
+        problem = {"channel": np.ones((2, 2)), "sinr": 0, "links": [0, 0]}
+
+        def failed(V, capacity, **quantizers):
+            design = SimpleNamespace(**vars(bare_design(V, Q)), **quantizers)
+            return verify(solution=design, capacity=capacity, **problem).failed
+
+        smuggled = V + 1e-12 * 2 ** (bits / 2) * turn[:, 1:] * [0.8, -0.6j]
+        for quantizers in {}, {"link_basis": turn, "link_bits": np.array([bits, 0.0])}:
+            assert not failed(V, bits, **quantizers)
+            assert failed(V * (1 + 1e-7), bits, **quantizers) == ("fronthaul",)
+            assert failed(smuggled, bits, **quantizers) == ("fronthaul",)
+
+    def test_bits_need_not_fill_a_link_but_must_carry_it(self):
+        problem = network("rayleigh", 2, 3) | {"rate": 1, "links": [0, 0, 1], "capacity": [4, 101]}
+        case = Case(solve, problem)
+        assert case.failed(**case.scaled("link_bits", 1 - 1e-6, 2)) == ("fronthaul",)
+        assert case.failed(**case.scaled("link_bits", 1.02, 2)) == ("fronthaul",)
+        assert case.failed({"capacity": [4, 99.999]}) == ("fronthaul",)
+
+
+@pytest.mark.parametrize("compression", COMPRESSIONS)
+def test_a_proof_is_checked_beside_a_link_of_almost_no_bits(compression):
+    problem = {"channel": rayleigh(2, 4, seed=0), "capacity": [1e-300, 4, 4, 4], "sinr": 1e20}
+    case = Case(solve, problem | {"compression": compression, "max_power": 10})
+    assert case.good.status == Status.INFEASIBLE
+    wide = {"capacity": [1e-300, 99, 99, 99]}
+    assert case.failed(wide, **case.scaled("beta", 10)) == ("dual",)
+
+
+@pytest.mark.parametrize("sinr", [1e10, 1e16, 1e20])
+def test_a_proof_at_a_vast_target_gets_its_rounding_and_no_more(sinr):
+    """A lone user's dual constraint is `beta |h|² <= 1`."""
+    channel = rayleigh(1, 2, draws=50, seed=0)
+    problem = {"channel": channel, "capacity": np.inf, "sinr": sinr, "max_power": 1}
+    case, beta = Case(solve, problem), 1 / (np.abs(channel) ** 2).sum(-1)
+    assert not case.failed(beta=beta)
+    assert case.failed(beta=beta * (1 + 2e-8 + 1e-14 * sinr**0.5)) == ("dual",)
+
+
+def test_a_beam_that_cancels_at_its_user_may_claim_its_rounding_and_no_more():
+    design = bare_design(np.array([[1.0], [-1.0]]), np.zeros((2, 2)))
+    problem = {"channel": [[1e16, 1e16]], "capacity": np.inf}
+    assert verify(solution=design, sinr=1, **problem)
+    assert verify(solution=design, sinr=1e4, **problem).failed == ("sinr",)
+
+
+def test_a_search_that_decided_nothing_gets_a_report():
+    fields = vars(bare_design(np.full((2, 1), np.nan), np.full((2, 2), np.nan)))
+    fields |= dict.fromkeys(["upper_bound", "min_sinr", "sum_rate"], np.nan)
+    claim = SimpleNamespace(**fields | {"status": Status.UNDECIDED})
+    assert verify([[1, 1]], claim, capacity=3, max_power=1).failed == ("status",)
