@@ -1,7 +1,5 @@
 """The warnings for values that are allowed, but are plainly in the wrong unit."""
 
-import sys
-import warnings
 from math import inf
 from typing import Any
 
@@ -10,6 +8,7 @@ import numpy as np
 from fastcoop._problem.arguments import ARGUMENTS
 from fastcoop._problem.checks import Array, unit_hint
 from fastcoop._problem.problem import Problem
+from fastcoop._system.doubts import warn
 
 _PATH_LOSS = 1e-3  # No normalised channel has all its amplitudes below this.
 
@@ -19,15 +18,6 @@ class _Default(float):
 
 
 UNIT_NOISE: float = _Default(ARGUMENTS["noise"].default)
-
-
-def warn(message: str) -> None:
-    """Warn at the line that called fastcoop. Python shows that once for each line."""
-    frame: Any = sys._getframe()
-    level = 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("fastcoop."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
 
 
 def may_be_path_loss(channel: Array) -> bool:

@@ -201,7 +201,8 @@ def conclude_level(ws: Workspace, alive: Mask, tol: float) -> None:
     ws.status, ws.bound = where(alive, status, ws.status), where(alive, 0.0, ws.bound)
     ws.power = ws.usage[ws.limits]
     ws.objective = where(alive & sound, level, 0.0)
-    ws.upper_bound = where(alive, where(sound, maximum(level, upper), upper), 0.0)
+    # An evaluation whose design double precision cannot hold proves nothing either.
+    ws.upper_bound = where(alive, where(sound, maximum(level, upper), inf), 0.0)
     for t in range(ws.tiles):
         part = tile(ws, t)
         for k in range(ws.K):

@@ -63,15 +63,18 @@ def _weighted_rate(ws: Workspace, q: Vector, interference: Vector) -> Value:
 
 
 @kernel
-def _fill_to(ws: Workspace, level: Value) -> tuple[Value, Value]:
-    """Set the tile's `target` for a water level. Returns what it spends, and minus the slope."""
+def _fill_to(ws: Workspace, level: Value, unit: Value) -> tuple[Value, Value]:
+    """Set the tile's `target` for a water level. Returns what it spends, and minus the slope.
+
+    The slope is a square of powers, so it is multiplied by `unit` to keep it in range.
+    """
     own = _own(ws)
     for j in span(0, ws.K, ws.pack):
         J = pack(j)
         c, noise, base = own.own_noise[J], ws.noise[J], own.base[J]
         inverse = 1.0 / fma(level, noise, own.tax[J])
         height = ws.weights[J] * inverse
-        target, slope = height - base, height * inverse * noise
+        target, slope = height - base, height * inverse * (noise * unit)
         if any_lane(c > 0.0):
             root = sqrt(fma(4.0 * c * (1.0 + c) * height, base, base * base))
             width = fma(1.0 + 2.0 * c, base, root)
@@ -101,17 +104,17 @@ def _pour(
             alone = (price - own.tax[k]) / part.noise[k]
             lowest = maximum(where(part.gamma[k] > 0.0, alone, -inf), lowest)
     lowest = pooled_max(ws, lowest)
-    level, spent = maximum(guess, lowest), 0.0
+    level, spent, unit = maximum(guess, lowest), 0.0, 1.0 / budget
     for _ in range(_LEVEL_ROUNDS):
         spent = slope = 0.0
         for t in range(ws.tiles):
-            more, steeper = _fill_to(tile(ws, t), level)
+            more, steeper = _fill_to(tile(ws, t), level, unit)
             spent, slope = spent + more, slope + steeper
         spent, slope = pooled(ws, spent), pooled(ws, slope)
         wanted = wanted & (magnitude(spent - budget) > error * budget)
         if not any_lane(wanted):
             break
-        level = where(wanted, maximum(level + (spent - budget) / slope, lowest), level)
+        level = where(wanted, maximum(level + (spent - budget) * unit / slope, lowest), level)
     return level, spent
 
 
