@@ -2,12 +2,12 @@
 
 import os
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from fastcoop._files.libraries import require
 from fastcoop._files.npy import PYTORCH, open_npy, open_npz
 from fastcoop._files.tables.encoding import decode, is_text
 from fastcoop._files.tree import Node, Refusal, Text
@@ -65,27 +65,27 @@ def _open(path: Path, start: bytes, stack: ExitStack) -> Node:
         return open_npy(path)
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return open_npz(stack.enter_context(zipfile.ZipFile(path)))
-    if start[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
-        from fastcoop._files.mat import open_mat5
-
-        return open_mat5(stack.enter_context(path.open("rb")))
+    foreign = [what for mark, what in FOREIGN.items() if start.lstrip().lower().startswith(mark)]
     v73 = start.startswith(b"MATLAB 7.3")
-    if v73 or _is_hdf5(path):
+    v5 = start[124:128] in (b"\x00\x01IM", b"\x01\x00MI")
+    if not v5 and (v73 or _is_hdf5(path)):
+        for module in "h5py", "scipy.io":
+            require(module, "HDF5, NetCDF-4 and MATLAB v7.3 files")
         from fastcoop._files.hdf5 import open_hdf5
 
         return open_hdf5(path, stack, matlab=v73 or suffix == ".mat")
+    if v5 or (suffix == ".mat" and 0 in start[:4] and not foreign):  # v4 has no signature
+        require("scipy.io", ".mat files")
+        from fastcoop._files.mat import open_mat4, open_mat5
+
+        return (open_mat5 if v5 else open_mat4)(stack.enter_context(path.open("rb")))
     if start.startswith((b"CDF\x01", b"CDF\x02")):
+        require("scipy.io", "NetCDF-3 files")
         from fastcoop._files.netcdf import open_netcdf3
 
         return open_netcdf3(path)
-    for signature, what in FOREIGN.items():
-        if start.lstrip().lower().startswith(signature):
-            raise Refusal(f"it is {what}")
-    if suffix == ".mat" and 0 in start[:4]:  # v4 has no signature
-        from fastcoop._files.mat import open_mat4
-
-        with warnings.catch_warnings(action="error", category=UserWarning):
-            return open_mat4(path)
+    if foreign:
+        raise Refusal(f"it is {foreign[0]}")
     ascii_mat = suffix == ".mat" and re.match(rb"\s*(-?\d|NaN|-?Inf)", start)  # `save -ascii`
     if suffix in BINARY_SUFFIXES and not ascii_mat:
         raise Refusal(f"it is not a {suffix} file, or its header is truncated or damaged")

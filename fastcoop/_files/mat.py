@@ -7,10 +7,10 @@ variable's framing is checked here, and SciPy is given one sound variable at a t
 import io
 import math
 import struct
+import warnings
 import zlib
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -29,8 +29,9 @@ AN_OBJECT = "a MATLAB object (a table or gpuArray, say): save it as a plain arra
 DAMAGED = "it is truncated or damaged: a variable does not hold what it declares"
 
 
-def open_mat4(path: Path) -> Group:
-    variables = scipy.io.loadmat(io.BytesIO(path.read_bytes()))
+def open_mat4(file: IO[bytes]) -> Group:
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        variables = scipy.io.loadmat(io.BytesIO(file.read()))
     return {name: partial(_node, value) for name, value in variables.items()}
 
 

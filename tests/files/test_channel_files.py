@@ -164,8 +164,17 @@ def test_plain_hdf5(tmp_path, h5py, parts):
 def test_a_missing_h5py_names_the_extra(tmp_path, monkeypatch):
     (tmp_path / "h.mat").write_bytes(b"MATLAB 7.3 MAT-file")
     monkeypatch.setitem(sys.modules, "h5py", None)
-    monkeypatch.delitem(sys.modules, "fastcoop._files.hdf5", raising=False)
     with pytest.raises(ImportError, match="extra `hdf5`"):
+        load_channel(tmp_path / "h.mat")
+
+
+@pytest.mark.parametrize("error", ["ValueError", "ImportError", "AttributeError", "OSError"])
+def test_a_library_that_fails_to_import_is_the_cause(tmp_path, monkeypatch, error):
+    (tmp_path / "h.mat").write_bytes(b"MATLAB 7.3 MAT-file")
+    (tmp_path / "h5py.py").write_text(f"raise {error}('numpy.dtype size changed')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "h5py", raising=False)
+    with pytest.raises(ImportError, match=f"h5py, which is installed but fails.*{error}: numpy"):
         load_channel(tmp_path / "h.mat")
 
 

@@ -4,17 +4,10 @@ import re
 from contextlib import ExitStack
 from pathlib import Path
 
-from fastcoop._files.tree import Node, Refusal
-
-try:
-    import h5py
-except ImportError as error:
-    raise ImportError(
-        "HDF5, NetCDF-4 and MATLAB v7.3 files need h5py: install fastcoop's extra `hdf5`, "
-        "or run `pip install h5py`"
-    ) from error
+import h5py
 
 from fastcoop._files.hdf5.nodes import open_item
+from fastcoop._files.tree import Node, Refusal
 
 
 def open_hdf5(path: Path, stack: ExitStack, *, matlab: bool) -> Node:

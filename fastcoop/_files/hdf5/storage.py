@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from fastcoop._files.libraries import require
 from fastcoop._files.tree import Refusal
 
 MAX_NESTING = 8  # of virtual datasets
@@ -21,8 +22,8 @@ def read_values(dataset: Any, *, sparse: bool = False) -> NDArray[Any]:
     """All of `dataset`. With `sparse`, chunks that were never written are accepted."""
     _check_present(dataset, sparse, MAX_NESTING)
     if missing := _missing_filters(dataset):
-        with suppress(ImportError):
-            import hdf5plugin  # noqa: F401 (importing it registers its filters)
+        with suppress(ModuleNotFoundError):
+            require("hdf5plugin", "Files with such compression")  # which registers its filters
     try:
         return np.asarray(dataset[()])
     except OSError:
