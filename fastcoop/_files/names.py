@@ -31,7 +31,7 @@ AXIS_WORDS = {
     "k": rf"(?:{USER}|rx|receiver?)(?:{ANTENNA})?|k|u",
     "m": rf"(?:{ANTENNA}|tx|transmit(?:ter)?)(?:{ANTENNA})?|m",
     "b": rf"(?:{DRAW}|{MOMENT})(?:[kmg]?hz|ms|us)?|b|t|f",
-    "c": "complex|cplx|ri|reim|realimag|iq|part",
+    "c": "(?:pfnc)?complex|cplx|ri|reim|realimag|iq|part",
 }
 ROW_NUMBER = re.compile(rf"(?:row|line|serial)?{_COUNTER}?|unnamed\d+")
 DESCRIPTION = re.compile(

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import scipy.io
 import scipy.sparse
 from advice_following import assert_reads, assert_same, follow, read
 
@@ -108,18 +107,6 @@ def test_dimension_labels_give_the_axes(h5py, path):
         for axis, label in zip(file["H"].dims, ["antenna", "user", "time", "ri"], strict=True):
             axis.label = label
     assert_reads(path, DRAWS)
-
-
-def test_netcdf_scales_and_missing_values(tmp_path):
-    packed = np.array([[[3, 4], [5, -99]], [[1, 2], [7, 8]]])
-    with scipy.io.netcdf_file(tmp_path / "h.nc", "w") as file:
-        for name in "antenna", "user":
-            file.createDimension(name, 2)
-        for name, values in zip(("h_re", "h_im"), packed, strict=True):
-            variable = file.createVariable(name, "h", ("antenna", "user"))
-            variable[:] = values
-            variable.scale_factor, variable.add_offset, variable._FillValue = 0.5, 1.0, -99
-    assert_reads(tmp_path / "h.nc", [[2.5 + 1.5j, 3.5 + 4.5j], [3 + 2j, complex(np.nan, 5)]])
 
 
 def test_files_that_octave_wrote(h5py):

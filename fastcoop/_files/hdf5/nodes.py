@@ -13,7 +13,7 @@ from fastcoop._files.hdf5.storage import read_values, unwritten_chunks
 from fastcoop._files.mat import AN_OBJECT, sparse_array
 from fastcoop._files.names import axes_of_dimensions
 from fastcoop._files.notes import Note
-from fastcoop._files.tree import Array, Items, Node, Shape, join_parts
+from fastcoop._files.tree import Array, Items, Node, Shape, in_memory, join_parts
 
 NETCDF_DIMENSION = b"This is a netCDF dimension but not a netCDF variable"
 
@@ -67,24 +67,24 @@ def _dataset(dataset: Any, matlab: bool) -> Node:
     if matlab and _holds_references(dataset):
         return Items(dataset.shape[::-1], "{}", partial(_follow, dataset))
     shape = dataset.shape + dataset.dtype.shape  # each element may itself be an array
-    attributes = dataset.attrs
-    packing = {name: attributes[name] for name in netcdf.ATTRIBUTES if name in attributes}
-    is_netcdf = bool(packing) or "_Netcdf4Coordinates" in attributes
-    # MATLAB's matfile grows an array with zeros that it does not write.
-    absent = unwritten_chunks(dataset) if "MATLAB_class" in attributes else None
-
-    def read() -> Any:
-        array = read_values(dataset, sparse=bool(absent))
-        if is_netcdf:
-            array = netcdf.unpack(array, packing)
-        return array.T if matlab else array
-
+    dtype, attributes = dataset.dtype.base, dataset.attrs
     if matlab:
-        cause = f"The array may be incomplete: {absent}, and were read as zeros."
-        notes = (Note(cause),) if absent else ()
-        return Array(shape[::-1], dataset.dtype.base, read, matlab, notes=notes)
+        # MATLAB's matfile grows an array with zeros that it does not write.
+        absent = unwritten_chunks(dataset) if "MATLAB_class" in attributes else None
+        notes = (Note(f"The array may be incomplete: {absent}, and were read as zeros."),)
+        read = partial(read_values, dataset, sparse=bool(absent))
+        return Array(shape[::-1], dtype, lambda: read().T, matlab, notes=notes if absent else ())
     axes = axes_of_dimensions(_dimension_names(dataset)) if shape == dataset.shape else None
-    return Array(shape, dataset.dtype.base, read, axes=axes)
+    packing = {name: attributes[name] for name in netcdf.ATTRIBUTES if name in attributes}
+    if not (packing or "_Netcdf4Coordinates" in attributes or "_NCProperties" in dataset.file.attrs):
+        return Array(shape, dtype, partial(read_values, dataset), axes=axes)
+
+    def read_filled() -> Any:
+        """Chunks that were never written are accepted if they will be marked as missing."""
+        fill = netcdf.unpacked(in_memory(np.atleast_1d(dataset.fillvalue)), packing).read()
+        return read_values(dataset, sparse=fill.dtype.kind in "fc" and bool(np.isnan(fill).all()))
+
+    return netcdf.unpacked(Array(shape, dtype, read_filled, axes=axes), packing)
 
 
 def _dimension_names(dataset: Any) -> list[str]:
