@@ -74,7 +74,7 @@ def readings(path: str | os.PathLike[str], request: Request) -> list[Candidate]:
 def _describe(table: Table) -> str:
     size = f"{plural(len(table.rows), 'row')} and {plural(len(table.columns), 'column')}"
     blocks = f", in {len(table.blocks)} blocks" * (len(table.blocks) > 1)
-    shown = table.columns[:MAX_COLUMNS]
+    shown = [*table.columns.values()][:MAX_COLUMNS]
     names = [repr(column.name[:40]) if column.name else "" for column in shown]
     lines = [
         f"  {column.number:>3}  {name:{max(map(len, names))}}  {_content(column)}"

@@ -2,16 +2,14 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from typing import Generic, NamedTuple, TypeAlias, TypeVar
+from collections.abc import Mapping
+from typing import Any, Generic, NamedTuple, TypeVar
 
 Key = TypeVar("Key")
-Templates: TypeAlias = dict[tuple[str, str], list[Key]]
 
 MAX_NAME = 80  # characters that are looked at
-UNITS = {"db": "db", "lin": "mag", "linear": "mag", "°": "deg"}
-UNITS |= dict.fromkeys(("deg", "degs", "degree", "degrees"), "deg")
-UNITS |= dict.fromkeys(("rad", "rads", "radian", "radians"), "rad")
+DEGREES, RADIANS = "degrees|degree|degs|deg|°", "radians|radian|rads|rad"
+UNITS = {"db", "linear", "lin", *DEGREES.split("|"), *RADIANS.split("|")}
 REAL, IMAGINARY = "real|re", "imaginary|imag|img|im"
 MAGNITUDE, ANGLE = "magnitude|mag|amplitude|ampl|amp|abs|modulus|gain", "angle|ang|phase|pha|arg"
 # The spellings of the first and second part, and what they hold. Clearer spellings come first.
@@ -21,6 +19,7 @@ PART_SPELLINGS = (
     (MAGNITUDE, ANGLE + "|phi|theta|ph", ("mag", "angle")),
     (r"r\b", r"i\b", ("re", "im")),
     (r"i\b", r"q\b", ("re", "im")),
+    ("db|linear|lin", f"{DEGREES}|{RADIANS}", ("mag", "angle")),  # as in h_dB and h_deg
 )
 USER = "user|usr|ue|terminal|client|mobile|station"
 ANTENNA = "antenna|ant|accesspoint|ap|basestation|bs|gnb|rrh|rru|ru|element|elem|port|site"
@@ -33,13 +32,17 @@ AXIS_WORDS = {
     "b": rf"(?:{DRAW}|{MOMENT})(?:[kmg]?hz|ms|us)?|b|t|f",
     "c": "(?:pfnc)?complex|cplx|ri|reim|realimag|iq|part",
 }
-ROW_NUMBER = re.compile(rf"(?:row|line|serial)?{_COUNTER}?|unnamed\d+")
-DESCRIPTION = re.compile(
+# The kinds of name that `is_a` tells.
+ROW_NUMBER = rf"(?:row|line|serial)?{_COUNTER}?|unnamed\d+"
+DESCRIPTION = (  # a coordinate or another quantity that is saved beside a channel
     r"(?:user|ue|rx|tx|ap|bs)?(?:(?:pos(?:ition)?|loc(?:ation)?|coord)?[xyz](?:pos|coord)?"
     r"|lat(?:itude)?|lon(?:g|gitude)?|alt(?:itude)?|height|dist(?:ance)?|range|azimuth|elevation"
     r"|snr|sinr|rssi|rsrp|noise|pathloss|date|weight|priority)(?:k?m|dbm)?"
 )
-REMARK = re.compile(r"(?:remark|comment|note|description|status)s?")
+REMARK = r"(?:remark|comment|note|description|status)s?"
+LINK_END = r"(?:rx|tx|receive|transmit).*"  # whose meaning depends on the link's direction
+ELEMENT = r".*(?:ant|elem|port).*"  # counts the antennas inside a user or an access point
+DELAYS = r"(?:path|tap|cluster|ray)?(?:taus?|delays?|toa)(?:[mnu]?s|\d+)?"
 
 
 class Pair(NamedTuple, Generic[Key]):
@@ -65,9 +68,8 @@ def stem(name: str) -> str:
 
 def axis_of(name: str) -> str | None:
     """The letter in `axes` of what `name` counts, as for user_id or subcarrier."""
-    plain = _plain(name)
     for letter, spellings in AXIS_WORDS.items():
-        if re.fullmatch(rf"{_COUNTER}?(?:{spellings})s?{_COUNTER}?", plain):
+        if is_a(rf"{_COUNTER}?(?:{spellings})s?{_COUNTER}?", name):
             return letter
     return None
 
@@ -96,27 +98,9 @@ def names_a_draw(text: str) -> bool:
     return any(re.fullmatch(DRAW, word) for word in words(text))
 
 
-def names_a_link_end(name: str) -> bool:
-    """Whether `name` is the like of rx or tx, whose meaning depends on the link's direction."""
-    return bool(re.match("rx|tx|receive|transmit", _plain(name)))
-
-
-def names_an_element(name: str) -> bool:
-    """Whether `name` counts the antennas inside a user or an access point."""
-    return bool(re.search("ant|elem|port", _plain(name)))
-
-
-def is_row_number(name: str) -> bool:
-    return bool(ROW_NUMBER.fullmatch(_plain(name)))
-
-
-def is_description(name: str) -> bool:
-    """Whether `name` is a coordinate or another quantity that is saved beside a channel."""
-    return bool(DESCRIPTION.fullmatch(_plain(name)))
-
-
-def is_remark(name: str) -> bool:
-    return bool(REMARK.fullmatch(_plain(name)))
+def is_a(kind: str, name: str) -> bool:
+    """Whether `name`, without its unit and whatever its spacing and case, fits the pattern."""
+    return bool(re.fullmatch(kind, "".join(word for word in words(name) if word not in UNITS)))
 
 
 def part_of(name: str) -> str | None:
@@ -128,57 +112,31 @@ def part_of(name: str) -> str | None:
 
 def find_pairs(names: Mapping[Key, str]) -> list[Pair[Key]]:
     """The names that differ only in the part they name, in the order of their first parts."""
-    free = {key: " ".join(w for w in words(name) if w not in UNITS) for key, name in names.items()}
-    pairs = {}
-
-    def match(firsts: Templates[Key], seconds: Templates[Key], form: tuple[str, str]) -> None:
-        for template, keys in firsts.items():
+    free, pairs = {key: words(name) for key, name in names.items()}, {}
+    for first_spellings, second_spellings, form in PART_SPELLINGS:
+        seconds = _by_template(free, second_spellings)
+        for template, keys in _by_template(free, first_spellings).items():
             # Names may repeat, as in re,im,re,im. Of i,j,I,Q it is the later i that is a part.
-            partners = zip(reversed(keys), reversed(seconds.get(template, [])), strict=False)
-            for first, second in partners:
+            for first, second in zip(reversed(keys), reversed(seconds[template]), strict=False):
                 if first in free and second in free and first != second:
                     del free[first], free[second]
                     pairs[first] = Pair(first, second, _in_units(form, names[first], names[second]))
-
-    for first_spellings, second_spellings, form in PART_SPELLINGS:
-        match(_by_template(free, first_spellings), _by_template(free, second_spellings), form)
-    # Perhaps only the units differ, as in h_dB and h_deg.
-    sizes, angles = (_by_unit(free, names, units) for units in (("db", "mag"), ("deg", "rad")))
-    match(sizes, angles, ("mag", "angle"))
     return [pairs[key] for key in names if key in pairs]
 
 
-def _plain(name: str) -> str:
-    return "".join(word for word in words(name) if word not in UNITS)
-
-
-def _by_unit(
-    plain: Mapping[Key, str], names: Mapping[Key, str], units: tuple[str, ...]
-) -> Templates[Key]:
-    """The keys whose names have one of `units`, by their names without it."""
-    found = defaultdict(list)
-    for key, text in plain.items():
-        if any(UNITS.get(word) in units for word in words(names[key])):
-            found[text, ""].append(key)
-    return found
-
-
-def _by_template(names: Mapping[Key, str], spellings: str) -> Templates[Key]:
-    """The keys of `names`, by the text before and after a spelling of a part."""
+def _by_template(names: Mapping[Key, list[str]], spellings: str) -> dict[Any, list[Key]]:
+    """The keys of `names`, by the text before and after a spelling of a part, less its units."""
     found = defaultdict(list)
     for key, name in names.items():
-        for template in _templates(name, spellings):
-            found[template].append(key)
+        text = " ".join(word for word in name if word not in UNITS or word in spellings.split("|"))
+        for match in re.finditer(spellings, text):
+            found[text[: match.start()].strip(), text[match.end() :].strip()].append(key)
     return found
-
-
-def _templates(name: str, spellings: str) -> Iterator[tuple[str, str]]:
-    for match in re.finditer(spellings, name):
-        yield name[: match.start()].strip(), name[match.end() :].strip()
 
 
 def _in_units(form: tuple[str, str], first: str, second: str) -> tuple[str, str]:
     if form == ("re", "im"):
         return form
-    unit = next((UNITS[w] for w in words(second) if UNITS.get(w) in ("deg", "rad")), "angle")
+    units = [word for word in words(second) if re.fullmatch(f"{DEGREES}|{RADIANS}", word)]
+    unit = "angle" if not units else "deg" if re.fullmatch(DEGREES, units[0]) else "rad"
     return "db" if "db" in words(first) else "mag", unit

@@ -43,7 +43,9 @@ def unpacked(array: Array, attributes: Mapping[str, Any]) -> Array:
         return array
     scale = np.asarray(attributes.get("scale_factor", 1.0), float).item()
     offset = np.asarray(attributes.get("add_offset", 0.0), float).item()
-    if (array.dtype[0].kind == "f" if parts else array.dtype.kind == "c") and (scale != 1 or offset):
+    if (array.dtype[0].kind == "f" if parts else array.dtype.kind == "c") and (
+        scale != 1 or offset
+    ):
         array, scale, offset = array._replace(notes=(*array.notes, NOT_SCALED)), 1.0, 0.0
 
     def read() -> NDArray[Any]:

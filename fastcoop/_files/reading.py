@@ -17,7 +17,7 @@ from fastcoop._files.parts import combine, settle_units
 from fastcoop._files.request import LETTERS, Request, checked
 from fastcoop._files.survey import kind
 from fastcoop._files.tables.assemble import assemble
-from fastcoop._files.tables.indices import index_remedies
+from fastcoop._files.tables.indices import grid_remedies, label_remedies
 from fastcoop._files.tables.table import table_of_array, table_of_text
 from fastcoop._files.tree import Array, Node, Refusal, Shape, Text, join_parts
 from fastcoop._files.variables import find_array, with_partner
@@ -159,7 +159,11 @@ def _values(source: Source, request: Request) -> tuple[NDArray[Any], list[Note]]
 
 def _index_notes(values: NDArray[Any]) -> Iterator[Note]:
     """A binary matrix has no header, but it may still be a table with index columns."""
-    if values.ndim == 2 and (remedies := index_remedies(values)):
+    columns = dict(enumerate(values.T, 1))
+    roles = dict.fromkeys(columns, "h")
+    if values.ndim == 2 and (
+        remedies := grid_remedies(columns, roles) or label_remedies(columns, roles)
+    ):
         cause = "The matrix starts with whole numbers, and they were read as part of the channel."
         yield Note(cause, tuple(remedies), likely_wrong=True)
 

@@ -76,7 +76,9 @@ def _dataset(dataset: Any, matlab: bool) -> Node:
         return Array(shape[::-1], dtype, lambda: read().T, matlab, notes=notes if absent else ())
     axes = axes_of_dimensions(_dimension_names(dataset)) if shape == dataset.shape else None
     packing = {name: attributes[name] for name in netcdf.ATTRIBUTES if name in attributes}
-    if not (packing or "_Netcdf4Coordinates" in attributes or "_NCProperties" in dataset.file.attrs):
+    if not (
+        packing or "_Netcdf4Coordinates" in attributes or "_NCProperties" in dataset.file.attrs
+    ):
         return Array(shape, dtype, partial(read_values, dataset), axes=axes)
 
     def read_filled() -> Any:

@@ -14,8 +14,8 @@ PROSE = {"and", "of", "the", "then", "with", "by", "per", "in", "for", "is", "ar
 OTHER_UNITS = {"m", "km", "s", "ms", "hz", "mhz", "ghz", "v", "a", "u", "dbm", "unit", "units"}
 
 
-def column_names(above: list[Row], body: list[Row], separator: str) -> list[str] | None:
-    """A name for each column of `body`, with its unit, or None if there is no header."""
+def column_names(above: list[Row], body: list[Row], separator: str) -> list[str]:
+    """A name for each column of `body`, with its unit, or none if there is no header."""
     needed = max(_last_number(row) for row in body[:MAX_LINES])
     widest = max(len(row.cells) for row in body)
     candidates = [
@@ -25,7 +25,7 @@ def column_names(above: list[Row], body: list[Row], separator: str) -> list[str]
     ]
     headers = [cells for cells in candidates if not _is_units(cells)] or candidates
     if not headers:
-        return None
+        return []
     chosen = max(reversed(headers), key=_meaning)
     header = [*chosen, *[""] * widest][:widest]
     for cells in reversed(candidates):
@@ -58,7 +58,7 @@ def is_numbered_header(top: Row, below: list[Row]) -> bool:
     for corner, first in zip(top.cells[: numbered[0]], below[0].cells, strict=False):
         if not first or corner == first or is_garbled(corner):
             continue
-        named = names.is_row_number(corner) or names.axis_of(corner) is not None
+        named = names.is_a(names.ROW_NUMBER, corner) or names.axis_of(corner) is not None
         if named and (counts(labels) or (whole and _no_integers(under)) or all_complex):
             return True
         if is_word(corner) and not is_word(first) and whole and _no_integers(under):
@@ -134,8 +134,8 @@ def _is_units(cells: list[str]) -> bool:
 def _meaning(cells: list[str]) -> int:
     """How many of `cells` are names that say something about their column."""
     known = sum(
-        bool(names.axis_of(cell) or names.is_description(cell) or names.part_of(cell))
-        or (bool(cell) and names.is_row_number(cell))
+        bool(names.axis_of(cell) or names.is_a(names.DESCRIPTION, cell) or names.part_of(cell))
+        or (bool(cell) and names.is_a(names.ROW_NUMBER, cell))
         for cell in cells
     )
     series = names.axis_of_series(cells) is not None

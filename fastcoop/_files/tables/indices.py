@@ -1,15 +1,21 @@
-"""Columns with no name that look like indices, as advice on the roles that they may have."""
+"""Columns with no name that look like indices, as advice on the roles that they may have.
+
+Each function takes the numbers of the columns that may be indices or entries, by column.
+"""
 
 import math
+from collections.abc import Mapping
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastcoop._files.notes import Remedy, listed
-from fastcoop._files.tables.role_lists import roles_remedy
+from fastcoop._files.parts import CARTESIAN
+from fastcoop._files.tables.grid import NOUNS
+from fastcoop._files.tables.role_lists import INDEXES, VALUES, roles_remedy
 
-NOUNS = {"k": "user", "m": "antenna", "b": "draw"}
 # The orders of a long table's index columns, the usual ones first.
 LONG_ORDERS = {2: ("km", "mk"), 3: ("bkm", "kmb", "bmk", "mkb", "kbm", "mbk"), 4: ("bbkm", "kmbb")}
 
@@ -18,59 +24,63 @@ def is_whole(values: NDArray[Any]) -> bool:
     return bool(np.isfinite(values).all() and np.all(values == np.round(values.real)))
 
 
-def index_remedies(matrix: NDArray[Any], places: list[bool] | None = None) -> list[Remedy]:
-    """Roles for the columns of `matrix`, if its first ones look like indices.
-
-    `places` marks the columns of `matrix` among those of its table; the others are skipped.
-    """
-    n_rows, width = matrix.shape
-    real = not matrix.imag.any()
-    leading: list[NDArray[Any]] = []
-    for column in matrix.T[: min(width - 1, max(LONG_ORDERS))]:
-        if not is_whole(column) or column.real.min() < 0:
-            break
-        leading.append(column.real)
-
-    def remedies(condition: str, indices: list[str]) -> list[Remedy]:
-        rest = width - len(indices)
-        options = {condition: ["h"] * rest}
-        if real and rest % 2 == 0:
-            paired = {f"{condition}, then real and imaginary parts": ["re", "im"] * (rest // 2)}
-            options = paired if rest == 2 else paired | options
-        return [roles_remedy(c, _placed(indices + roles, places)) for c, roles in options.items()]
-
-    for n in range(len(leading), 1, -1):
-        if is_grid(leading[:n]):
-            one_entry = width - n <= 1 + real
-            orders = LONG_ORDERS[n][:3] if one_entry else ["b" * (n - 1) + "k"]
-            return [
-                remedy for order in orders for remedy in remedies(in_each_row(order), list(order))
-            ]
-    if not leading or n_rows < 2 or is_whole(matrix[:, 1:]):
+def grid_remedies(values: Mapping[int, NDArray[Any]], roles: dict[int, str]) -> list[Remedy]:
+    """Roles for a table in which some columns of whole numbers hold each combination once."""
+    sizes = {n: len(np.unique(column)) for n, column in values.items() if is_whole(column)}
+    height = len(next(iter(values.values()), ()))
+    indices = [n for n, size in sizes.items() if 1 < size < height][: max(LONG_ORDERS)]
+    while indices and not (
+        math.prod(sizes[n] for n in indices) == height
+        and len({*zip(*(values[n] for n in indices), strict=True)}) == height
+    ):
+        indices.pop()  # the entries may be whole numbers too
+    if all(roles[n] in INDEXES for n in indices):
         return []
-    steps = np.diff(leading[0])
-    counting = np.all(steps == 1) and leading[0][0] <= 1
-    before_pairs = real and width % 2 and len(np.unique(leading[0])) == n_rows
-    if before_pairs or (np.all(steps > 0) and (not real or (n_rows > 2 and counting))):
-        skipped = int(matrix.imag.any(axis=0).argmax()) or 1
-        which = listed("column", range(1, skipped + 1), 5)
-        return remedies(f"the rows start with labels, in {which}", ["skip"] * skipped)
-    return []
+    labels = {n: "skip" for n in sizes if n <= indices[-1] and roles[n] in VALUES}
+    entries = [n for n in values if roles[n] in VALUES and n not in labels]
+    real = not any(values[n].imag.any() for n in entries)
+    if 0 < len(entries) <= 1 + real:
+        orders = LONG_ORDERS[len(indices)]
+    elif (
+        labels
+        and entries
+        and entries[0] > indices[-1]
+        and min(values[n].real.min() for n in indices) >= 0
+    ):
+        orders = ("b" * (len(indices) - 1) + "k",)
+    else:
+        return []
+    remedies = []
+    for order in orders:
+        given = dict(zip(indices, order, strict=True))
+        if all(roles[n] == letter or roles[n] not in INDEXES for n, letter in given.items()):
+            *others, last = (NOUNS[letter] for letter in order)
+            condition = f"each row has its {', '.join(others)} and {last}"
+            remedies.append(_with_pairs(condition, roles | labels | given, real))
+    return remedies[:3]
 
 
-def is_grid(columns: list[NDArray[Any]]) -> bool:
-    """Whether the rows hold each combination of the columns' values once."""
-    sizes = [len(np.unique(column)) for column in columns]
-    if sum(size > 1 for size in sizes) < 2 or math.prod(sizes) != len(columns[0]):
-        return False
-    return len(np.unique(np.stack(columns, axis=1), axis=0)) == len(columns[0])
+def label_remedies(values: Mapping[int, NDArray[Any]], roles: dict[int, str]) -> list[Remedy]:
+    """Roles for a table whose first entries look like the numbers of its rows."""
+    entries = [n for n in values if roles[n] == "h"]
+    first, *others = (values[n] for n in entries)
+    if len(first) < 2 or not is_whole(first) or first.real.min() < 0 or all(map(is_whole, others)):
+        return []
+    start = next((at for at, n in enumerate(entries) if values[n].imag.any()), 0)
+    real, steps = not start, np.diff(first.real)
+    counting = len(first) > 2 and first[0].real <= 1 and np.all(steps == 1)
+    before_pairs = len(entries) % 2 and len(np.unique(first)) == len(first)
+    if not (counting or before_pairs if real else np.all(steps > 0)):
+        return []
+    labels = dict.fromkeys(entries[: start or 1], "skip")
+    condition = f"the rows start with labels, in {listed('column', labels, 5)}"
+    return [_with_pairs(condition, roles | labels, real)]
 
 
-def in_each_row(order: str) -> str:
-    *others, last = (NOUNS[letter] for letter in order)
-    return f"each row has its {', '.join(others)} and {last}"
-
-
-def _placed(roles: list[str], places: list[bool] | None) -> list[str]:
-    remaining = iter(roles)
-    return roles if places is None else [next(remaining) if used else "skip" for used in places]
+def _with_pairs(condition: str, roles: dict[int, str], real: bool) -> Remedy:
+    """An even number of real entries is likely their real and imaginary parts."""
+    entries = [n for n, role in roles.items() if role == "h"]
+    if not (real and entries) or len(entries) % 2:
+        return roles_remedy(condition, roles)
+    paired = roles | dict(zip(entries, cycle(CARTESIAN)))
+    return roles_remedy(f"{condition}, then real and imaginary parts", paired)

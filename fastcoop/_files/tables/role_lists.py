@@ -30,8 +30,9 @@ def parse_roles(text: str, width: int) -> list[str]:
     return filled
 
 
-def roles_remedy(condition: str, roles: list[str]) -> Remedy:
+def roles_remedy(condition: str, by_column: dict[int, str]) -> Remedy:
     """Advice to give the columns these roles, written as briefly as `parse_roles` allows."""
+    roles = list(by_column.values())
     tail = len(roles) - len(_last_values(roles))
     shortest = next(
         (roles[:n] for n in (tail + 1, tail + 2) if _filled(roles[:n], len(roles)) == roles), roles

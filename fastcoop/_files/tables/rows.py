@@ -6,13 +6,17 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from fastcoop._files.tables.cells import REAL, number
+from fastcoop._files.tables.cells import REAL, is_garbled, number
 from fastcoop._files.tree import Refusal
 
 SEPARATORS = ";\t|, "  # a space stands for any run of blanks
 SAMPLED_LINES, SAMPLED_CHARACTERS = 40, 4000
 MAX_CELL_LINES = 10  # that one quoted cell may span
-COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A)|%|//|\"?sep=.\"?\s*$)")  # but not Excel's #NUM!
+COMMENT = re.compile(
+    r"\s*(?:#(?![A-Z/0]+[!?]|N/A)|%|//"  # but not Excel's #NUM!
+    r"|\"?sep=.\"?\s*$"  # Excel's hint
+    r"|```|~~~|(?=.*(?:---|===))[-=+|: ]+$)"  # Markdown's fences and rules
+)
 OPEN_QUOTE = re.compile(r'(?:^|[;\t|,])"[^"]*$')
 _DOTTED = r"(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?|nan|inf)"
 BRACKETED_PAIR = re.compile(rf"(?<!\w)\( *([+-]?{_DOTTED}) *, *\+?(-?{_DOTTED}) *\)", re.I)
@@ -80,29 +84,31 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
 
 
 def _choose_separator(lines: list[str]) -> str:
-    step = max(1, len(lines) // SAMPLED_LINES)
-    sample = [line[:SAMPLED_CHARACTERS] for line in lines[::-step]]
-    present = [mark for mark in SEPARATORS if mark == " " or any(mark in line for line in sample)]
-    scores = {mark: _score(sample, mark) for mark in present}
-    best = max(scores, key=scores.__getitem__)
-    if best not in " \t" or "\t" not in scores:
-        return best
-    # Blanks also split a label such as "UE 1", and several tabs may align one column.
-    ragged = {mark: len({len(split(line, mark)) for line in sample}) > 1 for mark in " \t"}
-    aligned = ragged["\t"] and not ragged[" "] and any("\t\t" in line for line in sample)
-    return " " if aligned or 3 * scores["\t"].digits < 2 * scores[" "].digits else "\t"
+    """The one that leaves the most digits in cells that are numbers.
+
+    Blanks also split labels and remarks, so they compete only where a mark leaves numbers unsplit.
+    """
+    sample = [line[:SAMPLED_CHARACTERS] for line in lines[:: -max(1, len(lines) // SAMPLED_LINES)]]
+    marks = [mark for mark in SEPARATORS if mark == " " or any(mark in line for line in sample)]
+    rows = {mark: [split(line, mark) for line in sample] for mark in marks}
+
+    def score(mark: str) -> tuple[int, int]:
+        numbers = [cell for row in rows[mark] for cell in row if number(cell) is not None]
+        return sum(map(str.isdigit, "".join(numbers))), len(numbers)
+
+    best = max([mark for mark in marks if mark != " "] or " ", key=score)
+    if 2 * sum(map(_is_split, rows[best])) <= len(sample):
+        best = max(best, " ", key=score)
+    # Several tabs may align one column.
+    even = {mark: len({*map(len, rows[mark])}) == 1 for mark in (best, " ")}
+    aligned = best == "\t" and even[" "] and not even[best] and any("\t\t" in s for s in sample)
+    return " " if aligned else best
 
 
-class Score(NamedTuple):
-    """How many digits lie in cells that are numbers, and how many such cells there are."""
-
-    digits: int
-    numbers: int
-
-
-def _score(lines: list[str], separator: str) -> Score:
-    cells = [cell for line in lines for cell in split(line, separator) if number(cell) is not None]
-    return Score(sum(map(str.isdigit, "".join(cells))), len(cells))
+def _is_split(cells: list[str]) -> bool:
+    """Whether some of `cells` are numbers, and none starts with several that run together."""
+    others = [" ".join(cell.split()[:2]) for cell in cells if number(cell) is None]
+    return len(others) < len(cells) and not any(map(is_garbled, others))
 
 
 def _check_spaces(row: Row) -> None:

@@ -9,13 +9,7 @@ from numpy.typing import NDArray
 
 from fastcoop._files import names
 from fastcoop._files.notes import Note, Remedy, listed
-from fastcoop._files.tables import cells
-from fastcoop._files.tables.header import (
-    column_names,
-    doubt_first_row,
-    is_numbered_header,
-    names_the_index,
-)
+from fastcoop._files.tables import cells, header
 from fastcoop._files.tables.rows import Row, split_rows
 from fastcoop._files.tree import Array, Refusal, join_parts
 
@@ -25,13 +19,17 @@ SAMPLED_ROWS = 200
 
 
 class Column(NamedTuple):
-    """`number` counts from 1. `name` is None with no header. `values` is NaN unless `is_number`."""
+    """`number` counts from 1. `values` is NaN unless `is_number`."""
 
     number: int
-    name: str | None
+    name: str
     cells: list[str]
     values: NDArray[np.complex128]
     is_number: NDArray[np.bool_]
+
+    @property
+    def title(self) -> str:
+        return f"{self.number} ({self.name[:40]!r})" if self.name else str(self.number)
 
 
 class Block(NamedTuple):
@@ -42,9 +40,10 @@ class Block(NamedTuple):
 
 
 class Table(NamedTuple):
-    columns: list[Column]
+    columns: dict[int, Column]  # by their numbers
     rows: list[Row]
     blocks: list[Block]
+    has_header: bool
     notes: list[Note]
 
 
@@ -63,23 +62,24 @@ def table_of_text(text: str, skip_rows: int | None) -> Table:
     start = next(n for n, row in enumerate(rows) if not _is_preamble(row, pattern, separator))
     filled = [row for row in rows[start:] if row.width]
     below = [row for row in filled[1:SAMPLED_ROWS] if _count_numbers(row)]
-    if is_numbered_header(filled[0], below):
+    if header.is_numbered_header(filled[0], below):
         start += 1
-        while start < len(rows) and names_the_index(rows[start]):
+        while start < len(rows) and header.names_the_index(rows[start]):
             start += 1
     above = [row for row in rows[:start] if row.text.strip()]
     body, blocks = _body(rows[start:], above, pattern)
     notes = _drop_summaries(body)
-    header = column_names(above, body, separator)
+    titles = header.column_names(above, body, separator)
     if skip_rows is None:
-        notes += doubt_first_row(body[0], body[1:])
+        notes += header.doubt_first_row(body[0], body[1:])
     _check_single_column(body)
     _check_end(body, text)
-    columns = _columns(body, header)
-    inner = {*range(columns[0].number, columns[-1].number)} - {c.number for c in columns}
+    columns = _columns(body, titles)
+    inner = {*range(min(columns), max(columns))} - columns.keys()
     if inner and separator != "\t":
         notes.append(Note(f"The empty {listed('column', sorted(inner), 5)} had to be left out."))
-    return Table(columns, body, [block for block in blocks if block.start < len(body)], notes)
+    blocks = [block for block in blocks if block.start < len(body)]
+    return Table(columns, body, blocks, bool(titles), notes)
 
 
 def table_of_array(array: Array) -> Table:
@@ -91,7 +91,7 @@ def table_of_array(array: Array) -> Table:
     fields = [values[name] for name in records] if records else join_parts(values).T
     texts = [np.asarray(join_parts(field)).astype(str).tolist() for field in fields]
     rows = [Row(n, "", list(row)) for n, row in enumerate(zip(*texts, strict=True), 1)]
-    return Table(_columns(rows, list(records) if records else None), rows, [Block(0, [])], [])
+    return Table(_columns(rows, list(records or ())), rows, [Block(0, [])], bool(records), [])
 
 
 def _count_numbers(row: Row) -> int:
@@ -144,12 +144,12 @@ def _is_text(row: Row, pattern: Pattern) -> bool:
 
 def _body(rows: list[Row], above: list[Row], pattern: Pattern) -> tuple[list[Row], list[Block]]:
     """The rows of data, and the blocks into which blank lines and titles divide them."""
-    headers = {tuple(row.cells) for row in above if row.width > 1}
+    repeated = {tuple(row.cells) for row in above if row.width > 1}
     body: list[Row] = []
     blocks, titles = [], [row.text for row in above]
     divided = True
     for row in rows:
-        if not row.width or tuple(row.cells) in headers or _is_title(row, pattern):
+        if not row.width or tuple(row.cells) in repeated or _is_title(row, pattern):
             divided = True
             titles.append(row.text)
             continue
@@ -183,27 +183,23 @@ def _drop_summaries(body: list[Row]) -> list[Note]:
     return [Note(f"The summary of the other rows in {where} was left out.")] if lines else []
 
 
-def _columns(body: list[Row], header: list[str] | None) -> list[Column]:
+def _columns(body: list[Row], titles: list[str]) -> dict[int, Column]:
     """The columns that have a name or any content. Short rows are padded with empty cells."""
     longest, shortest = (extreme(body, key=lambda row: row.width) for extreme in (max, min))
-    named = max((n for n, name in enumerate(header or [], 1) if name), default=0)
+    named = max((n for n, name in enumerate(titles, 1) if name), default=0)
     width = max(longest.width, named)
     if width * len(body) > MAX_PADDING * sum(len(row.cells) for row in body):
         raise ragged(shortest, longest)
-    columns = []
+    columns = {}
     for n in range(width):
         texts = [row.cells[n] if n < len(row.cells) else "" for row in body]
-        name = header[n].strip() if header else None
+        name = titles[n].strip() if titles else ""
         if name or any(texts):
             parsed = [cells.value(text) for text in texts]
             values = np.array([np.nan if v is None else v for v in parsed], np.complex128)
             is_number = np.array([v is not None for v in parsed])
-            columns.append(Column(n + 1, name, texts, values, is_number))
+            columns[n + 1] = Column(n + 1, name, texts, values, is_number)
     return columns
-
-
-def title(column: Column) -> str:
-    return f"{column.number} ({column.name[:40]!r})" if column.name else str(column.number)
 
 
 def ragged(one: Row, other: Row, *remedies: Remedy) -> Refusal:
