@@ -42,17 +42,18 @@ def check_options(args: argparse.Namespace) -> None:
 
 def read_stored(args: argparse.Namespace, shape: tuple[int, ...]) -> tuple[Array, list[str]]:
     """The variances of --error-file or --error-var, and the notes on reading them."""
-    from fastcoop._files.reading import read_variances
+    from fastcoop._files.reading import read_file
 
     path = args.file if args.error_file is None else args.error_file
     advice = "The variances are read in the channel's layout, unless --error-axes gives their own"
     try:
-        variances, notes = read_variances(path, _error_request(args))
+        reading = read_file(path, _error_request(args), variances=True)
     except ValueError as error:
         raise ValueError(
             f"cannot read the variances of the channel's error. {advice}, and --error-var takes "
             f"the place of --var.\n{error}"
         ) from None
+    variances = reading.channel.real
     try:
         np.broadcast_to(variances, shape)
     except ValueError:
@@ -60,7 +61,7 @@ def read_stored(args: argparse.Namespace, shape: tuple[int, ...]) -> tuple[Array
             f"the variances of the channel's error have the shape {variances.shape}, which does "
             f"not fit the channel's {shape}, read as ..., users, antennas. {advice}"
         ) from None
-    return variances, [str(note) for note in notes]
+    return variances, [str(note) for note in reading.notes]
 
 
 def _error_request(args: argparse.Namespace) -> Request:

@@ -38,6 +38,8 @@ def run(args: argparse.Namespace) -> int:
         _show(f"This reads {in_words(reading.shape)}.")
         for note in reading.notes:
             _show(note.cause)
+        if options.may_need_conjugate(reading.request, reading.axes):
+            _show(options.CONJUGATE)
     return 0
 
 

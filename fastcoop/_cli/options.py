@@ -10,11 +10,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastcoop._files.notes import Note, Remedy
+
 if TYPE_CHECKING:
     from fastcoop._files.reading import Reading
     from fastcoop._files.request import Request
 
 FILE_HELP = "a .npy, .npz, .mat, HDF5, NetCDF or CSV file"
+CONJUGATE = "Users are columns here. If user k receives H(:,k)' * x, add --conjugate."
 
 
 def numbers(text: str) -> list[float]:
@@ -58,8 +61,8 @@ def add_channel_options(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--axes",
-        help="a letter for each axis: k users, m antennas, b batch, c real and imaginary parts "
-        "(such as mkb)",
+        help="a letter for each axis: k users, m antennas, b batch, f subcarriers, "
+        "c real and imaginary parts (such as mkb)",
     )
     add(
         "--conjugate",
@@ -95,11 +98,33 @@ def channel_request(args: argparse.Namespace) -> "Request":
     return Request(variable=args.var, **others)
 
 
+def may_need_conjugate(request: "Request", axes: str) -> bool:
+    """Whether users are columns, as in most code that conjugates them, and it was not asked for."""
+    return axes.rindex("m") < axes.rindex("k") and not request.conjugate
+
+
 def read_with_notes(path: str, args: argparse.Namespace) -> "Reading":
-    """Load `path` as the options of `add_channel_options` say."""
+    """Load `path` as the options of `add_channel_options` and --wideband say."""
     from fastcoop._files.reading import read_file
 
-    return read_file(path, channel_request(args))
+    reading = read_file(path, channel_request(args))
+    if args.wideband and reading.channel.ndim > 3 and "f" not in reading.axes:
+        reading.notes.append(_subcarrier_note(reading))
+    return reading
+
+
+def _subcarrier_note(reading: "Reading") -> Note:
+    axes = reading.axes
+    *others, last = (axes[:n] + "f" + axes[n + 1 :] for n, a in enumerate(axes) if a == "b")
+    *lengths, length = reading.channel.shape[:-2]
+    return Note(
+        f"--wideband took the last batch axis, of length {length}, as the subcarriers. "
+        f"--axes {last} says the same.",
+        tuple(
+            Remedy(f"they are the axis of length {n}", {"axes": marked})
+            for marked, n in zip(others, lengths, strict=True)
+        ),
+    )
 
 
 def read_channel(path: str, args: argparse.Namespace) -> NDArray[np.complex128]:

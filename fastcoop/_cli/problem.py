@@ -46,8 +46,8 @@ def _check_values(args: argparse.Namespace, shape: tuple[int, ...]) -> None:
             raise ValueError(f"{_flag(name)} cannot be negative: it is linear, not in decibels")
     if args.wideband and len(shape) < 3:
         raise ValueError(
-            "--wideband takes the last batch axis as the subcarriers, but the file was read as "
-            "a single channel. Mark the subcarriers' axis with b in --axes"
+            "--wideband needs an axis of subcarriers, but the file was read as a single channel. "
+            "Mark that axis with f in --axes"
         )
 
 

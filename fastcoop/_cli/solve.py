@@ -76,7 +76,8 @@ def _add_network_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--wideband",
         action="store_true",
-        help="the last batch axis is a carrier's subcarriers, and the limits hold for their sum",
+        help="the limits hold for the sum over the subcarriers, which are the axis f of --axes "
+        "or else the last batch axis",
     )
 
 
@@ -114,6 +115,8 @@ def run(args: argparse.Namespace) -> int:
         _check_out(args)
     reading = options.read_with_notes(args.file, args)
     channel, notes = reading.channel, [str(note) for note in reading.notes]
+    if args.out and options.may_need_conjugate(options.channel_request(args), reading.axes):
+        notes.append(options.CONJUGATE)
     try:
         given = problem.arguments(args, channel.shape)
         if estimates.is_stored(args):

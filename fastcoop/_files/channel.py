@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,24 +26,23 @@ def as_channel(
 ) -> NDArray[np.complex128]:
     """Rearrange `array` into a new complex128 channel of shape `(..., K, M)`.
 
-    `axes` has a letter for each axis: `k` users, `m` antennas, `b` batch, and `c` for an axis of
-    length 2 that holds real and imaginary parts. Axes with the same `k` or `m` merge in order, and
-    `b` axes stay. Sionna's OFDM tensor is `"bkkmmbb"`. Set `conjugate` if the array holds `h` with
-    `y = hᴴ x`, the uplink convention.
+    `axes` has a letter for each axis: `k` users, `m` antennas, `b` batch, `f` subcarriers, and `c`
+    for an axis of length 2 that holds real and imaginary parts. Axes with the same `k` or `m` merge
+    in order, `b` axes stay, and `f` becomes the last batch axis. Sionna's OFDM tensor is
+    `"bkkmmbf"`. Set `conjugate` if the array holds `h` with `y = hᴴ x`, the uplink convention.
 
     `shape` reshapes the array first. In reshaping and merging the last axis runs fastest, or the
     first with `order="F"`, as in MATLAB. `parts` says what else the axis `c` holds, such as
     `"mag,deg"` or `"db,rad"`.
     """
     check_letters(axes)
-    lengths: Any = shape
-    request = checked(Request(conjugate=conjugate, shape=lengths, order=order, parts=parts))
+    request = checked(Request(conjugate=conjugate, shape=shape, order=order, parts=parts))
     if parts is not None and "c" not in axes:
         raise ValueError(f"parts describes the axis marked c, and axes {axes!r} has none")
     values = numeric("array", join_parts(array) if isinstance(array, np.ndarray) else array)
     wanted = reshaped("the array", values.shape, request.shape)
     check_fit("the array", wanted, axes)
-    return arrange(values.reshape(wanted, order=order or "C"), axes, request)
+    return arrange(values, wanted, axes, request)
 
 
 def load_channel(
@@ -70,12 +69,11 @@ def load_channel(
     A damaged file raises `ValueError`. An ambiguous one does too, or is read with a `UserWarning`;
     both name the argument that settles it. NaN entries are kept.
     """
-    lengths: Any = shape
     request = Request(
         variable=variable,
         axes=axes,
         conjugate=conjugate,
-        shape=lengths,
+        shape=shape,
         order=order,
         parts=parts,
         columns=columns,

@@ -15,6 +15,10 @@ from fastcoop._files.tree import Node, Refusal, Text
 HDF5 = b"\x89HDF\r\n\x1a\n"
 BINARY_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".nc")
 PICKLE = "a pickle, which is never loaded: save the array with numpy.save"
+RAW = (
+    "If it holds raw samples, convert it with their type and shape, as in "
+    "numpy.save('h.npy', numpy.fromfile(FILE, numpy.complex64).reshape(users, antennas))"
+)
 # What people hand in by mistake, by its first bytes.
 FOREIGN = {
     b"version https://git-lfs": "a Git LFS pointer: fetch the data with `git lfs pull`",
@@ -88,9 +92,9 @@ def _open(path: Path, start: bytes, stack: ExitStack) -> Node:
         raise Refusal(f"it is {foreign[0]}")
     ascii_mat = suffix == ".mat" and re.match(rb"\s*(-?\d|NaN|-?Inf)", start)  # `save -ascii`
     if suffix in BINARY_SUFFIXES and not ascii_mat:
-        raise Refusal(f"it is not a {suffix} file, or its header is truncated or damaged")
+        raise Refusal(f"it is not a {suffix} file, or its header is truncated or damaged. {RAW}")
     if not is_text(start):
-        raise Refusal("it is not a .npy, .npz, .mat, HDF5 or CSV file, nor a NetCDF one")
+        raise Refusal(f"it is not a .npy, .npz, .mat, HDF5 or CSV file, nor a NetCDF one. {RAW}")
     if suffix in (".json", ".jsonl") or JSON.match(decode(start)):
         raise Refusal("it is JSON, which is not read: load it, and save the array with numpy.save")
     return Text(decode(path.read_bytes()))

@@ -5,17 +5,24 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
+import numpy as np
+
 from fastcoop._files.formats import open_tree
+from fastcoop._files.layout import in_words
 from fastcoop._files.notes import Note, Remedy, plural
 from fastcoop._files.reading import read_file
 from fastcoop._files.request import Request, checked
-from fastcoop._files.survey import MAX_VISITED, listing, survey
+from fastcoop._files.survey import listing, survey
 from fastcoop._files.tables.table import Column, Table, table_of_text
 from fastcoop._files.tree import Refusal, Shape, Text
 
 MAX_READINGS, MAX_TRIES = 6, 24
 MAX_REMEDIES = 3  # that are applied one after the other
 MAX_COLUMNS = 12
+NOT_FINITE = (
+    "it has NaN or inf in {} of its entries, and `fastcoop solve` would refuse it. Read it with "
+    "fastcoop.load_channel, and drop or fill what is missing"
+)
 
 
 class Candidate(NamedTuple):
@@ -24,6 +31,7 @@ class Candidate(NamedTuple):
     conditions: tuple[str, ...]
     request: Request
     shape: Shape
+    axes: str
     notes: list[Note]
 
 
@@ -31,7 +39,7 @@ def contents(path: str | os.PathLike[str], request: Request) -> str:
     request = checked(request)
     with open_tree(path) as root:
         if not isinstance(root, Text):
-            return listing(survey(root, ""), MAX_VISITED)
+            return listing(survey(root, ""))
         return _describe(table_of_text(root.content, request.skip_rows or 0))
 
 
@@ -51,18 +59,21 @@ def readings(path: str | os.PathLike[str], request: Request) -> list[Candidate]:
             return
         tried.add(request)
         try:
-            channel, notes = read_file(path, request)
+            channel, notes, axes = read_file(path, request)
         except Refusal as refusal:
-            refusals.append(refusal)
+            refusals.append(Refusal(refusal.cause))  # without its remedies, as they are tried
             yield from follow(refusal.remedies, request, conditions)
             return
-        shape = channel.shape
+        shape, bad = channel.shape, np.count_nonzero(~np.isfinite(channel))
         del channel
         likelier = tuple(r for note in notes if note.likely_wrong for r in note.remedies)
         others = tuple(r for note in notes if not note.likely_wrong for r in note.remedies)
         yield from follow(likelier, request, conditions)
         as_it_is = ("it is to be read as it is",) * bool(likelier and not conditions)
-        yield Candidate(conditions + as_it_is, request, shape, notes)
+        if bad:
+            refusals.insert(0, Refusal(f"{path}: as {in_words(shape)}, {NOT_FINITE.format(bad)}"))
+        else:
+            yield Candidate(conditions + as_it_is, request, shape, axes, notes)
         yield from follow(others, request, conditions)
 
     found = list(islice(attempt(request, ()), MAX_READINGS))

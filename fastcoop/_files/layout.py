@@ -1,6 +1,7 @@
 """An array in any layout, rearranged into a `(..., K, M)` channel."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,21 +13,24 @@ from fastcoop._files.request import LETTERS, Request
 from fastcoop._files.tree import Refusal, Shape
 
 
-def arrange(values: NDArray[Any], axes: str, request: Request) -> NDArray[np.complex128]:
-    """A new channel from `values`, which has an axis for each letter of `axes`."""
-    shape = channel_shape(values.shape, axes)
+def arrange(
+    values: NDArray[Any], shape: Shape, axes: str, request: Request
+) -> NDArray[np.complex128]:
+    """A new channel from `values`, which in `shape` has an axis for each letter of `axes`."""
+    values = values.reshape(shape, order="F" if request.order == "F" else "C")
+    size = channel_shape(shape, axes)
     if "c" in axes:
         first, second = np.moveaxis(values, axes.index("c"), 0)
         values, axes = combine(first, second, request.form or CARTESIAN), axes.replace("c", "")
     step = -1 if request.order == "F" else 1
-    b, k, m = ([i for i, a in enumerate(axes) if a == letter] for letter in "bkm")
-    channel = np.array(values.transpose(b + k[::step] + m[::step]), np.complex128, order="C")
+    b, f, k, m = ([i for i, a in enumerate(axes) if a == letter] for letter in "bfkm")
+    channel = np.array(values.transpose(b + f + k[::step] + m[::step]), np.complex128, order="C")
     if request.conjugate:
         np.conjugate(channel, out=channel)
-    return channel.reshape(shape)
+    return channel.reshape(size)
 
 
-def reshaped(name: str, held: Shape, wanted: Shape | None) -> Shape:
+def reshaped(name: str, held: Shape, wanted: Sequence[int] | None) -> Shape:
     """The shape `wanted` for an array of shape `held`, with any -1 worked out."""
     if wanted is None:
         return held
@@ -54,8 +58,8 @@ def check_fit(name: str, shape: Shape, axes: str) -> None:
 
 
 def channel_shape(shape: Shape, axes: str) -> Shape:
-    b, k, m = ([n for n, a in zip(shape, axes, strict=True) if a == letter] for letter in "bkm")
-    return *b, math.prod(k), math.prod(m)
+    b, f, k, m = ([n for n, a in zip(shape, axes, strict=True) if a == letter] for letter in "bfkm")
+    return *b, *f, math.prod(k), math.prod(m)
 
 
 def in_words(shape: Shape) -> str:

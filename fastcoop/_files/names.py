@@ -42,6 +42,7 @@ DESCRIPTION = (  # a coordinate or another quantity that is saved beside a chann
 REMARK = r"(?:remark|comment|note|description|status)s?"
 LINK_END = r"(?:rx|tx|receive|transmit).*"  # whose meaning depends on the link's direction
 ELEMENT = r".*(?:ant|elem|port).*"  # counts the antennas inside a user or an access point
+PATHS = r"h?(?:cir|taps|paths|path(?:gains|coeffs?))"
 DELAYS = r"(?:path|tap|cluster|ray)?(?:taus?|delays?|toa)(?:[mnu]?s|\d+)?"
 
 

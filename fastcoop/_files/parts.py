@@ -14,6 +14,7 @@ Form: TypeAlias = tuple[str, str]
 CARTESIAN = ("re", "im")
 FORMS: dict[str, Form] = {"re,im": CARTESIAN, "im,re": ("im", "re")}
 FORMS |= {f"{size},{angle}": (size, angle) for size in ("mag", "db") for angle in ("rad", "deg")}
+SPELLED = {"deg": "degrees", "rad": "radians"}
 FULL_TURN = 6.3  # in radians, with room for rounding
 
 
@@ -34,23 +35,20 @@ def combine(first: NDArray[Any], second: NDArray[Any], form: Form) -> NDArray[np
 def settle_units(first: NDArray[Any], second: NDArray[Any], form: Form) -> tuple[Form, list[Note]]:
     """The form of parts whose names may leave a unit open, and a note on any that was assumed."""
     size, angle = form
-    degrees = angle == "deg" or (angle == "angle" and bool((np.abs(second) > FULL_TURN).any()))
-    unit, other = ("deg", "rad") if degrees else ("rad", "deg")
-    spelled = {"deg": "degrees", "rad": "radians"}
+    # Beyond one turn, nothing tells degrees from radians that were unwrapped.
+    wide = angle == "angle" and bool((np.abs(second) > FULL_TURN).any())
+    units = [angle] if angle != "angle" else ["deg", "rad"] if wide else ["rad", "deg"]
+
+    def remedies(size: str, condition: str) -> list[Remedy]:
+        return [Remedy(f"{condition} in {SPELLED[u]}", {"parts": f"{size},{u}"}) for u in units]
+
     if size == "mag" and (first.real < 0).any():
-        raise Refusal(
-            "some of its magnitudes are negative",
-            *(
-                Remedy(f"they are in dB and the angles in {spelled[u]}", {"parts": f"db,{u}"})
-                for u in ((unit, other) if angle == "angle" else (unit,))
-            ),
-        )
+        in_decibels = remedies("db", "they are in dB and the angles")
+        raise Refusal("some of its magnitudes are negative", *in_decibels)
     if angle != "angle":
         return form, []
-    cause = (
-        "The file holds magnitudes and angles, and does not give the angles' unit. "
-        f"They were read as {spelled[unit]}, since {'some exceed' if degrees else 'none exceeds'} "
-        "2 pi."
-    )
-    remedy = Remedy(f"they are {spelled[other]}", {"parts": f"{size},{other}"})
-    return (size, unit), [Note(cause, (remedy,))]
+    choices = remedies(size, "the angles are")
+    if wide:
+        raise Refusal("it does not give the unit of its angles, and some exceed 2 pi", *choices)
+    cause = "The file does not give the unit of its angles, and they were read as radians."
+    return (size, "rad"), [Note(cause, tuple(choices[1:]))]

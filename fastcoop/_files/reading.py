@@ -2,80 +2,58 @@
 
 import math
 import os
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastcoop._files import guesses
+from fastcoop._files import doubts, guesses
 from fastcoop._files.formats import open_tree
+from fastcoop._files.guesses import Source
 from fastcoop._files.layout import arrange, channel_shape, check_fit, in_words, reshaped
-from fastcoop._files.notes import Note, Remedy, option, printable
+from fastcoop._files.notes import Note, option, printable
 from fastcoop._files.parts import combine, settle_units
-from fastcoop._files.request import LETTERS, Request, checked
+from fastcoop._files.request import CONJUGATE, LETTERS, Request, checked
 from fastcoop._files.survey import kind
 from fastcoop._files.tables.assemble import assemble
-from fastcoop._files.tables.indices import grid_remedies, label_remedies
 from fastcoop._files.tables.table import table_of_array, table_of_text
-from fastcoop._files.tree import Array, Node, Refusal, Shape, Text, join_parts
-from fastcoop._files.variables import find_array, with_partner
+from fastcoop._files.tree import Array, Node, Refusal, Text, join_parts
+from fastcoop._files.variables import find_array
 from fastcoop._problem.checks import MAX_ANTENNAS, MAX_USERS
 from fastcoop._system.memory import fits_in_memory
 
 
 class Reading(NamedTuple):
+    """`axes` are those under which the file's array was read."""
+
     channel: NDArray[np.complex128]
     notes: list[Note]
-
-
-class Source(NamedTuple):
-    """The array that was chosen, with the shape and the axes under which it is read."""
-
-    name: str
-    array: Array
-    shape: Shape
     axes: str
 
 
-def _read_values(root: Node, request: Request) -> tuple[Source, NDArray[Any], list[Note]]:
-    source = _settle_axes(*_find(root, request), request)
-    _check_size(source, request)
-    return source, *_values(source, request)
-
-
-def _arranged(values: NDArray[Any], source: Source, request: Request) -> NDArray[np.complex128]:
-    order: Any = request.order or "C"
-    return arrange(values.reshape(source.shape, order=order), source.axes, request)
-
-
-def read_file(path: str | os.PathLike[str], request: Request) -> Reading:
+def read_file(
+    path: str | os.PathLike[str], request: Request, *, variances: bool = False
+) -> Reading:
+    """With `variances`, the numbers must be real, and are not doubted as a channel's would be."""
     request = checked(request)
     with open_tree(path) as root:
-        source, values, notes = _read_values(root, request)
-        channel = _arranged(values, source, request)
-        if not isinstance(root, Text) and request.columns is None:
-            notes += _index_notes(values)
-        if not channel.imag.any():
-            notes.append(_real_note(root, source, request, Path(path).suffix.lower() == ".mat"))
-        notes += _layout_notes(source, request, channel)
-    return Reading(channel, notes)
-
-
-def read_variances(
-    path: str | os.PathLike[str], request: Request
-) -> tuple[NDArray[np.float64], list[Note]]:
-    """Real numbers in a channel's layout, without the notes that doubt a real channel."""
-    request = checked(request)
-    with open_tree(path) as root:
-        source, values, notes = _read_values(root, request)
-        variances = _arranged(values, source, request)
-        if variances.imag.any():
-            raise Refusal(
-                f"{printable(source.name) or 'its array'} is complex, and variances are real"
-            )
-    return variances.real, notes
+        source = _settle_axes(*_find(root, request), request)
+        values, notes = _values(source, request)
+        channel = arrange(values, source.shape, source.axes, request)
+        if variances and channel.imag.any():
+            raise Refusal(f"{_shown(source.name)} is complex, and variances are real")
+        if variances:
+            return Reading(channel, notes, source.axes)
+        if not channel.any():
+            return Reading(channel, [Note("The channel is zero in every entry.")], source.axes)
+        if not isinstance(root, Text):
+            notes += doubts.index_notes(values) if values.ndim == 2 and not request.columns else ()
+        elif Path(path).suffix.lower() == ".mat" and not channel.imag.any():
+            notes.append(Note("`save -ascii` drops imaginary parts, and `save -v7` keeps them."))
+        notes += doubts.content_notes(root, source, request, channel)
+        notes += doubts.layout_notes(source, request, channel)
+    return Reading(channel, notes, source.axes)
 
 
 def _find(root: Node, request: Request) -> tuple[str, Array]:
@@ -86,62 +64,42 @@ def _find(root: Node, request: Request) -> tuple[str, Array]:
     if request.skip_rows is not None:
         raise Refusal(f"it is not a text file: leave out {option('skip_rows')}")
     name, array = find_array(root, request.variable)
-    if request.columns is not None or kind(array) == "table":
-        _check_memory(array.shape)
-        return name, assemble(table_of_array(array), request)
-    return name, array
+    fits_in_memory(f"an array of shape {array.shape}", 32 * math.prod(array.shape))
+    is_table = request.columns is not None or kind(array) == "table"
+    return name, assemble(table_of_array(array), request) if is_table else array
 
 
 def _settle_axes(name: str, array: Array, request: Request) -> Source:
-    shown = printable(name) or "its array"
-    shape = reshaped(shown, array.shape, request.shape)
-    real = kind(array) == "real"
-    if len(shape) < 2:
-        raise Refusal(
-            f"{shown} has shape {shape}, and a channel is users by antennas: "
-            f"say how many of each there are with {option('shape')}",
-            *guesses.flat_remedies(math.prod(shape), real),
-        )
+    shape = reshaped(_shown(name), array.shape, request.shape)
     axes = request.axes or (array.axes if request.shape is None else None)
-    if axes is None and len(shape) > 2 and (array.matlab or request.order == "F"):
-        raise Refusal(
-            f"{shown} has shape {shape}: say which axis is which with {option('axes')}, {LETTERS}",
-            *guesses.axes_remedies(name, shape, real),
+
+    def refusal(cause: str) -> Refusal:
+        remedies = guesses.layout_remedies(Source(name, array, shape, axes or ""))
+        return Refusal(f"{_shown(name)} has shape {shape}{cause}", *remedies)
+
+    if len(shape) < 2:
+        raise refusal(
+            f", and a channel is users by antennas: say how many of each there are with {option('shape')}"
         )
-    axes = axes or "b" * (len(shape) - 2) + "km"
+    if axes is None and len(shape) > 2 and (array.matlab or request.order == "F"):
+        raise refusal(f": say which axis is which with {option('axes')}, {LETTERS}. {CONJUGATE}")
+    axes = axes or "km".rjust(len(shape), "b")
     # MATLAB drops trailing axes of length 1, so "mkb" also fits a file with a single draw.
     if array.matlab and {*axes[: len(shape)]} >= {*"km"}:
         shape += (1,) * (len(axes) - len(shape))
-    check_fit(shown, shape, axes)
+    check_fit(_shown(name), shape, axes)
+    if not guesses.within_limits(size := channel_shape(shape, axes)):
+        raise refusal(
+            f", which as {axes!r} gives {in_words(size[-2:])}, and the limits are {MAX_USERS} "
+            f"and {MAX_ANTENNAS}: check {option('axes')} and {option('shape')}"
+        )
     return Source(name, array, shape, axes)
-
-
-def _check_memory(shape: Shape) -> None:
-    fits_in_memory(f"an array of shape {shape}", 32 * math.prod(shape))
-
-
-def _check_size(source: Source, request: Request) -> None:
-    _check_memory(source.shape)
-    size = channel_shape(source.shape, source.axes)
-    if guesses.within_limits(size):
-        return
-    real = kind(source.array) == "real"
-    remedies = guesses.axes_remedies(source.name, source.shape, real)
-    if sum(n > 1 for n in source.shape) == 1:
-        remedies = list(guesses.flat_remedies(math.prod(source.shape), real))
-    elif real and len(source.shape) == 2:
-        remedies[:0] = _pair_list_remedies(source.shape)
-    raise Refusal(
-        f"shape {source.shape} read as {source.axes!r} gives {in_words(size[-2:])}, and the limits "
-        f"are {MAX_USERS} and {MAX_ANTENNAS}: check {option('axes')} and {option('shape')}",
-        *remedies,
-    )
 
 
 def _values(source: Source, request: Request) -> tuple[NDArray[Any], list[Note]]:
     """The array's numbers, with its parts joined unless they lie on the axis `c`."""
     array = source.array
-    values, notes = join_parts(array.read()), list(array.notes)
+    values, notes = join_parts(array.read()), [*{note.cause: note for note in array.notes}.values()]
     if array.form is None:
         if request.parts is not None and "c" not in source.axes:
             raise Refusal(
@@ -150,75 +108,9 @@ def _values(source: Source, request: Request) -> tuple[NDArray[Any], list[Note]]
             )
         return values, notes
     first, second = np.moveaxis(values, -1, 0)
-    form = request.form
-    if form is None:
-        form, assumed = settle_units(first, second, array.form)
-        notes += assumed
-    return combine(first, second, form), notes
+    form, assumed = (request.form, []) if request.form else settle_units(first, second, array.form)
+    return combine(first, second, form), notes + assumed
 
 
-def _index_notes(values: NDArray[Any]) -> Iterator[Note]:
-    """A binary matrix has no header, but it may still be a table with index columns."""
-    columns = dict(enumerate(values.T, 1))
-    roles = dict.fromkeys(columns, "h")
-    if values.ndim == 2 and (
-        remedies := grid_remedies(columns, roles) or label_remedies(columns, roles)
-    ):
-        cause = "The matrix starts with whole numbers, and they were read as part of the channel."
-        yield Note(cause, tuple(remedies), likely_wrong=True)
-
-
-def _real_note(root: Node, source: Source, request: Request, is_mat: bool) -> Note:
-    cause = "The channel was read as purely real, so its imaginary parts may be stored apart."
-    if isinstance(root, Text) and is_mat:
-        cause += " Note that `save -ascii` drops imaginary parts, and `save -v7` keeps them."
-    if source.array.form or "c" in source.axes:
-        return Note("The channel is purely real: the imaginary parts in the file are all zero.")
-    remedies = list(with_partner(root, source.name)) if request.variable else []
-    if not remedies:
-        if request.shape is None:
-            remedies += _pair_list_remedies(source.shape)
-        remedies += guesses.parts_remedies(
-            source.shape, source.axes, request.order, source.array.matlab
-        )
-    return Note(cause, tuple(remedies), likely_wrong=bool(remedies))
-
-
-def _pair_list_remedies(shape: Shape) -> list[Remedy]:
-    """A long real matrix of two columns is likely a flat list of real and imaginary parts."""
-    if len(shape) != 2 or shape[-1] != 2 or shape[0] < 4:
-        return []
-    return list(guesses.flat_remedies(math.prod(shape), real=True))[:1]
-
-
-def _layout_notes(source: Source, request: Request, channel: NDArray[Any]) -> Iterator[Note]:
-    array, (*_, K, M) = source.array, channel.shape
-    if array.matlab and request.shape is not None and request.order is None:
-        yield Note(
-            "The array was reshaped with its last axis running fastest, unlike in MATLAB.",
-            (Remedy("MATLAB's reshape is meant", {"order": "F"}),),
-        )
-    if request.shape is not None:
-        return
-    if array.axes and request.axes and array.axes.find("k") == request.axes.find("m"):
-        yield Note(
-            f"The names in the file make its axes {array.axes!r}, not {request.axes!r}.",
-            (Remedy("the names are right", {"axes": array.axes}),),
-        )
-    if request.axes or array.axes:
-        return
-    if simulated := guesses.SIMULATOR_TENSORS.get(len(source.shape)):
-        cause = (
-            f"The last two of the file's {len(source.shape)} axes were read as users and antennas."
-        )
-        yield Note(cause, (simulated,), likely_wrong=True)
-        return
-    if K <= M:
-        return
-    transposed = source.axes.translate(str.maketrans("km", "mk"))
-    remedies = [Remedy("it is transposed", {"axes": transposed})]
-    flat = channel.size == K and channel.imag.any()
-    if flat:
-        remedies[:0] = guesses.flat_remedies(K, real=False)
-    other = f" A flat list takes any matrix's shape from {option('shape')}." * bool(flat)
-    yield Note(f"The file was read as {in_words((K, M))}.{other}", tuple(remedies), bool(flat))
+def _shown(name: str) -> str:
+    return printable(name) or "its array"

@@ -1,15 +1,18 @@
 """The caller's description of a channel file or array, checked before anything is read."""
 
 import operator
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from fastcoop._files.notes import option
 from fastcoop._files.parts import FORMS, Form
 from fastcoop._files.tree import Shape
 
 LETTERS = (
     "a letter for each axis: k for users, m for antennas, b for batch, "
-    "c for real and imaginary parts"
+    "f for subcarriers, c for real and imaginary parts"
 )
+CONJUGATE = f"Where users are columns and receive y = H(:,k)' * x, add {option('conjugate')}"
 
 
 class Request(NamedTuple):
@@ -18,7 +21,7 @@ class Request(NamedTuple):
     variable: str | None = None
     axes: str | None = None
     conjugate: bool = False
-    shape: Shape | None = None
+    shape: Sequence[int] | None = None
     order: str | None = None
     parts: str | None = None
     columns: str | None = None
@@ -33,12 +36,9 @@ def checked(request: Request) -> Request:
     """`request` with its values in their plain form, or an error that names the bad one."""
     if request.axes is not None:
         check_letters(request.axes)
-    if not isinstance(request.variable, str | None):
-        raise TypeError(
-            f"variable must be a name such as 'H' or 'H{{2}}', got {request.variable!r}"
-        )
-    if not isinstance(request.columns, str | None):
-        raise TypeError(f"columns must be a string such as 'k,m,re,im', got {request.columns!r}")
+    for name, example in ("variable", "'H' or 'H{2}'"), ("columns", "'k,m,re,im'"):
+        if not isinstance(value := getattr(request, name), str | None):
+            raise TypeError(f"{name} must be a string such as {example}, got {value!r}")
     if request.order not in (None, "C", "F"):
         raise ValueError(
             "order must be 'C' (the last axis runs fastest) or 'F' (the first does, "
@@ -57,9 +57,10 @@ def checked(request: Request) -> Request:
 def check_letters(axes: str) -> None:
     if not isinstance(axes, str):
         raise TypeError(f"axes must be a string with {LETTERS}; got {axes!r}")
-    if not {*"km"} <= {*axes} <= {*"bkmc"} or axes.count("c") > 1:
+    if not {*"km"} <= {*axes} <= {*"bfkmc"} or max(map(axes.count, "cf")) > 1:
         raise ValueError(
-            f"axes needs {LETTERS}, with at least one k and one m, and at most one c; got {axes!r}"
+            f"axes needs {LETTERS}, with at least one k and one m, and at most one c and one f; "
+            f"got {axes!r}"
         )
 
 

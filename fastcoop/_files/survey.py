@@ -2,25 +2,31 @@
 
 import math
 import re
-from collections import defaultdict
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from itertools import islice
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
-from fastcoop._files.names import axis_of, find_pairs
-from fastcoop._files.notes import printable
+from fastcoop._files import names
+from fastcoop._files.notes import Note, printable
 from fastcoop._files.parts import Form
-from fastcoop._files.tree import Array, Group, Items, Node, Shape, complex_parts
+from fastcoop._files.tree import Array, Group, Items, Node, complex_parts, long_axes
 
 Found: TypeAlias = dict[str, Array | str]
 
-MAX_DEPTH, MAX_VISITED, MAX_LISTED = 16, 2000, 40
+MAX_DEPTH, MAX_VISITED, MAX_LISTED = 16, 20_000, 60
 MAX_ALIKE = 6  # entries of one cell or struct array that are looked at, if each may be a channel
 MORE = "..."
 NO_ARRAY, NUMBER, REAL_VECTOR, REAL_MATRIX, COMPLEX_ARRAY = range(5)
+SUBSCRIPTS = r"(?<=[{(])[\d,]+(?=[})])"
+PATHS = Note(
+    "The numbers look like the coefficients of paths, and one path is not a channel. Their sum "
+    "over the paths is the channel at the carrier, and with the delays they give the frequency "
+    "response: work out one of these and save it."
+)
 
 
 def survey(node: Node, name: str) -> Found:
@@ -33,14 +39,11 @@ def survey(node: Node, name: str) -> Found:
     return found | ({MORE: "more than can be listed"} if len(visited) == MAX_VISITED else {})
 
 
-def stack_names(found: Found) -> list[str]:
-    """Selectors such as H{:}, for the entries of a cell or struct array that have one shape."""
-    shapes: dict[str, list[Shape]] = defaultdict(list)
-    for name, leaf in found.items():
-        if isinstance(leaf, Array) and rank(leaf) > NUMBER:
-            last_index = r"(?<=[{(])\d+(?=[})][^{(,]*(,|$))"
-            shapes[re.sub(last_index, ":", name)].append(leaf.shape)
-    return [name for name, alike in shapes.items() if len(alike) > 1 and len({*alike}) == 1]
+def stacks(found: Mapping[str, Array | str]) -> dict[str, list[str]]:
+    """Selectors such as H{:}, each with its entries, for those that have one shape."""
+    shapes = {name: leaf.shape for name, leaf in found.items() if isinstance(leaf, Array)}
+    families = _families(shapes, SUBSCRIPTS + r"(?=[^{(,]*(,|$))").items()
+    return {name: own for name, own in families if len(own) > 1 == len({*map(shapes.get, own)})}
 
 
 def joined(first: Node, second: Node, form: Form) -> Array | None:
@@ -58,7 +61,13 @@ def joined(first: Node, second: Node, form: Form) -> Array | None:
 
 
 def as_group(node: Node) -> Node:
-    """An array of records as a group of its fields, unless each is one number or table row."""
+    """An array of records as a group of its fields, unless each is one number or table row.
+
+    In a group, the arrays that hold paths get a note.
+    """
+    if isinstance(node, dict):
+        delays = [key for key in node if names.is_a(names.DELAYS, key)]
+        return {key: partial(_noting_paths, node, key, delays) for key in node}
     if not isinstance(node, Array) or not node.dtype.names or kind(node) in ("complex", "table"):
         return node
     records = node
@@ -81,35 +90,58 @@ def kind(array: Array) -> str:
     if fields := array.dtype.names:
         if any(array.dtype[field].shape for field in fields):
             return "records"
-        if len(array.shape) == 1 and {"k", "m"} <= {*map(axis_of, fields)}:
+        if len(array.shape) == 1 and {"k", "m"} <= {*map(names.axis_of, fields)}:
             return "table"
         return "complex" if complex_parts(fields) else "records"
     if array.dtype.kind == "c":
         return "complex"
-    return "real" if array.dtype.kind in "biuf" else "text, or not numbers"
+    return "real" if array.is_real else "text, or not numbers"
 
 
 def rank(leaf: Array | str) -> int:
     """How much `leaf` looks like a channel, from NO_ARRAY to COMPLEX_ARRAY."""
     if isinstance(leaf, str):
         return NO_ARRAY
-    long_axes = sum(n > 1 for n in leaf.shape)
-    if long_axes and kind(leaf) in ("complex", "table"):
-        return COMPLEX_ARRAY
-    return (NUMBER, REAL_VECTOR, REAL_MATRIX)[min(long_axes, 2)]
+    depth = len(long_axes(leaf.shape))
+    return COMPLEX_ARRAY if depth and not leaf.is_real else NUMBER + min(depth, 2)
 
 
-def listing(found: Found, most: int = MAX_LISTED) -> str:
-    if not found:
-        return "It is empty."
-    ranked = sorted(found, key=lambda name: -rank(found[name]))
-    shown = {printable(name or "(no name)"): found[name] for name in ranked[:most]}
-    width = max(map(len, shown))
-    lines = [
-        f"  {name:{width}}  {leaf if isinstance(leaf, str) else f'{leaf.shape} {kind(leaf)}'}"
-        for name, leaf in shown.items()
+def listing(found: Found) -> str:
+    """A line for each array, or one for many entries of the same cell or struct array."""
+    words = {n: a if isinstance(a, str) else f"{a.shape} {kind(a)}" for n, a in found.items()}
+    rows = []
+    for family, own in _families(found, SUBSCRIPTS).items():
+        kinds = [*dict.fromkeys(map(words.__getitem__, own))]
+        folded = [(family, ", ".join(kinds[:3]) + ", ..." * (len(kinds) > 3))]
+        apart = [(name, words[name]) for name in own]
+        best = max(rank(found[name]) for name in own)
+        rows += [(best, *row) for row in (folded if len(own) >= MAX_ALIKE else apart)]
+    rows.sort(key=lambda row: -row[0])
+    shown = {printable(name or "(no name)"): text for _, name, text in rows[:MAX_LISTED]}
+    lines = [f"  {name:{max(map(len, shown))}}  {text}" for name, text in shown.items()]
+    more = ["  and more"] * (len(rows) > MAX_LISTED)
+    return "\n".join(["It holds:", *lines, *more]) if lines else "It is empty."
+
+
+def _families(members: Iterable[str], subscripts: str) -> dict[str, list[str]]:
+    """The names by their selector with colons for these subscripts."""
+    families = defaultdict(list)
+    for name in members:
+        families[re.sub(subscripts, lambda found: re.sub(r"\d+", ":", found[0]), name)].append(name)
+    return families
+
+
+def _noting_paths(group: Group, key: str, delays: list[str]) -> Node:
+    """The member `key`. It holds paths if its name says so, or delays beside it share its axes."""
+    node = group[key]()
+    if not isinstance(node, Array) or len(node.shape) < 3 or key in delays:
+        return node
+    shapes = [
+        long_axes(t.shape) for t in (group[name]() for name in delays) if isinstance(t, Array)
     ]
-    return "\n".join(["It holds:", *lines, *["  and more"] * (len(ranked) > most)])
+    beside = any(shape and Counter(shape) <= Counter(node.shape) for shape in shapes)
+    is_paths = beside or names.is_a(names.PATHS, key)
+    return node._replace(notes=(*node.notes, PATHS)) if is_paths else node
 
 
 def _walk(node: Node, name: str, depth: int) -> Iterator[tuple[str, Node]]:
@@ -127,7 +159,7 @@ def _walk_group(group: Group, name: str, depth: int) -> Iterator[tuple[str, Node
         return f"{name}.{key}" if name else key
 
     taken = set()
-    for pair in find_pairs({key: key for key in islice(group, MAX_VISITED)}):
+    for pair in names.find_pairs({key: key for key in islice(group, MAX_VISITED)}):
         if array := joined(group[pair.first](), group[pair.second](), pair.form):
             taken |= {pair.first, pair.second}
             whole = name and len(group) == 2
@@ -138,16 +170,17 @@ def _walk_group(group: Group, name: str, depth: int) -> Iterator[tuple[str, Node
 
 
 def _walk_items(items: Items, name: str, depth: int) -> Iterator[tuple[str, Node]]:
-    opening, closing = tuple(items.brackets)
-    count, channels = math.prod(items.shape), 0
-    for n in range(count):
-        if channels == MAX_ALIKE:
-            yield f"{name}{opening}{MORE}{closing}", f"{count} entries in all"
-            return
-        index: Any = np.unravel_index(n, items.shape, "F")
-        entry = items.get(tuple(map(int, index)))
+    """The entries are named by one number from 1, or by one for each axis if several are long."""
+    bounds = items.shape if len(long_axes(items.shape)) > 1 else (math.prod(items.shape),)
+    if bounds != (1,):
+        size = " x ".join(map(str, items.shape))
+        yield items.entry_name(name, ":" * len(bounds)), f"{size} entries"
+    channels = 0
+    for n in range(math.prod(bounds)):
+        own = items.entry_name(name, np.add(np.unravel_index(n, bounds, "F"), 1))
         best = NO_ARRAY
-        for path, node in _walk(entry, f"{name}{opening}{n + 1}{closing}", depth + 1):
+        for path, node in _walk(items.entry(n), own, depth + 1):
             best = max(best, rank(node)) if isinstance(node, Array) else best
             yield path, node
-        channels += best >= REAL_MATRIX
+        if (channels := channels + (best >= REAL_MATRIX)) == MAX_ALIKE:
+            return

@@ -27,7 +27,8 @@ class Array(NamedTuple):
     """An array in the axis order of its author, which is MATLAB's if `matlab` is set.
 
     `axes` is there if the file names its axes. If `form` is there, the file keeps two parts of each
-    number apart: `read` then returns them on a last axis, which `shape` leaves out.
+    number apart: `read` then returns them on a last axis, which `shape` leaves out. The first
+    `stacked` axes run over the entries of cell or struct arrays.
     """
 
     shape: Shape
@@ -37,6 +38,11 @@ class Array(NamedTuple):
     axes: str | None = None
     form: tuple[str, str] | None = None
     notes: tuple[Note, ...] = ()
+    stacked: int = 0
+
+    @property
+    def is_real(self) -> bool:
+        return self.dtype.kind in "biuf"
 
 
 class Text(NamedTuple):
@@ -52,6 +58,13 @@ class Items(NamedTuple):
     brackets: str
     get: Callable[[Shape], "Node"]
 
+    def entry(self, n: int) -> "Node":
+        """Entry `n` from 0, with the first axis running fastest."""
+        return self.get(tuple(map(int, np.unravel_index(n, self.shape, "F"))))
+
+    def entry_name(self, name: str, subscripts: Iterable[Any]) -> str:
+        return name + ",".join(map(str, subscripts)).join(self.brackets)
+
 
 # A dict is a struct, a group or the whole file. A str describes something that cannot be read.
 Group: TypeAlias = dict[str, Callable[[], "Node"]]
@@ -60,6 +73,10 @@ Node: TypeAlias = Array | Text | Items | Group | str
 
 def in_memory(array: NDArray[Any], matlab: bool = False) -> Array:
     return Array(array.shape, array.dtype, lambda: array, matlab)
+
+
+def long_axes(shape: Shape) -> Shape:
+    return tuple(n for n in shape if n > 1)
 
 
 def complex_parts(names: Iterable[str] | None) -> tuple[str, str] | None:

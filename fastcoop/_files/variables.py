@@ -7,25 +7,14 @@ from itertools import combinations, islice, product
 
 import numpy as np
 
+from fastcoop._files import survey
 from fastcoop._files.names import Pair, find_pairs
 from fastcoop._files.notes import Remedy, option, printable
 from fastcoop._files.parts import CARTESIAN
-from fastcoop._files.survey import (
-    COMPLEX_ARRAY,
-    MORE,
-    REAL_MATRIX,
-    REAL_VECTOR,
-    Found,
-    as_group,
-    joined,
-    kind,
-    listing,
-    rank,
-    stack_names,
-    survey,
-)
-from fastcoop._files.tree import Array, Items, Node, Refusal, Shape, join_parts
+from fastcoop._files.survey import COMPLEX_ARRAY, REAL_MATRIX, REAL_VECTOR, kind, listing, rank
+from fastcoop._files.tree import Array, Items, Node, Refusal, Shape, join_parts, long_axes
 
+BETWEEN_PARTS = re.compile(r",(?![\s\d:,]*[})])")
 INDEX = re.compile(r"[{(]\s*((?:\d+|:)(?:\s*,\s*(?:\d+|:))*)\s*[})]")
 MAX_REMEDIES = 4
 
@@ -34,11 +23,11 @@ def find_array(root: Node, variable: str | None) -> tuple[str, Array]:
     """The name and the array that `variable` means, or that is the only candidate."""
     if variable is None:
         return _only_candidate(root, "")
-    root = as_group(root)
+    root = survey.as_group(root)
     if not isinstance(root, dict):
         raise Refusal(f"it holds one array, with no name: leave out {option('variable')}")
     variable = variable if variable in root else variable.strip()
-    halves = re.split(r",(?![\s\d:,]*[})])", variable)
+    halves = BETWEEN_PARTS.split(variable)
     if len(halves) == 1 or variable in root:
         return _select(root, "", variable)
     if len(halves) > 2:
@@ -49,12 +38,12 @@ def find_array(root: Node, variable: str | None) -> tuple[str, Array]:
 def with_partner(root: Node, name: str) -> Iterator[Remedy]:
     """Advice to join the array `name` with its other part, if the file has that."""
     try:
-        found = survey(root, "")
+        found = survey.survey(root, "")
     except (ValueError, OSError):  # some other variable is damaged
         return
     path = name.lstrip("/").replace("/", ".")
-    for pair in [*found, *stack_names(found)]:
-        if pair == path.rpartition(".")[0] or ("," in pair and path in pair.split(",")):
+    for pair in [*found, *survey.stacks(found)]:
+        if pair == path.rpartition(".")[0] or (pair != path and path in BETWEEN_PARTS.split(pair)):
             yield Remedy(f"{printable(name)} is one of two parts", {"variable": pair})
 
 
@@ -63,7 +52,7 @@ def _join(root: Node, first: str, second: str) -> Array:
     arrays = {name: _select(root, "", name)[1] for name in (first, second)}
     as_given = Pair(first, second, CARTESIAN)
     pair = next(iter(find_pairs({name: name for name in arrays})), as_given)
-    array = joined(arrays[pair.first], arrays[pair.second], pair.form)
+    array = survey.joined(arrays[pair.first], arrays[pair.second], pair.form)
     if array is None:
         held = " and ".join(f"{printable(n)} is {a.shape} {kind(a)}" for n, a in arrays.items())
         raise Refusal(f"two parts must be real arrays of the same shape, but {held}")
@@ -74,24 +63,20 @@ def _select(node: Node, name: str, rest: str) -> tuple[str, Array]:
     """Follow `a.b`, `a/b`, `a{2}`, `a{2,3}`, `a(2).b` and `a{:}` from the node called `name`."""
     variable = name + rest
     while rest:
-        name, node = variable.removesuffix(rest), as_group(node)
+        name, node = variable.removesuffix(rest), survey.as_group(node)
         index = INDEX.match(rest)
         if index and isinstance(node, dict) and name and index[0] in ("(1)", "(:)"):
-            node = _single(node)  # a struct array of one entry is stored as a struct
+            node = Items((1, 1), "()", {(0, 0): node}.__getitem__)  # stored as a plain struct
         if index and isinstance(node, Items):
-            rest = rest[index.end() :]
-            if ":" in index[1]:
-                return variable, _stack(node, index[1], name, rest)
-            node = node.get(_position(index[1], node.shape, name))
+            rest, subscripts = rest[index.end() :], "".join(index[1].split()).split(",")
+            if ":" in subscripts:
+                return variable, _stack(node, subscripts, name, rest)
+            node = _entry(node, tuple(map(int, subscripts)), name)
         elif step := _member(node, rest):
             node, rest = step
         else:
-            raise Refusal(f"it has no variable {variable!r}. {listing(survey(node, name))}")
+            raise Refusal(f"it has no variable {variable!r}. {listing(survey.survey(node, name))}")
     return _only_candidate(node, variable)
-
-
-def _single(node: Node) -> Items:
-    return Items((1, 1), "()", lambda _: node)
 
 
 def _member(node: Node, rest: str) -> tuple[Node, str] | None:
@@ -107,35 +92,35 @@ def _member(node: Node, rest: str) -> tuple[Node, str] | None:
     if step and step[1] is None:
         return node, rest[step.end() :]
     if step and isinstance(node, Items):
-        return node.get(_position(str(int(step[1]) + 1), node.shape, "it")), rest[step.end() :]
+        return _entry(node, (int(step[1]) + 1,), "it"), rest[step.end() :]
     return None
 
 
-def _position(text: str, shape: Shape, name: str) -> Shape:
-    """The index from 0 that MATLAB's `text` means: one number from 1, or one for each axis."""
-    index = [int(part) - 1 for part in text.split(",")]
-    bounds = (math.prod(shape),) if len(index) == 1 else shape
+def _entry(items: Items, subscripts: Shape, name: str) -> Node:
+    """The entry that MATLAB means by one number from 1, or by one for each axis."""
+    bounds = (math.prod(items.shape),) if len(subscripts) == 1 else items.shape
+    index = tuple(n - 1 for n in subscripts)
     if len(index) != len(bounds) or not all(0 <= i < n for i, n in zip(index, bounds, strict=True)):
         raise Refusal(
-            f"{printable(name)} has shape {shape} and no entry {text}; entries count from 1"
+            f"{printable(name)} has shape {items.shape} and no entry "
+            f"{','.join(map(str, subscripts))}; entries count from 1"
         )
-    return tuple(map(int, np.unravel_index(index[0], shape, "F") if len(index) == 1 else index))
+    return items.entry(*index) if len(index) == 1 else items.get(index)
 
 
-def _stack(items: Items, text: str, name: str, rest: str) -> Array:
-    """The entries that `text` selects, with a new leading axis for each colon in it."""
-    parts = [part.strip() for part in text.split(",")]
-    bounds = (math.prod(items.shape),) if len(parts) == 1 else items.shape
-    if len(parts) != len(bounds) or 0 in bounds:
-        raise Refusal(f"{printable(name)} has shape {items.shape} and no entries {text}")
-    spans = list(zip(parts, bounds, strict=True))
+def _stack(items: Items, subscripts: list[str], name: str, rest: str) -> Array:
+    """The entries that `subscripts` select, with a new leading axis for each colon among them."""
+    bounds = (math.prod(items.shape),) if len(subscripts) == 1 else items.shape
+    if len(subscripts) != len(bounds) or 0 in bounds:
+        raise Refusal(
+            f"{printable(name)} has shape {items.shape} and no entries {','.join(subscripts)}"
+        )
+    spans = list(zip(subscripts, bounds, strict=True))
     lengths = tuple(n for part, n in spans if part == ":")
-    opening, closing = tuple(items.brackets)
-    entries = []
-    for numbers in product(*(range(1, n + 1) if p == ":" else [int(p)] for p, n in spans)):
-        index = ",".join(map(str, numbers))
-        entry = items.get(_position(index, items.shape, name))
-        entries.append(_select(entry, f"{name}{opening}{index}{closing}", rest))
+    entries = [
+        _select(_entry(items, numbers, name), items.entry_name(name, numbers), rest)
+        for numbers in product(*(range(1, n + 1) if p == ":" else [int(p)] for p, n in spans))
+    ]
     first_name, first = entries[0]
     for other_name, other in entries:
         if (other.shape, other.form) != (first.shape, first.form):
@@ -150,21 +135,21 @@ def _stack(items: Items, text: str, name: str, rest: str) -> Array:
         stacked = np.stack([join_parts(array.read()) for array in arrays])
         return stacked.reshape(lengths + stacked.shape[1:])
 
-    dtype = complex if any(kind(array) == "complex" for array in arrays) else float
-    notes = tuple({note.cause: note for array in arrays for note in array.notes}.values())
-    return Array(lengths + first.shape, np.dtype(dtype), read, True, None, first.form, notes)
+    dtype = np.dtype(float if all(array.is_real for array in arrays) else complex)
+    notes, depth = tuple(note for a in arrays for note in a.notes), len(lengths) + first.stacked
+    return Array(lengths + first.shape, dtype, read, True, None, first.form, notes, depth)
 
 
 def _only_candidate(node: Node, name: str) -> tuple[str, Array]:
     """Scalars and text are passed over, and so are real vectors beside a complex array."""
-    found = survey(node, name)
+    found = survey.survey(node, name)
     best = max(map(rank, found.values()), default=0)
     lowest = {COMPLEX_ARRAY: REAL_MATRIX, REAL_MATRIX: REAL_VECTOR}.get(best, best)
     candidates = {n: a for n, a in found.items() if isinstance(a, Array) and rank(a) >= lowest}
     if any(rank(a) == COMPLEX_ARRAY and not a.form for a in candidates.values()):
         # Two real vectors may pair by chance, as the powers Pr and Pi do.
         candidates = {n: a for n, a in candidates.items() if not a.form or _is_matrix(a)}
-    if len(candidates) == 1 and MORE not in found:
+    if len(candidates) == 1 and survey.MORE not in found:
         return next(iter(candidates.items()))
     if isinstance(leaf := found.get(name), str):
         raise Refusal(f"{printable(name) or 'its array'} is {leaf}")
@@ -172,30 +157,30 @@ def _only_candidate(node: Node, name: str) -> tuple[str, Array]:
         raise Refusal(
             f"there is no array of numbers in {printable(name) or 'it'}. {listing(found)}"
         )
-    raise Refusal(
-        f"several arrays could be the channel: name one with {option('variable')}. "
-        + listing(found),
-        *islice(_choices(candidates), MAX_REMEDIES),
-    )
+    likely = {
+        n: a for n, a in candidates.items() if rank(a) == best and survey.PATHS not in a.notes
+    }
+    cause = f"several arrays could be the channel: name one with {option('variable')}."
+    cause += f" {survey.PATHS}" * (not likely)
+    raise Refusal(f"{cause} {listing(found)}", *islice(_choices(likely), MAX_REMEDIES))
 
 
 def _is_matrix(array: Array) -> bool:
-    return sum(n > 1 for n in array.shape) > 1
+    return len(long_axes(array.shape)) > 1
 
 
-def _choices(candidates: dict[str, Array]) -> Iterator[Remedy]:
+def _choices(likely: dict[str, Array]) -> Iterator[Remedy]:
     """The ways to name the channel, the likelier ones first."""
-    best = max(map(rank, candidates.values()))
-    likely = {name: array for name, array in candidates.items() if rank(array) == best}
-    found: Found = {**likely}
-    stacks = stack_names(found)
+    stacks = survey.stacks(likely)
     for name in stacks:
         yield Remedy("the entries together are the channel", {"variable": name})
-    if best != COMPLEX_ARRAY:
-        for first, second in combinations(islice(likely, MAX_REMEDIES), 2):
-            if likely[first].shape == likely[second].shape and (len(likely) == 2 or not stacks):
-                condition = f"{printable(first)} and {printable(second)} are real and imaginary"
-                yield Remedy(f"{condition} parts", {"variable": f"{first},{second}"})
+    real = [name for name, array in likely.items() if array.is_real]
+    for first, second in combinations(real[:MAX_REMEDIES], 2):
+        if likely[first].shape == likely[second].shape and (len(likely) == 2 or not stacks):
+            condition = f"{printable(first)} and {printable(second)} are real and imaginary parts"
+            yield Remedy(condition, {"variable": f"{first},{second}"})
+    pieces = {name for own in stacks.values() for name in own if not _is_matrix(likely[name])}
     # A channel is usually called H or the like.
     for name in sorted(likely, key=lambda n: not re.search(r"(?i)(^|\.)(h|chan|csi|cfr)", n)):
-        yield Remedy(f"the channel is {printable(name)}", {"variable": name})
+        if name not in pieces:
+            yield Remedy(f"the channel is {printable(name)}", {"variable": name})

@@ -122,8 +122,8 @@ def test_cells_structs_and_sparse_arrays(mat):
     for variable, channel in expected.items():
         assert np.array_equal(load_channel(path, variable=variable), channel), variable
     for variable, message in {
-        None: r"(?s)--var.*C\{6\} +\(2, 3\) complex.*runs\(2\)\.H",
-        "C": r"(?s)several.*C\{1\}",
+        None: r"(?s)--var.*C\{:,:\} +2 x 3 entries, \(2, 3\) complex.*runs\(2\)\.H",
+        "C": r"(?s)several.*C\{1,1\}",
         "C{0}": "count from 1",
         "C{3,1}": r"shape \(2, 3\) and no entry 3,1",
         "data.G": r"(?s)no variable 'data.G'.*data\.H",

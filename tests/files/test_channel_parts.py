@@ -66,9 +66,12 @@ def test_magnitudes_and_angles(save):
     assert_reads(save(H_mag_dB=decibels, H_phase_deg=degrees), H)
     assert_reads(save(mag=size, angle_rad=np.angle(H)), H, variable="mag,angle_rad")
     assert_same(follow(save(mag=decibels, phase=degrees), "in dB"), H)
-    channel, said = read(save(mag=size, phase=degrees))
+    channel, said = read(save(mag=size, phase=np.angle(H)))
     assert_same(channel, H)
-    assert "read as degrees" in said
+    assert "read as radians" in said
+    for unit, angles in ("degrees", degrees), ("radians", np.angle(H) + 40 * np.pi):
+        assert read(save(mag=size, phase=angles))[0] is None
+        assert_same(follow(save(mag=size, phase=angles), unit), H)
     nearly_real = size * np.exp(1j * np.angle(H) / 60)
     assert_same(follow(save(mag=size, phase=degrees / 60), "degrees"), nearly_real)
 
