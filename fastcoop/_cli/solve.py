@@ -1,14 +1,17 @@
 """`fastcoop solve FILE`: solve the channels of a file."""
 
 import argparse
+import math
 import os
 import sys
+from pathlib import Path
 from typing import Any
 
 import fastcoop
 from fastcoop._cli import advice, conflicts, estimates, json_report, options, problem, report
 from fastcoop._files.atomic import check_output
 from fastcoop._problem.checks import Array
+from fastcoop._system.memory import fits_in_memory
 
 NOT_VERIFIED = 1  # the exit code
 SETTINGS = ("tol", "max_iter", "threads", "progress")
@@ -122,6 +125,7 @@ def run(args: argparse.Namespace) -> int:
         if estimates.is_stored(args):
             given["channel_error"], error_notes = estimates.read_stored(args, channel.shape)
             notes += error_notes
+        _check_room(args, channel.shape, given.get("links"))
         solution = _solve(channel, given, args)
     except ValueError:  # a misread file may be the cause
         for note in notes:
@@ -150,6 +154,20 @@ def _solve(channel: Array, given: dict[str, Any], args: argparse.Namespace) -> "
         priority = options.one_or_many(args.priority or [0])
         return fastcoop.admit(channel, **given, method=args.method, priority=priority)
     return fastcoop.solve(channel, **given, method=args.method)
+
+
+def _check_room(args: argparse.Namespace, shape: tuple[int, ...], links: Any) -> None:
+    """Refuse now what the result would need only after the work, to be saved or verified."""
+    from fastcoop._files.result import check_room, stored_bytes
+
+    *batch, K, M = shape
+    shared = links is not None and len(set(links)) < M
+    sizes = math.prod(batch), K, M, shared, args.sensitivity
+    if args.out is not None:
+        check_room(Path(args.out).expanduser(), *sizes)
+        fits_in_memory("The result for --out", stored_bytes(*sizes))
+    if args.verify:
+        fits_in_memory("The covariances for --verify", 16 * math.prod(batch) * M * (M + 2 * K))
 
 
 def _check_out(args: argparse.Namespace) -> None:

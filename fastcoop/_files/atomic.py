@@ -20,8 +20,13 @@ def check_output(path: str | os.PathLike[str], suffixes: Collection[str] = ()) -
     folder = path.resolve().parent
     if not folder.is_dir():
         raise FileNotFoundError(f"cannot write {path}: there is no folder {folder}")
-    if not os.access(folder, os.W_OK | os.X_OK):
-        raise PermissionError(f"cannot write {path}: the folder {folder} is read-only")
+    try:  # Permissions do not tell on Windows, on network drives or for the superuser.
+        (probe := _temporary(path)).touch()
+        probe.unlink()
+    except OSError as error:
+        raise PermissionError(
+            f"cannot write {path}: the folder {folder} is read-only or full ({error.strerror})"
+        ) from None
     return path
 
 
@@ -30,7 +35,7 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a temporary path, with the same suffix, that replaces `path` if the block succeeds."""
     path = check_output(path)
     target = path.resolve()  # write through a symbolic link, not over it
-    temporary = target.with_name(f".fastcoop-{secrets.token_hex(6)}{path.suffix}")
+    temporary = _temporary(path)
     try:
         yield temporary
         with open(temporary, "rb+") as file:
@@ -40,3 +45,7 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
         os.replace(temporary, target)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _temporary(path: Path) -> Path:
+    return path.resolve().with_name(f".fastcoop-{secrets.token_hex(6)}{path.suffix}")
