@@ -7,9 +7,12 @@ import argparse
 import os
 import re
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from importlib.metadata import version
+from typing import Any
 
 from fastcoop._cli import abbreviations
 from fastcoop._files.notes import printable
@@ -21,7 +24,8 @@ BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code."""
     try:
-        code = _run(sys.argv[1:] if argv is None else argv)
+        with _plain_warnings():
+            code = _run(sys.argv[1:] if argv is None else argv)
         sys.stdout.flush()
         return code
     except KeyboardInterrupt:
@@ -49,6 +53,22 @@ def _run(argv: Sequence[str]) -> int:
     except SystemExit as stop:  # --help, --version or a usage error, already printed
         return int(stop.code or 0)
     return int(args.run(args))
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Show each warning once, as one line on standard error that names no source file."""
+    shown: set[str] = set()
+
+    def show(message: Warning | str, *place: Any, **more: Any) -> None:
+        line = printable(" ".join(str(message).split()))
+        if line not in shown:
+            shown.add(line)
+            print(f"fastcoop: warning: {line}", file=sys.stderr)
+
+    with warnings.catch_warnings(action="default", category=UserWarning):
+        warnings.showwarning = show
+        yield
 
 
 def _attach_negative_values(argv: Sequence[str]) -> list[str]:

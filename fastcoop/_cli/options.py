@@ -4,6 +4,7 @@ import argparse
 import math
 import re
 import sys
+import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -149,6 +150,7 @@ def add_noise_options(parser: argparse.ArgumentParser, default: str = "1") -> No
 def read_noise(args: argparse.Namespace, default: Any = 1.0) -> Any:
     """The linear noise power: a float, an array with one for each user, or else `default`."""
     if args.noise_dbm is not None:
+        _doubt_dbm(args.noise_dbm)
         with np.errstate(over="ignore"):
             return one_or_many(10 ** ((np.array(args.noise_dbm) - 30) / 10))
     if args.noise is None:
@@ -156,6 +158,21 @@ def read_noise(args: argparse.Namespace, default: Any = 1.0) -> Any:
     if min(args.noise) < 0:
         raise ValueError("--noise is a linear power and must be positive; for dBm use --noise-dbm")
     return one_or_many(args.noise)
+
+
+def _doubt_dbm(values: list[float]) -> None:
+    """Warn of the first noise that no receiver has. 30 dBm is the 1 W of a normalised channel."""
+    for dbm in values:
+        if dbm > 30:
+            cause = f"is more than a watt of noise. If a minus sign was lost, give {-dbm:g}"
+        elif 0 < dbm < 1e-3:
+            cause = "is about a milliwatt. A power in watts goes in --noise"
+        elif dbm <= -170:
+            cause = "is the noise of a few hertz at most. To dBm/Hz, add 10 log10 of the bandwidth"
+        else:
+            continue
+        warnings.warn(f"--noise-dbm is a power in dBm, and {dbm:g} dBm {cause}.", stacklevel=2)
+        return
 
 
 def add_limit_options(parser: argparse.ArgumentParser, title: str) -> Callable[..., Any]:

@@ -3,12 +3,17 @@
 import os
 import subprocess
 import sys
+import warnings
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import fastcoop
+from fastcoop._cli import main
+from fastcoop._files import result
+from fastcoop._system import memory
 
 H = np.array([[1, 0.5j, -0.25], [0.5 - 0.5j, 1, 0.75j]])
 SHARED = Path(__file__).parents[3] / "shared" / "channels"
@@ -181,6 +186,69 @@ def test_a_sound_problem_gets_no_remarks(command):
 )
 def test_bad_input_exits_2_with_its_cause(command, channel, options, message):
     assert message in command(channel, f"--capacity 3 {options}", code=2)
+
+
+@pytest.mark.parametrize(
+    ("option", "message"),
+    [
+        ("--out r.mat", "holds at most 2 GB"),
+        ("--out r.npz", "The result for --out would take 8.0 GiB"),
+        ("--verify", "for --verify would take 4.0 GiB"),
+    ],
+)
+def test_a_result_that_is_too_large_is_refused_before_the_work(
+    command, monkeypatch, option, message
+):
+    monkeypatch.setattr(fastcoop, "solve", pytest.fail)
+    monkeypatch.setattr(memory, "usable_memory", lambda: 2**30)
+    monkeypatch.setattr(result, "disk_usage", lambda folder: SimpleNamespace(free=2**40))
+    channel = np.full((64, 1, 2048), 1j)
+    assert message in command(channel, f"--rate 1 --capacity 3 {option}", code=2)
+
+
+def test_a_destination_that_cannot_take_the_result_is_refused_before_the_work(command, monkeypatch):
+    def refuse(path):
+        raise OSError(30, "Read-only file system")
+
+    monkeypatch.setattr(fastcoop, "solve", pytest.fail)
+    monkeypatch.setattr(result, "disk_usage", lambda folder: SimpleNamespace(free=100))
+    assert "the disk has" in command(H, "--rate 1 --capacity 3 --out r.npz", code=2)
+    monkeypatch.setattr(Path, "touch", refuse)
+    assert "Read-only file system" in command(H, "--rate 1 --capacity 3 --out r.npz", code=2)
+    assert os.listdir() == ["h.npz"]
+
+
+@pytest.mark.parametrize(
+    ("dbm", "cause"),
+    [
+        ("94", "give -94"),
+        ("-94,94", "give -94"),
+        ("4e-13", "in watts"),
+        ("-174", "dBm/Hz"),
+        ("-94", None),
+        ("30", None),
+    ],
+)
+def test_a_noise_in_the_wrong_unit_gets_a_warning(tmp_path, capsys, dbm, cause):
+    np.save(tmp_path / "h.npy", H)
+    assert (
+        main(["solve", str(tmp_path / "h.npy"), "--rate=1", "--capacity=3", "--noise-dbm", dbm])
+        == 0
+    )
+    lines = capsys.readouterr().err.splitlines()
+    assert [cause in line and "is a power in dBm" in line for line in lines] == [True] * bool(cause)
+
+
+def test_a_warning_is_one_plain_line_and_is_shown_once(tmp_path, monkeypatch, capsys):
+    def solve(*args, solve=fastcoop.solve, **given):
+        for level in 1, 2:
+            warnings.warn("It is in bits,\n  not in bit/s.", stacklevel=level)
+        return solve(*args, **given)
+
+    monkeypatch.setattr(fastcoop, "solve", solve)
+    np.save(tmp_path / "h.npy", H)
+    assert main(["solve", str(tmp_path / "h.npy"), "--rate=1", "--capacity=3"]) == 0
+    assert capsys.readouterr().err == "fastcoop: warning: It is in bits, not in bit/s.\n"
 
 
 def test_names_from_a_file_cannot_drive_the_terminal(command):
