@@ -11,6 +11,7 @@ from fastcoop._files.guesses import Source
 from fastcoop._files.layout import in_words
 from fastcoop._files.notes import Note, Remedy, option
 from fastcoop._files.request import Request
+from fastcoop._files.survey import PATHS
 from fastcoop._files.tables.indices import grid_remedies, label_remedies
 from fastcoop._files.tree import Node, long_axes
 from fastcoop._files.variables import with_partner
@@ -53,24 +54,14 @@ def layout_notes(source: Source, request: Request, channel: NDArray[Any]) -> Ite
     elif array.axes and request.axes and array.axes.find("k") == request.axes.find("m"):
         cause = f"The names in the file make its axes {array.axes!r}, not {request.axes!r}."
         yield Note(cause, (Remedy("the names are right", {"axes": array.axes}),))
-    elif request.axes is array.axes is None:
-        is_list = guesses.is_list_of_draws(source.shape)
-        flat = len(long_axes(source.shape)) == 1 and K > M and not array.is_real
+    elif request.axes is array.axes is None and PATHS not in array.notes:
+        flat = len(long_axes(source.shape)) == 1 and K > M
+        is_list = flat or guesses.is_list_of_draws(source.shape)
         if K > M or is_list or len(source.shape) > 3:
             cause = f"Shape {source.shape} was read as {source.axes!r}: {in_words(channel.shape)}."
-            cause += (
-                f" Each matrix may be a flat list, whose shape is set by {option('shape')}."
-                * (is_list or flat)
-            )
-            remedies = (
-                guesses.layout_remedies(source)
-                if flat or not array.is_real or len(source.shape) > 3
-                else []
-            )
-            transposed = {"axes": source.axes[:-2] + "mk"}
-            if K > M and transposed not in [remedy.options for remedy in remedies]:
-                remedies.append(Remedy("it is transposed", transposed))
-            yield Note(cause, tuple(remedies), likely_wrong=flat or len(source.shape) > 5)
+            cause += f" A flat list takes any matrix's shape from {option('shape')}." * is_list
+            remedies = tuple(guesses.layout_remedies(source))
+            yield Note(cause, remedies, likely_wrong=flat or len(source.shape) > 5)
 
 
 def _are_covariances(channel: NDArray[Any]) -> bool:

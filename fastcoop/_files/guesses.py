@@ -10,21 +10,17 @@ from fastcoop._files.notes import Remedy
 from fastcoop._files.tree import Array, Shape, long_axes
 from fastcoop._problem.checks import MAX_ANTENNAS, MAX_USERS
 
-NOUNS = {
-    "k": "users",
-    "m": "antennas",
-    "b": "draws",
-    "f": "subcarriers",
-    "c": "real and imaginary parts",
-}
+NOUNS = {"k": "users", "m": "antennas", "b": "draws", "c": "real and imaginary parts"}
 PLAUSIBLE_RATIO = 4  # of a guess's K x M to the smallest one's
-# The layouts that are known by their number of axes.
-KNOWN = {
-    4: {"kkmb": "as in DeepMIMO", "bkbm": "with blocks or subcarriers between"},
-    5: {"mkkmb": "as in DeepMIMO", "kkmbb": "as in quadriga-lib"},
-    6: {"kkmmbb": "as Paths.cfr in Sionna RT"},
-    7: {"bkkmmbb": "as an OFDM channel in Sionna"},
-}
+MAX_GUESSES = 5
+# The layouts that people use. DeepMIMO's are kkmb and mkkmb, and quadriga-lib's is kkmbb.
+LAYOUTS = (
+    *("km", "mk", "bkm", "kmb", "mkb", "bmk", "mbk", "kbm"),
+    *("bbkm", "kkmb", "bkbm", "kmbb", "mkbb", "bbmk", "mmkb"),
+    *("bbbkm", "mkkmb", "kkmbb", "bkkmb", "kmbbb", "mkbbb", "kkmmbb", "bkkmmbb"),
+)
+ORIGINS = {"kkmmbb": "Paths.cfr from Sionna RT", "bkkmmbb": "an OFDM channel from Sionna"}
+ORIGINS |= {"mk": "transposed"}
 
 
 class Source(NamedTuple):
@@ -43,45 +39,25 @@ def within_limits(shape: Shape) -> bool:
 
 def layout_remedies(source: Source) -> list[Remedy]:
     """The likely layouts of an array, other than the one that it is read in."""
-    shape, real = source.shape, source.array.is_real
-    if len(long_axes(shape)) < 2 and not source.array.stacked or len(shape) < 2:
-        return list(_flat_remedies(math.prod(shape), real))
-    known = KNOWN.get(len(shape), {})
-    if source.array.stacked:
-        guesses, known = _stack_axes(source), {}
-    else:
-        usual = _usual_axes(shape, source.array.matlab) if len(shape) < 6 or not known else []
-        guesses = [*usual, *known] if source.array.matlab else [*known, *usual]
-    if real and len(shape) > 2 and 2 in shape:
-        guesses = [
-            _inserted(axes, axis, "c")
-            for axis in [axis for axis in reversed(range(len(shape))) if shape[axis] == 2][:2]
-            for axes in _usual_axes(shape[:axis] + shape[axis + 1 :], matlab=False)
-        ] + guesses[:2]
-    remedies = [
-        _axes_remedy(shape, axes, known.get(axes))
-        for axes in dict.fromkeys(guesses)
-        if axes != source.axes and within_limits(channel_shape(shape, axes))
+    shape, array = source.shape, source.array
+    flat = len(long_axes(shape)) < 2 and not array.stacked
+    guesses = _with_parts(shape) if array.is_real else []
+    guesses += _stack_axes(source) if array.stacked else _usual_axes(shape, array.matlab)
+    return [
+        *(_flat_remedies(math.prod(shape), array.is_real) if flat else _list_remedies(shape)),
+        *_axes_remedies(shape, [axes for axes in guesses if axes != source.axes]),
     ]
-    return [*_list_remedies(shape, real), *remedies]
 
 
 def parts_remedies(source: Source, order: str | None) -> Iterator[Remedy]:
     """The places where a real array may keep its imaginary parts."""
     shape, axes = source.shape, source.axes
-    if len(long_axes(shape)) == 1:
-        yield from _flat_remedies(math.prod(shape), real=True) if math.prod(shape) % 2 == 0 else ()
-        return
-    if len(shape) == 2 == shape[-1] and shape[0] > 3:  # a flat list of pairs
-        yield next(_flat_remedies(math.prod(shape), real=True))
-    whole = [axis for axis in reversed(range(len(shape))) if shape[axis] == 2 < len(shape)]
-    for axis in whole:
-        others = axes[:axis] + axes[axis + 1 :]
-        if not {*"km"} <= {*others}:
-            others = "b" * (len(others) - 2) + ("mk" if "mk" in axes else "km")
-        yield _axes_remedy(shape, _inserted(others, axis, "c"))
-    for axis in reversed(range(len(shape))):
-        if axes[axis] not in "km" or shape[axis] % 2 or axis in whole:
+    is_list = len(long_axes(shape)) == 1 or (shape[1:] == (2,) and shape[0] > 3)
+    if is_list and math.prod(shape) % 2 == 0:
+        yield from _flat_remedies(math.prod(shape), real=True)
+    yield from _axes_remedies(shape, _with_parts(shape))
+    for axis in reversed(range(len(shape))) if len(long_axes(shape)) > 1 else ():
+        if axes[axis] not in "km" or shape[axis] % 2 or shape[axis] == 2 < len(shape):
             continue
         halved = (*shape[:axis], shape[axis] // 2, *shape[axis + 1 :])
         along = f"along the {NOUNS[axes[axis]]}"
@@ -108,18 +84,13 @@ def is_list_of_draws(shape: Shape) -> bool:
     return len(shape) == 2 and slender and 1 not in squarest(short)
 
 
-def _list_remedies(shape: Shape, real: bool) -> Iterator[Remedy]:
-    if real and shape[1:] == (2,):
-        yield next(_flat_remedies(math.prod(shape), real))
+def _list_remedies(shape: Shape) -> Iterator[Remedy]:
     if is_list_of_draws(shape):
-        matrix, columns = squarest(min(shape)), shape[0] < shape[1]
-        layout = (
-            {"shape": (*matrix, -1), "axes": "kmb"}
-            if columns
-            else {"shape": (-1, *matrix), "axes": "bkm"}
-        )
-        each = f"each {'column' if columns else 'row'} is a draw, and holds"
-        yield from _in_either_order(f"{each} {in_words(matrix)}", layout)
+        K, M = squarest(min(shape))
+        ways = ("column", (K, M, -1), "kmb"), ("row", (-1, K, M), "bkm")
+        each, lengths, axes = ways[shape[0] > shape[1]]
+        holds = f"each {each} is a draw of {in_words((K, M))}"
+        yield from _in_either_order(holds, {"shape": lengths, "axes": axes})
 
 
 def _flat_remedies(size: int, real: bool) -> Iterator[Remedy]:
@@ -149,40 +120,42 @@ def _stack_axes(source: Source) -> list[str]:
     entry = source.shape[depth:]
     outer = ["k", "m"] if depth == 1 else [ends.rjust(depth, "b") for ends in ("mk", "km")]
     if len(long_axes(entry)) < 2:  # a vector's long axis is antennas, unless the entries are
-        inner = "mk" if entry[:1] > (1,) else "km"
+        inner = "mk" if long_axes(entry[:1]) else "km"
         return [
             o + (inner if "k" in o else "kk").ljust(len(entry), "m")[: len(entry)] for o in outer
         ]
-    inner_axes = _usual_axes(entry, matlab=True)
-    guesses = ["b" * depth + a for a in inner_axes] + [o + a for a in inner_axes[:1] for o in outer]
+    usual = _usual_axes(entry, matlab=True)
+    guesses = ["b" * depth + a for a in usual[:3]] + [o + a for a in usual[:1] for o in outer]
     # DeepMIMO keeps receive antennas x transmit antennas x subcarriers for each user.
     per_user = [outer[0] + "km".ljust(len(entry), "b")]
     return per_user * bool(re.search(r"(?i)(user|ue)s?[{(]:", source.name)) + guesses
 
 
 def _usual_axes(shape: Shape, matlab: bool) -> list[str]:
-    """The usual layouts that have no more users than antennas, and no needlessly large matrix."""
-    long = long_axes(shape)
-    if 2 <= len(long) < len(shape):  # an axis of length 1 merges into the users unnoticed
-        letters = [iter(axes) for axes in _usual_axes(long, matlab)]
-        return ["".join(next(axes) if n > 1 else "k" for n in shape) for axes in letters]
-    batch = "b" * (len(shape) - 2)
-    last, first = ["km" + batch, "mk" + batch], [batch + "km", batch + "mk"]
-    sizes = {
-        axes: channel_shape(shape, axes)[-2:] for axes in (last + first if matlab else first + last)
-    }
-    fitting = {axes: size for axes, size in sizes.items() if within_limits(size)}
-    wide = {axes: K * M for axes, (K, M) in fitting.items() if K <= M}
-    smallest = min(wide.values(), default=0)
-    return [a for a in wide if wide[a] <= PLAUSIBLE_RATIO * smallest] or list(fitting)
+    """First those with several users, no more than antennas, and no needlessly large matrix."""
+    sizes = {axes: channel_shape(shape, axes)[-2:] for axes in LAYOUTS if len(axes) == len(shape)}
+    wide = {axes: K * M for axes, (K, M) in sizes.items() if 1 < K <= M}
+    likely = [axes for axes in wide if wide[axes] <= PLAUSIBLE_RATIO * min(wide.values())]
+    # MATLAB's users put the draws last.
+    return sorted(sizes, key=lambda axes: (axes not in likely, matlab and axes.startswith("b")))
 
 
-def _axes_remedy(shape: Shape, axes: str, origin: str | None = None) -> Remedy:
-    layout = " x ".join(NOUNS[letter] for letter, n in zip(axes, shape, strict=True) if n > 1)
-    made = in_words(channel_shape(shape, axes))
-    return Remedy(
-        f"it is {layout}{f' {origin}' if origin else ''}, which makes {made}", {"axes": axes}
-    )
+def _with_parts(shape: Shape) -> list[str]:
+    """The layouts of a real array in which an axis of length 2 holds the parts."""
+    return [
+        _inserted(axes, axis, "c")
+        for axis in reversed(range(len(shape)))
+        if shape[axis] == 2
+        for axes in _usual_axes(shape[:axis] + shape[axis + 1 :], matlab=False)[:3]
+    ]
+
+
+def _axes_remedies(shape: Shape, guesses: list[str]) -> Iterator[Remedy]:
+    fitting = [axes for axes in dict.fromkeys(guesses) if within_limits(channel_shape(shape, axes))]
+    for axes in fitting[:MAX_GUESSES]:
+        nouns = " x ".join(NOUNS[letter] for letter, n in zip(axes, shape, strict=True) if n > 1)
+        made = in_words(channel_shape(shape, axes))
+        yield Remedy(f"it is {ORIGINS.get(axes, nouns)}, which makes {made}", {"axes": axes})
 
 
 def _inserted(axes: str, at: int, letter: str) -> str:

@@ -161,7 +161,7 @@ def _only_candidate(node: Node, name: str) -> tuple[str, Array]:
         n: a for n, a in candidates.items() if rank(a) == best and survey.PATHS not in a.notes
     }
     cause = f"several arrays could be the channel: name one with {option('variable')}."
-    cause += f" {survey.PATHS}" * (not likely)
+    cause = cause if likely else f"it seems to hold no channel. {survey.PATHS}"
     raise Refusal(f"{cause} {listing(found)}", *islice(_choices(likely), MAX_REMEDIES))
 
 

@@ -37,14 +37,14 @@ def flattened_notes(entry_names: list[str], n_rows: int, of_draws: bool) -> list
     letters = [a for a in map(names.axis_of, names.words(entry_names[0])) if a in ("k", "m")]
     named = min(K, M) > 1 and len(pairs) == K * M and letters != ["m", "m"]
     shape, axes = (K, M) if named else squarest(len(pairs)), "mk" if letters == [*"mk"] else "km"
-    if not (named or of_draws) or 1 in shape:
+    if not (named or of_draws):
         return []
     size = in_words(shape if axes == "km" else shape[::-1])
     if named and pairs[0][0] != pairs[1][0]:  # the first number runs fastest
         shape, axes = shape[::-1], axes[::-1]
     remedy = Remedy(f"each row holds {size}", {"shape": (n_rows, *shape), "axes": "b" + axes})
     cause = "The header suggests that each row is a draw, but the rows were read as users."
-    return [Note(cause, (remedy,), likely_wrong=True)]
+    return [Note(cause, (remedy,), likely_wrong=1 not in shape)]
 
 
 def _bad_cell(table: Table, roles: Roles, at: int, n: int) -> Refusal:

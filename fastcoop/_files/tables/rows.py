@@ -92,13 +92,15 @@ def _choose_separator(lines: list[str]) -> str:
     marks = [mark for mark in SEPARATORS if mark == " " or any(mark in line for line in sample)]
     rows = {mark: [split(line, mark) for line in sample] for mark in marks}
 
-    def score(mark: str) -> tuple[int, int]:
-        numbers = [cell for row in rows[mark] for cell in row if number(cell) is not None]
-        return sum(map(str.isdigit, "".join(numbers))), len(numbers)
+    numbers = {m: [[c for c in row if number(c) is not None] for row in rows[m]] for m in marks}
+    n_lines = sum(map(any, zip(*numbers.values(), strict=True)))
+    clean = [m for m in marks if m != " " and 2 * sum(map(_is_split, rows[m])) > n_lines]
 
-    best = max([mark for mark in marks if mark != " "] or " ", key=score)
-    if 2 * sum(map(_is_split, rows[best])) <= len(sample):
-        best = max(best, " ", key=score)
+    def score(mark: str) -> tuple[int, int]:
+        cells = [cell for row in numbers[mark] for cell in row]
+        return sum(map(str.isdigit, "".join(cells))), len(cells)
+
+    best = max(clean or marks, key=score)
     # Several tabs may align one column.
     even = {mark: len({*map(len, rows[mark])}) == 1 for mark in (best, " ")}
     aligned = best == "\t" and even[" "] and not even[best] and any("\t\t" in s for s in sample)
