@@ -1,17 +1,21 @@
 """`fastcoop solve FILE`: solve the channels of a file."""
 
 import argparse
-import math
-import os
 import sys
-from pathlib import Path
 from typing import Any
 
 import fastcoop
-from fastcoop._cli import advice, conflicts, estimates, json_report, options, problem, report
-from fastcoop._files.atomic import check_output
+from fastcoop._cli import (
+    advice,
+    conflicts,
+    destination,
+    estimates,
+    json_report,
+    options,
+    problem,
+    report,
+)
 from fastcoop._problem.checks import Array
-from fastcoop._system.memory import fits_in_memory
 
 NOT_VERIFIED = 1  # the exit code
 SETTINGS = ("tol", "max_iter", "threads", "progress")
@@ -115,7 +119,7 @@ def run(args: argparse.Namespace) -> int:
     conflicts.check_options(args)
     estimates.check_options(args)
     if args.out is not None:
-        _check_out(args)
+        destination.check_path(args)
     reading = options.read_with_notes(args.file, args)
     channel, notes = reading.channel, [str(note) for note in reading.notes]
     if args.out and options.may_need_conjugate(options.channel_request(args), reading.axes):
@@ -125,7 +129,7 @@ def run(args: argparse.Namespace) -> int:
         if estimates.is_stored(args):
             given["channel_error"], error_notes = estimates.read_stored(args, channel.shape)
             notes += error_notes
-        _check_room(args, channel.shape, given.get("links"))
+        destination.check_room(args, channel.shape, given.get("links"))
         solution = _solve(channel, given, args)
     except ValueError:  # a misread file may be the cause
         for note in notes:
@@ -154,26 +158,3 @@ def _solve(channel: Array, given: dict[str, Any], args: argparse.Namespace) -> "
         priority = options.one_or_many(args.priority or [0])
         return fastcoop.admit(channel, **given, method=args.method, priority=priority)
     return fastcoop.solve(channel, **given, method=args.method)
-
-
-def _check_room(args: argparse.Namespace, shape: tuple[int, ...], links: Any) -> None:
-    """Refuse now what the result would need only after the work, to be saved or verified."""
-    from fastcoop._files.result import check_room, stored_bytes
-
-    *batch, K, M = shape
-    shared = links is not None and len(set(links)) < M
-    sizes = math.prod(batch), K, M, shared, args.sensitivity
-    if args.out is not None:
-        check_room(Path(args.out).expanduser(), *sizes)
-        fits_in_memory("The result for --out", stored_bytes(*sizes))
-    if args.verify:
-        fits_in_memory("The covariances for --verify", 16 * math.prod(batch) * M * (M + 2 * K))
-
-
-def _check_out(args: argparse.Namespace) -> None:
-    from fastcoop._files.result import SUFFIXES
-
-    out = check_output(args.out, SUFFIXES)
-    for noun, path in ("the channel file", args.file), ("the --error-file", args.error_file):
-        if path is not None and out.exists() and out.samefile(os.path.expanduser(path)):
-            raise ValueError(f"--out {args.out} would overwrite {noun}")

@@ -12,18 +12,8 @@ from fastcoop._files.layout import in_words
 from fastcoop._files.notes import Note, Remedy, option
 from fastcoop._files.request import Request
 from fastcoop._files.survey import PATHS
-from fastcoop._files.tables.indices import grid_remedies, label_remedies
-from fastcoop._files.tree import Node, long_axes
+from fastcoop._files.tree import Node
 from fastcoop._files.variables import with_partner
-
-
-def index_notes(matrix: NDArray[Any]) -> Iterator[Note]:
-    """A binary matrix has no header, but it may still be a table with index columns."""
-    columns = dict(enumerate(matrix.T, 1))
-    roles = dict.fromkeys(columns, "h")
-    if remedies := grid_remedies(columns, roles) or label_remedies(columns, roles):
-        cause = "The matrix has columns of whole numbers, which were read as part of the channel."
-        yield Note(cause, tuple(remedies), likely_wrong=True)
 
 
 def content_notes(
@@ -55,13 +45,12 @@ def layout_notes(source: Source, request: Request, channel: NDArray[Any]) -> Ite
         cause = f"The names in the file make its axes {array.axes!r}, not {request.axes!r}."
         yield Note(cause, (Remedy("the names are right", {"axes": array.axes}),))
     elif request.axes is array.axes is None and PATHS not in array.notes:
-        flat = len(long_axes(source.shape)) == 1 and K > M
-        is_list = flat or guesses.is_list_of_draws(source.shape)
+        is_list = guesses.is_list(source) and K > 1
         if K > M or is_list or len(source.shape) > 3:
             cause = f"Shape {source.shape} was read as {source.axes!r}: {in_words(channel.shape)}."
             cause += f" A flat list takes any matrix's shape from {option('shape')}." * is_list
             remedies = tuple(guesses.layout_remedies(source))
-            yield Note(cause, remedies, likely_wrong=flat or len(source.shape) > 5)
+            yield Note(cause, remedies, likely_wrong=channel.size == K or len(source.shape) > 5)
 
 
 def _are_covariances(channel: NDArray[Any]) -> bool:

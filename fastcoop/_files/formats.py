@@ -6,6 +6,7 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import IO
 
 from fastcoop._files.libraries import require
 from fastcoop._files.npy import PYTORCH, open_npy, open_npz
@@ -45,11 +46,10 @@ def open_tree(path: str | os.PathLike[str]) -> Iterator[Node]:
     path = Path(path).expanduser()
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise ValueError(f"{path}: it is a pipe or a device; save the data to a file first")
-    with path.open("rb") as file:
-        start = file.read(4096)
+    file = path.open("rb")
     try:
-        with ExitStack() as stack:
-            yield _open(path, start, stack)
+        with file, ExitStack() as stack:
+            yield _open(path, file, stack)
     except Refusal as refusal:
         raise Refusal(f"{path}: {refusal.cause}", *refusal.remedies) from None
     except ImportError:
@@ -61,18 +61,19 @@ def open_tree(path: str | os.PathLike[str]) -> Iterator[Node]:
         raise ValueError(f"{path}: it is truncated or damaged ({detail})") from error
 
 
-def _open(path: Path, start: bytes, stack: ExitStack) -> Node:
-    suffix = path.suffix.lower()
+def _open(path: Path, file: IO[bytes], stack: ExitStack) -> Node:
+    suffix, size, start = path.suffix.lower(), path.stat().st_size, file.read(4096)
+    file.seek(0)
     if not start:
         raise Refusal("it is empty")
     if start.startswith(b"\x93NUMPY"):
-        return open_npy(path)
+        return open_npy(lambda: path.open("rb"), size)
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return open_npz(stack.enter_context(zipfile.ZipFile(path)))
     foreign = [what for mark, what in FOREIGN.items() if start.lstrip().lower().startswith(mark)]
     v73 = start.startswith(b"MATLAB 7.3")
     v5 = start[124:128] in (b"\x00\x01IM", b"\x01\x00MI")
-    if not v5 and (v73 or _is_hdf5(path)):
+    if not v5 and (v73 or _is_hdf5(file, size)):
         for module in "h5py", "scipy.io":
             require(module, "HDF5, NetCDF-4 and MATLAB v7.3 files")
         from fastcoop._files.hdf5 import open_hdf5
@@ -82,12 +83,12 @@ def _open(path: Path, start: bytes, stack: ExitStack) -> Node:
         require("scipy.io", ".mat files")
         from fastcoop._files.mat import open_mat4, open_mat5
 
-        return (open_mat5 if v5 else open_mat4)(stack.enter_context(path.open("rb")))
+        return open_mat5(file) if v5 else open_mat4(file)
     if start.startswith((b"CDF\x01", b"CDF\x02")):
         require("scipy.io", "NetCDF-3 files")
         from fastcoop._files.netcdf import open_netcdf3
 
-        return open_netcdf3(path)
+        return open_netcdf3(file.read())
     if foreign:
         raise Refusal(f"it is {foreign[0]}")
     ascii_mat = suffix == ".mat" and re.match(rb"\s*(-?\d|NaN|-?Inf)", start)  # `save -ascii`
@@ -97,16 +98,14 @@ def _open(path: Path, start: bytes, stack: ExitStack) -> Node:
         raise Refusal(f"it is not a .npy, .npz, .mat, HDF5 or CSV file, nor a NetCDF one. {RAW}")
     if suffix in (".json", ".jsonl") or JSON.match(decode(start)):
         raise Refusal("it is JSON, which is not read: load it, and save the array with numpy.save")
-    return Text(decode(path.read_bytes()))
+    return Text(decode(file.read()))
 
 
-def _is_hdf5(path: Path) -> bool:
+def _is_hdf5(file: IO[bytes], size: int) -> bool:
     """The signature is at the start, or after a user block of 512 bytes times a power of 2."""
-    offset, size = 0, path.stat().st_size
-    with path.open("rb") as file:
-        while offset < size:
-            file.seek(offset)
-            if file.read(len(HDF5)) == HDF5:
-                return True
-            offset = max(512, 2 * offset)
-    return False
+    found = []
+    for offset in 0, *(2**n for n in range(9, size.bit_length())):
+        file.seek(offset)
+        found.append(file.read(len(HDF5)))
+    file.seek(0)
+    return HDF5 in found

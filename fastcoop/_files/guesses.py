@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from fastcoop._files.layout import channel_shape, in_words
 from fastcoop._files.notes import Remedy
@@ -21,6 +21,17 @@ LAYOUTS = (
 )
 ORIGINS = {"kkmmbb": "Paths.cfr from Sionna RT", "bkkmmbb": "an OFDM channel from Sionna"}
 ORIGINS |= {"mk": "transposed"}
+# How a matrix may be written out as a list: the axes and the order that read it.
+LISTS = {"user after user": ("km", "C"), "antenna after antenna, as H(:) does": ("km", "F")}
+PAIRED_LISTS = {
+    "user after user, with real and imaginary parts alternating": ("kmc", "C"),
+    "user after user, with all real parts before all imaginary parts": ("ckm", "C"),
+    "antenna after antenna, with the parts alternating": ("ckm", "F"),
+}
+SPLITS = {
+    True: "real and imaginary parts alternate along the {}",
+    False: "the first half along the {} is real and the second imaginary",
+}
 
 
 class Source(NamedTuple):
@@ -40,36 +51,38 @@ def within_limits(shape: Shape) -> bool:
 def layout_remedies(source: Source) -> list[Remedy]:
     """The likely layouts of an array, other than the one that it is read in."""
     shape, array = source.shape, source.array
-    flat = len(long_axes(shape)) < 2 and not array.stacked
+    stacked = array.stacked and shape == array.shape
     guesses = _with_parts(shape) if array.is_real else []
-    guesses += _stack_axes(source) if array.stacked else _usual_axes(shape, array.matlab)
-    return [
-        *(_flat_remedies(math.prod(shape), array.is_real) if flat else _list_remedies(shape)),
-        *_axes_remedies(shape, [axes for axes in guesses if axes != source.axes]),
-    ]
+    guesses += _stack_axes(source) if stacked else _usual_axes(shape, array.matlab)
+    others = _axes_remedies(shape, [axes for axes in guesses if axes != source.axes])
+    return [*_list_remedies(shape, array.is_real), *others] if is_list(source) else [*others]
 
 
 def parts_remedies(source: Source, order: str | None) -> Iterator[Remedy]:
     """The places where a real array may keep its imaginary parts."""
     shape, axes = source.shape, source.axes
-    is_list = len(long_axes(shape)) == 1 or (shape[1:] == (2,) and shape[0] > 3)
-    if is_list and math.prod(shape) % 2 == 0:
-        yield from _flat_remedies(math.prod(shape), real=True)
+    if is_list(source) and math.prod(shape) % 2 == 0:
+        yield from _list_remedies(shape, real=True)
     yield from _axes_remedies(shape, _with_parts(shape))
+    explicit = {"order": order or "C"} if source.array.matlab else {}
     for axis in reversed(range(len(shape))) if len(long_axes(shape)) > 1 else ():
         if axes[axis] not in "km" or shape[axis] % 2 or shape[axis] == 2 < len(shape):
             continue
         halved = (*shape[:axis], shape[axis] // 2, *shape[axis + 1 :])
-        along = f"along the {NOUNS[axes[axis]]}"
-        ways = {f"real and imaginary parts alternate {along}": order != "F"}
-        if shape[axis] > 2:
-            ways[f"the first half {along} is real and the second imaginary"] = order == "F"
-        for condition, after in ways.items():
-            at = axis + after
+        for alternating, condition in [*SPLITS.items()][
+            : halved[axis]
+        ]:  # two entries split one way
+            at = axis + (alternating != (order == "F"))
             options = {"shape": (*halved[:at], 2, *halved[at:]), "axes": _inserted(axes, at, "c")}
-            yield Remedy(
-                condition, options | ({"order": order or "C"} if source.array.matlab else {})
-            )
+            yield Remedy(condition.format(NOUNS[axes[axis]]), options | explicit)
+
+
+def is_list(source: Source) -> bool:
+    """Whether the array may be a flat list of entries, of their pairs of parts, or of draws."""
+    shape = source.shape
+    pairs = source.array.is_real and shape[1:] == (2,) and shape[0] > 3
+    flat = len(long_axes(shape)) < 2 and not source.array.stacked
+    return flat or pairs or _is_list_of_draws(shape)
 
 
 def squarest(size: int) -> Shape:
@@ -77,53 +90,42 @@ def squarest(size: int) -> Shape:
     return K, size // K
 
 
-def is_list_of_draws(shape: Shape) -> bool:
+def _is_list_of_draws(shape: Shape) -> bool:
     """Whether a matrix is so long that each of its columns or rows may be a whole channel."""
-    short, long = min(shape), max(shape)
+    short, long = min(shape, default=1), max(shape, default=1)
     slender = long >= max(100, 8 * short) and long not in (128, 256)  # which large arrays have
     return len(shape) == 2 and slender and 1 not in squarest(short)
 
 
-def _list_remedies(shape: Shape) -> Iterator[Remedy]:
-    if is_list_of_draws(shape):
-        K, M = squarest(min(shape))
-        ways = ("column", (K, M, -1), "kmb"), ("row", (-1, K, M), "bkm")
-        each, lengths, axes = ways[shape[0] > shape[1]]
-        holds = f"each {each} is a draw of {in_words((K, M))}"
-        yield from _in_either_order(holds, {"shape": lengths, "axes": axes})
-
-
-def _flat_remedies(size: int, real: bool) -> Iterator[Remedy]:
-    """Examples of the matrix that a flat list of `size` numbers may be."""
+def _list_remedies(shape: Shape, real: bool) -> Iterator[Remedy]:
+    """Examples of the matrix that a flat list may be, or each draw in a list of draws."""
+    flat = not _is_list_of_draws(shape)
+    size = math.prod(shape) if flat else min(shape)
     paired = real and size % 2 == 0
-    K, M = squarest(size // 2 if paired else size)
-    holds = f"it holds {in_words((K, M))}"
-    if not paired:
-        yield from [*_in_either_order(holds, {"shape": (K, M)})][: 1 + (K > 1)]
-        return
-    for how, shape, axes, order in (
-        ("user after user, with real and imaginary parts alternating", (K, M, 2), "kmc", "C"),
-        ("user after user, with all real parts before all imaginary parts", (2, K, M), "ckm", "C"),
-        ("antenna after antenna, with the parts alternating", (2, K, M), "ckm", "F"),
-    ):
-        yield Remedy(f"{holds}, {how}", {"shape": shape, "axes": axes, "order": order})
-
-
-def _in_either_order(holds: str, layout: dict[str, Any]) -> Iterator[Remedy]:
-    for how, order in ("user after user", "C"), ("antenna after antenna, as H(:) does", "F"):
-        yield Remedy(f"{holds}, {how}", layout | {"order": order})
+    K, M = squarest(size // (1 + paired))
+    each = (
+        "it"
+        if flat
+        else "each column is a draw, and"
+        if shape[0] == size
+        else "each row is a draw, and"
+    )
+    for how, (axes, order) in (PAIRED_LISTS if paired else LISTS).items():
+        axes = axes if flat else axes + "b" if shape[0] == size else "b" + axes
+        lengths = tuple({"k": K, "m": M, "c": 2, "b": -1}[letter] for letter in axes)
+        options = {"shape": lengths, "axes": axes, "order": order}
+        yield Remedy(f"{each} holds {in_words((K, M))}, {how}", options)
 
 
 def _stack_axes(source: Source) -> list[str]:
     """For the entries of a cell array, which may be draws, users or access points."""
     depth = source.array.stacked
     entry = source.shape[depth:]
-    outer = ["k", "m"] if depth == 1 else [ends.rjust(depth, "b") for ends in ("mk", "km")]
-    if len(long_axes(entry)) < 2:  # a vector's long axis is antennas, unless the entries are
-        inner = "mk" if long_axes(entry[:1]) else "km"
-        return [
-            o + (inner if "k" in o else "kk").ljust(len(entry), "m")[: len(entry)] for o in outer
-        ]
+    outer = ["k", "m"] if depth == 1 else [a.rjust(depth, "b") for a in ("mk", "km", "bk", "kb")]
+    if len(long_axes(entry)) < 2:  # a vector runs over antennas, unless only the entries do
+        inner = "".join("m" if n == max(entry) > 1 else "k" for n in entry)
+        inner = inner if "m" in inner else inner[:-1] + "m"
+        return [o + (inner if "k" in o else "k" * len(entry)) for o in outer]
     usual = _usual_axes(entry, matlab=True)
     guesses = ["b" * depth + a for a in usual[:3]] + [o + a for a in usual[:1] for o in outer]
     # DeepMIMO keeps receive antennas x transmit antennas x subcarriers for each user.

@@ -17,7 +17,7 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from fastcoop._files.tree import Array, Group, Items, Node, Refusal, in_memory
+from fastcoop._files.tree import Array, Group, Items, Node, Refusal, Shape, in_memory
 
 HEADER_BYTES = 128
 # Types of data element, classes of array, and a flag, as in MathWorks' "MAT-File Format".
@@ -113,20 +113,22 @@ def _check(data: memoryview, order: str) -> None:
         _check(content, order)
 
 
-def sparse_array(matrix: Any) -> Array:
+def sparse_array(columns: Any, shape: Shape) -> Array:
+    """From a SciPy matrix, or from the entries, their rows and where each column starts."""
+    matrix = scipy.sparse.csc_array(columns, shape=shape)
+
     def read() -> Any:
-        columns = matrix.tocsc()
-        columns.check_format()  # which passes over the column starts if the last is 0
-        if np.any(np.diff(columns.indptr) < 0):
+        matrix.check_format()  # which passes over the column starts if the last is 0
+        if np.any(np.diff(matrix.indptr) < 0):
             raise Refusal(DAMAGED)
-        return columns.toarray()
+        return matrix.toarray()
 
     return Array(matrix.shape, matrix.dtype, read, matlab=True)
 
 
 def _node(value: Any) -> Node:
     if scipy.sparse.issparse(value):
-        return sparse_array(value)
+        return sparse_array(value, value.shape)
     if value is None:  # a struct with no fields
         return {}
     if type(value) is not np.ndarray:

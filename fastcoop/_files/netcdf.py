@@ -3,7 +3,6 @@
 import io
 from collections.abc import Mapping
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,8 +26,8 @@ NOT_SCALED = Note(
 )
 
 
-def open_netcdf3(path: Path) -> Group:
-    with netcdf_file(io.BytesIO(path.read_bytes()), mmap=False) as file:
+def open_netcdf3(data: bytes) -> Group:
+    with netcdf_file(io.BytesIO(data), mmap=False) as file:
         # SciPy decodes names as Latin-1, and the format has them in UTF-8.
         return {
             name.encode("latin-1").decode("utf-8", "replace"): partial(_array, variable)
@@ -43,9 +42,8 @@ def unpacked(array: Array, attributes: Mapping[str, Any]) -> Array:
         return array
     scale = np.asarray(attributes.get("scale_factor", 1.0), float).item()
     offset = np.asarray(attributes.get("add_offset", 0.0), float).item()
-    if (array.dtype[0].kind == "f" if parts else array.dtype.kind == "c") and (
-        scale != 1 or offset
-    ):
+    in_floats = array.dtype[0].kind == "f" if parts else array.dtype.kind == "c"
+    if in_floats and (scale, offset) != (1, 0):
         array, scale, offset = array._replace(notes=(*array.notes, NOT_SCALED)), 1.0, 0.0
 
     def read() -> NDArray[Any]:
@@ -67,7 +65,7 @@ def _masked(stored: NDArray[Any], attributes: Mapping[str, Any]) -> NDArray[np.f
     code = stored.dtype.str[1:]
     unsigned = attributes.get("_Unsigned") in (b"true", b"True", "true", "True")
     read_as = code.replace("i", "u") if unsigned else code
-    marks = {"_FillValue": DEFAULT_FILL.get(code, [])} | {**attributes}
+    marks: dict[str, Any] = {"_FillValue": DEFAULT_FILL.get(code, [])} | {**attributes}
 
     def mark(name: str) -> NDArray[Any]:
         """The attribute in the type of the values, or empty if that cannot hold it."""

@@ -6,9 +6,6 @@ import shlex
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-# The arguments of `load_channel` whose flag is not simply their name.
-FLAGS = {"variable": "--var", "skip_rows": "--skip-rows"}
-
 
 class Remedy(NamedTuple):
     """The arguments of `load_channel` that read the file if `condition` holds."""
@@ -61,8 +58,7 @@ def quote(word: str) -> str:
     if word.isprintable():
         return shlex.quote(word)
     escaped = (
-        c if c.isprintable() and c not in "'\\" else "".join(f"\\x{b:02x}" for b in _bytes(c))
-        for c in word
+        chr(b) if 31 < b < 127 and b not in b"'\\" else f"\\x{b:02x}" for b in os.fsencode(word)
     )
     return f"$'{''.join(escaped)}'"
 
@@ -86,8 +82,4 @@ def listed(noun: str, items: Iterable[Any], most: int | None = None) -> str:
 
 
 def _flag(name: str) -> str:
-    return FLAGS.get(name, f"--{name}")
-
-
-def _bytes(character: str) -> bytes:
-    return character.encode("utf-8", "surrogateescape")
+    return "--var" if name == "variable" else "--" + name.replace("_", "-")

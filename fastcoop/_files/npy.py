@@ -6,7 +6,6 @@ import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
 from typing import IO, Any
 
 from numpy.lib import format as npy_format
@@ -19,32 +18,22 @@ PYTORCH = (
     "a PyTorch file, which is a pickle and is never loaded: "
     "save tensor.numpy(force=True) with numpy.save"
 )
-
-
-def open_npy(path: Path) -> Node:
-    return _array(lambda: path.open("rb"), path.stat().st_size)
+SPREADSHEET = "a spreadsheet: save the sheet as CSV"
+ARCHIVES = {"data.pkl": PYTORCH, "xl/workbook.xml": SPREADSHEET, "content.xml": SPREADSHEET}
 
 
 def open_npz(archive: zipfile.ZipFile) -> Group:
+    names = {*archive.namelist()}
     members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
     if not members:
-        raise Refusal(_foreign_archive(archive.namelist()))
-    arrays: Group = {
-        m.filename.removesuffix(".npy"): partial(_array, partial(archive.open, m), m.file_size)
-        for m in members
-    }
-    names = {member.filename for member in members}
+        what = (what for end, what in ARCHIVES.items() if any(n.endswith(end) for n in names))
+        raise Refusal(f"it is {next(what, 'a zip archive with no NumPy arrays: unpack it first')}")
     if names > SPARSE_MEMBERS and names & {"indptr.npy", "row.npy", "coords.npy", "offsets.npy"}:
         raise Refusal("it is a SciPy sparse matrix: save matrix.toarray() with numpy.save")
-    return arrays
-
-
-def _foreign_archive(names: list[str]) -> str:
-    if any(name.endswith("data.pkl") for name in names):
-        return f"it is {PYTORCH}"
-    if "xl/workbook.xml" in names or "content.xml" in names:
-        return "it is a spreadsheet: save the sheet as CSV"
-    return "it is a zip archive with no NumPy arrays in it: unpack it first"
+    return {
+        m.filename.removesuffix(".npy"): partial(open_npy, partial(archive.open, m), m.file_size)
+        for m in members
+    }
 
 
 @contextmanager
@@ -55,7 +44,7 @@ def _quietly(reopen: Callable[[], IO[bytes]]) -> Iterator[IO[bytes]]:
         yield file
 
 
-def _array(reopen: Callable[[], IO[bytes]], size: int) -> Node:
+def open_npy(reopen: Callable[[], IO[bytes]], size: int) -> Node:
     with _quietly(reopen) as file:
         if npy_format.read_magic(file) == (1, 0):
             shape, _, dtype = npy_format.read_array_header_1_0(file)

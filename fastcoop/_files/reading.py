@@ -17,6 +17,7 @@ from fastcoop._files.parts import combine, settle_units
 from fastcoop._files.request import CONJUGATE, LETTERS, Request, checked
 from fastcoop._files.survey import kind
 from fastcoop._files.tables.assemble import assemble
+from fastcoop._files.tables.doubts import index_notes
 from fastcoop._files.tables.table import table_of_array, table_of_text
 from fastcoop._files.tree import Array, Node, Refusal, Text, join_parts
 from fastcoop._files.variables import find_array
@@ -48,7 +49,7 @@ def read_file(
         if not channel.any():
             return Reading(channel, [Note("The channel is zero in every entry.")], source.axes)
         if not isinstance(root, Text):
-            notes += doubts.index_notes(values) if values.ndim == 2 and not request.columns else ()
+            notes += index_notes(values) if values.ndim == 2 and not request.columns else ()
         elif Path(path).suffix.lower() == ".mat" and not channel.imag.any():
             notes.append(Note("`save -ascii` drops imaginary parts, and `save -v7` keeps them."))
         notes += doubts.content_notes(root, source, request, channel)
@@ -79,7 +80,8 @@ def _settle_axes(name: str, array: Array, request: Request) -> Source:
 
     if len(shape) < 2:
         raise refusal(
-            f", and a channel is users by antennas: say how many of each there are with {option('shape')}"
+            ", and a channel is users by antennas: "
+            f"say how many of each there are with {option('shape')}"
         )
     if axes is None and len(shape) > 2 and (array.matlab or request.order == "F"):
         raise refusal(f": say which axis is which with {option('axes')}, {LETTERS}. {CONJUGATE}")

@@ -3,7 +3,6 @@
 import math
 import os
 from pathlib import Path
-from shutil import disk_usage
 from typing import IO, Any
 
 import numpy as np
@@ -25,7 +24,7 @@ from fastcoop._problem.problem import (
 )
 from fastcoop._solution.solution import FIELDS, Solution
 from fastcoop._solution.status import Status
-from fastcoop._system.memory import fits_in_memory, in_words
+from fastcoop._system.memory import fits_in_memory
 
 SUFFIXES = (".npz", ".mat")
 VERSIONS = (1, 2)
@@ -58,7 +57,7 @@ def save_solution(
     matlab = path.suffix.lower() == ".mat"
     problem = solution._problem
     _, K, M = problem.channel.shape
-    check_room(path, problem.size, K, M, problem.shares_links, sensitivity)
+    check_format(path, problem.size, K, M)
 
     header: dict[str, Any] = {
         "fastcoop_format": _version(problem),
@@ -92,25 +91,12 @@ def save_solution(
             np.savez(file, **header, **batched)
 
 
-def check_room(path: Path, size: int, K: int, M: int, links: bool, sensitivity: bool) -> None:
-    """Refuse a file for `size` problems that its format or the disk cannot hold."""
+def check_format(path: Path, size: int, K: int, M: int) -> None:
+    """Refuse a file for `size` problems that cannot be written in its format."""
     if path.suffix.lower() == ".mat":
         require("scipy.io", ".mat files")
         if 16 * size * M * max(K, M) >= MAT_LIMIT:
             raise ValueError(f"cannot write {path}: a .mat variable holds at most 2 GB; use .npz")
-    needed, free = (
-        stored_bytes(size, K, M, links, sensitivity),
-        disk_usage(path.resolve().parent).free,
-    )
-    if 0 < free < needed:  # some network drives report none, and `check_output` tries to write
-        raise OSError(
-            f"cannot write {path}: it takes {in_words(needed)}, and the disk has {in_words(free)} free"
-        )
-
-
-def stored_bytes(size: int, K: int, M: int, links: bool, sensitivity: bool) -> int:
-    """Those of the matrices in a file, which are all in memory while it is written."""
-    return 16 * size * M * ((2 + links) * M + (2 + sensitivity) * K)
 
 
 def _version(problem: Problem) -> int:

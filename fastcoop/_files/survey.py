@@ -33,9 +33,6 @@ def survey(node: Node, name: str) -> Found:
     """The arrays under `node`, and a description of whatever else is there."""
     visited = list(islice(_walk(node, name, 0), MAX_VISITED))
     found = {path: leaf for path, leaf in visited if isinstance(leaf, Array | str)}
-    for path, leaf in found.items():
-        if isinstance(leaf, Array) and kind(leaf) not in ("real", "complex", "table"):
-            found[path] = kind(leaf)
     return found | ({MORE: "more than can be listed"} if len(visited) == MAX_VISITED else {})
 
 
@@ -108,17 +105,17 @@ def rank(leaf: Array | str) -> int:
 
 def listing(found: Found) -> str:
     """A line for each array, or one for many entries of the same cell or struct array."""
-    words = {n: a if isinstance(a, str) else f"{a.shape} {kind(a)}" for n, a in found.items()}
-    rows = []
+    rows: list[tuple[str, list[str]]] = []
     for family, own in _families(found, SUBSCRIPTS).items():
-        kinds = [*dict.fromkeys(map(words.__getitem__, own))]
-        folded = [(family, ", ".join(kinds[:3]) + ", ..." * (len(kinds) > 3))]
-        apart = [(name, words[name]) for name in own]
-        best = max(rank(found[name]) for name in own)
-        rows += [(best, *row) for row in (folded if len(own) >= MAX_ALIKE else apart)]
-    rows.sort(key=lambda row: -row[0])
-    shown = {printable(name or "(no name)"): text for _, name, text in rows[:MAX_LISTED]}
-    lines = [f"  {name:{max(map(len, shown))}}  {text}" for name, text in shown.items()]
+        rows += [(family, own)] if len(own) >= MAX_ALIKE else [(name, [name]) for name in own]
+    rows.sort(key=lambda row: -max(rank(found[name]) for name in row[1]))
+    words = {n: a if isinstance(a, str) else f"{a.shape} {kind(a)}" for n, a in found.items()}
+    shown = {printable(name or "(no name)"): own for name, own in rows[:MAX_LISTED]}
+    lines = []
+    for name, own in shown.items():
+        kinds = [*dict.fromkeys(words[member] for member in own)]
+        kinds[3:] = [MORE] * (len(kinds) > 3)
+        lines.append(f"  {name:{max(map(len, shown))}}  {', '.join(kinds)}")
     more = ["  and more"] * (len(rows) > MAX_LISTED)
     return "\n".join(["It holds:", *lines, *more]) if lines else "It is empty."
 
@@ -136,10 +133,8 @@ def _noting_paths(group: Group, key: str, delays: list[str]) -> Node:
     node = group[key]()
     if not isinstance(node, Array) or len(node.shape) < 3 or key in delays:
         return node
-    shapes = [
-        long_axes(t.shape) for t in (group[name]() for name in delays) if isinstance(t, Array)
-    ]
-    beside = any(shape and Counter(shape) <= Counter(node.shape) for shape in shapes)
+    shapes = [getattr(group[name](), "shape", ()) for name in delays]
+    beside = any(Counter() < Counter(long_axes(shape)) <= Counter(node.shape) for shape in shapes)
     is_paths = beside or names.is_a(names.PATHS, key)
     return node._replace(notes=(*node.notes, PATHS)) if is_paths else node
 
@@ -147,6 +142,8 @@ def _noting_paths(group: Group, key: str, delays: list[str]) -> Node:
 def _walk(node: Node, name: str, depth: int) -> Iterator[tuple[str, Node]]:
     """Every node from `node` down, with the name that selects it."""
     node = as_group(node) if depth < MAX_DEPTH else "nested too deeply"
+    if isinstance(node, Array) and kind(node) not in ("real", "complex", "table"):
+        node = kind(node)
     yield name, node
     if isinstance(node, dict):
         yield from _walk_group(node, name, depth)
@@ -155,18 +152,15 @@ def _walk(node: Node, name: str, depth: int) -> Iterator[tuple[str, Node]]:
 
 
 def _walk_group(group: Group, name: str, depth: int) -> Iterator[tuple[str, Node]]:
-    def path(key: str) -> str:
-        return f"{name}.{key}" if name else key
-
-    taken = set()
+    prefix, taken = name and f"{name}.", set()
     for pair in names.find_pairs({key: key for key in islice(group, MAX_VISITED)}):
         if array := joined(group[pair.first](), group[pair.second](), pair.form):
             taken |= {pair.first, pair.second}
             whole = name and len(group) == 2
-            yield name if whole else f"{path(pair.first)},{path(pair.second)}", array
+            yield name if whole else f"{prefix}{pair.first},{prefix}{pair.second}", array
     for key, get in group.items():
         if key not in taken:
-            yield from _walk(get(), path(key), depth + 1)
+            yield from _walk(get(), prefix + key, depth + 1)
 
 
 def _walk_items(items: Items, name: str, depth: int) -> Iterator[tuple[str, Node]]:

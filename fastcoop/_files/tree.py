@@ -44,6 +44,10 @@ class Array(NamedTuple):
     def is_real(self) -> bool:
         return self.dtype.kind in "biuf"
 
+    @property
+    def is_matrix(self) -> bool:
+        return len(long_axes(self.shape)) > 1
+
 
 class Text(NamedTuple):
     """A text file, whose table is made out once the caller's options are known."""

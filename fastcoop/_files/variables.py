@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
-from itertools import combinations, islice, product
+from itertools import chain, combinations, islice, product, repeat
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from fastcoop._files.names import Pair, find_pairs
 from fastcoop._files.notes import Remedy, option, printable
 from fastcoop._files.parts import CARTESIAN
 from fastcoop._files.survey import COMPLEX_ARRAY, REAL_MATRIX, REAL_VECTOR, kind, listing, rank
-from fastcoop._files.tree import Array, Items, Node, Refusal, Shape, join_parts, long_axes
+from fastcoop._files.tree import Array, Items, Node, Refusal, Shape, join_parts
 
 BETWEEN_PARTS = re.compile(r",(?![\s\d:,]*[})])")
 INDEX = re.compile(r"[{(]\s*((?:\d+|:)(?:\s*,\s*(?:\d+|:))*)\s*[})]")
@@ -66,7 +66,8 @@ def _select(node: Node, name: str, rest: str) -> tuple[str, Array]:
         name, node = variable.removesuffix(rest), survey.as_group(node)
         index = INDEX.match(rest)
         if index and isinstance(node, dict) and name and index[0] in ("(1)", "(:)"):
-            node = Items((1, 1), "()", {(0, 0): node}.__getitem__)  # stored as a plain struct
+            only: dict[Shape, Node] = {(0, 0): node}  # one entry is stored as a plain struct
+            node = Items((1, 1), "()", only.__getitem__)
         if index and isinstance(node, Items):
             rest, subscripts = rest[index.end() :], "".join(index[1].split()).split(",")
             if ":" in subscripts:
@@ -111,11 +112,10 @@ def _entry(items: Items, subscripts: Shape, name: str) -> Node:
 def _stack(items: Items, subscripts: list[str], name: str, rest: str) -> Array:
     """The entries that `subscripts` select, with a new leading axis for each colon among them."""
     bounds = (math.prod(items.shape),) if len(subscripts) == 1 else items.shape
-    if len(subscripts) != len(bounds) or 0 in bounds:
-        raise Refusal(
-            f"{printable(name)} has shape {items.shape} and no entries {','.join(subscripts)}"
-        )
-    spans = list(zip(subscripts, bounds, strict=True))
+    # A colon takes at least one entry, so that `_entry` refuses what does not fit.
+    spans = [
+        (part, max(n, 1)) for part, n in zip(subscripts, chain(bounds, repeat(1)), strict=False)
+    ]
     lengths = tuple(n for part, n in spans if part == ":")
     entries = [
         _select(_entry(items, numbers, name), items.entry_name(name, numbers), rest)
@@ -148,7 +148,7 @@ def _only_candidate(node: Node, name: str) -> tuple[str, Array]:
     candidates = {n: a for n, a in found.items() if isinstance(a, Array) and rank(a) >= lowest}
     if any(rank(a) == COMPLEX_ARRAY and not a.form for a in candidates.values()):
         # Two real vectors may pair by chance, as the powers Pr and Pi do.
-        candidates = {n: a for n, a in candidates.items() if not a.form or _is_matrix(a)}
+        candidates = {n: a for n, a in candidates.items() if not a.form or a.is_matrix}
     if len(candidates) == 1 and survey.MORE not in found:
         return next(iter(candidates.items()))
     if isinstance(leaf := found.get(name), str):
@@ -165,10 +165,6 @@ def _only_candidate(node: Node, name: str) -> tuple[str, Array]:
     raise Refusal(f"{cause} {listing(found)}", *islice(_choices(likely), MAX_REMEDIES))
 
 
-def _is_matrix(array: Array) -> bool:
-    return len(long_axes(array.shape)) > 1
-
-
 def _choices(likely: dict[str, Array]) -> Iterator[Remedy]:
     """The ways to name the channel, the likelier ones first."""
     stacks = survey.stacks(likely)
@@ -179,7 +175,7 @@ def _choices(likely: dict[str, Array]) -> Iterator[Remedy]:
         if likely[first].shape == likely[second].shape and (len(likely) == 2 or not stacks):
             condition = f"{printable(first)} and {printable(second)} are real and imaginary parts"
             yield Remedy(condition, {"variable": f"{first},{second}"})
-    pieces = {name for own in stacks.values() for name in own if not _is_matrix(likely[name])}
+    pieces = {name for own in stacks.values() for name in own if not likely[name].is_matrix}
     # A channel is usually called H or the like.
     for name in sorted(likely, key=lambda n: not re.search(r"(?i)(^|\.)(h|chan|csi|cfr)", n)):
         if name not in pieces:

@@ -24,7 +24,7 @@ RESULTS = dict.fromkeys(FIVE_DRAWS, (5, 2.12114567))
 RESULTS |= dict.fromkeys(("index_two_users.csv", "rx_column_two_users.csv"), (1, 0.95840151))
 RESULTS |= {"draws_in_blocks.csv": (2, 1.11731864), "struct_per_user.mat": (2, 1.89499753)}
 NOT_READ = {"channel.json": "JSON", "legacy_torch.pt": "PyTorch"}
-SAMPLES = sorted({p.name for p in DATA.iterdir() if "octave" not in p.name} - {*NOT_READ})
+SAMPLES = sorted({p.name for p in DATA.glob("*.*") if "octave" not in p.name} - {*NOT_READ})
 
 
 @pytest.fixture

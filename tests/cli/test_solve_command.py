@@ -11,8 +11,7 @@ import numpy as np
 import pytest
 
 import fastcoop
-from fastcoop._cli import main
-from fastcoop._files import result
+from fastcoop._cli import destination, main
 from fastcoop._system import memory
 
 H = np.array([[1, 0.5j, -0.25], [0.5 - 0.5j, 1, 0.75j]])
@@ -201,7 +200,7 @@ def test_a_result_that_is_too_large_is_refused_before_the_work(
 ):
     monkeypatch.setattr(fastcoop, "solve", pytest.fail)
     monkeypatch.setattr(memory, "usable_memory", lambda: 2**30)
-    monkeypatch.setattr(result, "disk_usage", lambda folder: SimpleNamespace(free=2**40))
+    monkeypatch.setattr(destination, "disk_usage", lambda folder: SimpleNamespace(free=2**40))
     channel = np.full((64, 1, 2048), 1j)
     assert message in command(channel, f"--rate 1 --capacity 3 {option}", code=2)
 
@@ -211,7 +210,7 @@ def test_a_destination_that_cannot_take_the_result_is_refused_before_the_work(co
         raise OSError(30, "Read-only file system")
 
     monkeypatch.setattr(fastcoop, "solve", pytest.fail)
-    monkeypatch.setattr(result, "disk_usage", lambda folder: SimpleNamespace(free=100))
+    monkeypatch.setattr(destination, "disk_usage", lambda folder: SimpleNamespace(free=100))
     assert "the disk has" in command(H, "--rate 1 --capacity 3 --out r.npz", code=2)
     monkeypatch.setattr(Path, "touch", refuse)
     assert "Read-only file system" in command(H, "--rate 1 --capacity 3 --out r.npz", code=2)

@@ -16,6 +16,11 @@ def test_sionna_tensor_merges_in_order_and_keeps_batch_axes():
         assert entry == tensor[b, rx, rx_ant, tx, tx_ant, t, f]
 
 
+def test_the_subcarriers_become_the_last_batch_axis():
+    H = np.arange(2 * 3 * 4 * 5 * 6).reshape(2, 3, 4, 5, 6) * 1j
+    assert np.array_equal(as_channel(H, "mfkbb"), H.transpose(3, 4, 1, 2, 0))
+
+
 def test_uplink_convention_gives_h_hermitian_x():
     rng = np.random.default_rng(0)
     H = rng.normal(size=(4, 5, 3)) + 1j * rng.normal(size=(4, 5, 3))
@@ -45,6 +50,7 @@ def test_any_array_like_gives_a_plain_complex_array(convert):
         (np.ones((2, 3)), "bkm", ValueError, r"3 letters.*2 axes.*\(2, 3\)"),
         (np.ones((2, 3)), "kn", ValueError, "m for antennas"),
         (np.ones((2, 3)), "bk", ValueError, "at least one k and one m"),
+        (np.ones((2, 3, 4, 5)), "ffkm", ValueError, "at most one c and one f"),
         (np.ones((2, 3)), (0, 1), TypeError, "axes must be a string"),
         (np.ma.array([[1, 2]], mask=[[False, True]]), "km", ValueError, "masked"),
         ([["1", "2"]], "km", TypeError, "must hold numbers"),

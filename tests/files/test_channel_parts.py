@@ -226,3 +226,31 @@ def test_records_and_long_tables_in_binary_files(save):
     per_user = np.zeros(3, [("id", int), ("re", float, 4), ("im", float, 4)])
     per_user["re"], per_user["im"] = H.real, H.imag
     assert_reads(save(per_user), H)
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat"])
+def test_paths_are_told_from_a_frequency_response(save, suffix):
+    paths, delays = DRAWS.transpose(1, 2, 0), np.ones((3, 5))
+    for variables in {"coeff": paths, "pathDelays": delays[0]}, {"cir": paths}:
+        assert "of paths" in read(save(suffix=suffix, **variables), axes="kmb")[1]
+    response = paths[..., :2]
+    path = save(suffix=suffix, a=paths, tau=delays, response=response, tau_p=4)
+    assert_reads(path, DRAWS[:2], variable="response", axes="kmf")
+    assert_same(follow(path, "the channel is", axes="kmf"), DRAWS[:2])
+
+
+def test_only_positive_semidefinite_matrices_look_like_covariances(save):
+    R = DRAWS @ DRAWS.conj().swapaxes(1, 2)
+    assert "covariances" in read(save(R.astype(np.complex64)))[1]
+    assert "covariances" in read(save(R.T, ".mat"), axes="mkb")[1]
+    assert_reads(save(-R), -R)
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_a_draw_in_each_row_or_column(save, order):
+    draws = np.tile(DRAWS, (40, 1, 1))
+    rows = draws.reshape(200, 12, order=order)
+    for stored in rows, rows.T:
+        how = {"C": "user after user", "F": "antenna after antenna"}[order]
+        assert_same(follow(save(stored), f"is a draw.*{how}"), draws)
+    assert_reads(save(rows.T[:4, :128]), rows.T[:4, :128])

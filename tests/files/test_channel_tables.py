@@ -272,3 +272,39 @@ def test_the_time_is_linear_in_the_size(save, make):
         return time.process_time() - start
 
     assert seconds(16_000) < 30 * max(seconds(2_000), 0.02)
+
+
+@pytest.mark.parametrize(
+    ("header", "labels", "note"),
+    [
+        ("antenna,site", [(1, "west"), (2, "west"), (3, "east"), (4, "east")], ""),
+        ("ap,antenna", [(2, 1), (1, 2), (2, 3), (1, 4)], ""),
+        ("site,ap", [("west", 1), ("north", 2), ("east", 3), ("roof", 4)], ""),
+        ("site,antenna", [("west", 1), ("west", 2), ("east", 1), ("east", 2)], "west/2, east/1"),
+        ("antenna", [("west",), ("north",), ("east",), ("roof",)], "west, north, east, roof"),
+    ],
+)
+def test_named_antennas_keep_the_files_order(save, header, labels, note):
+    rows = [(k, *labels[m], H[k, m]) for k in range(3) for m in range(4)]
+    channel, said = read(save(table(f"user,{header},h", rows)))
+    assert_same(channel, H)
+    assert note in said and bool(said) == bool(note)
+
+
+def test_labels_that_count_ascend(save):
+    rows = [(f"UE{5 * k}", f"mast {'ABCD'[m]}", re, im) for k, m, re, im in long_rows(H)]
+    assert_reads(save(table("user,antenna,re,im", rows)), H)
+
+
+@pytest.mark.parametrize("mark", ",;\t|")
+def test_numbers_in_remarks_do_not_choose_the_separator(save, mark):
+    rows = [(*row, "run 20260314 120000 in room 204 at 3500000000 Hz") for row in long_rows(H)]
+    assert_reads(save(table("user,antenna,re,im,remark", rows).replace(",", mark)), H)
+
+
+@pytest.mark.parametrize("kind", TABLES)
+def test_markdown(save, kind):
+    assert_reads(save(f"Here it is:\n\n```csv\n{TABLES[kind]}```\n"), H)
+    assert_reads(save(f"~~~\n{TABLES[kind]}~~~"), H)
+    header, *rows = (f"| {row.replace(',', ' | ')} |" for row in TABLES[kind].splitlines())
+    assert_reads(save("\n".join([header, "|:---" * header.count(" | ") + "|---|", *rows])), H)

@@ -5,10 +5,9 @@ from typing import Any
 
 import h5py
 import numpy as np
-import scipy.sparse
 
 from fastcoop._files import netcdf
-from fastcoop._files.hdf5.octave import is_octave_variable, open_variable
+from fastcoop._files.hdf5.octave import open_variable
 from fastcoop._files.hdf5.storage import read_values, unwritten_chunks
 from fastcoop._files.mat import AN_OBJECT, sparse_array
 from fastcoop._files.names import axes_of_dimensions
@@ -22,7 +21,7 @@ def open_item(item: Any, matlab: bool) -> Node:
     """The tree under `item`. MATLAB stores axes reversed, which is undone if `matlab` is set."""
     if not isinstance(item, h5py.Group | h5py.Dataset):
         return "a broken link or a named type"
-    if is_octave_variable(item):
+    if isinstance(item, h5py.Group) and "OCTAVE_NEW_FORMAT" in item.attrs and "value" in item:
         return open_variable(item)
     kind = item.attrs.get("MATLAB_class", "")
     kind = kind.decode() if isinstance(kind, bytes) else str(kind)
@@ -45,8 +44,7 @@ def _group(group: Any, matlab: bool) -> Node:
         starts = group["jc"][()].astype(np.int64)
         values, rows = (group[n][()] if n in group else np.zeros(0) for n in ("data", "ir"))
         shape = int(group.attrs["MATLAB_sparse"]), len(starts) - 1
-        columns = join_parts(values), rows.astype(np.int64), starts
-        return sparse_array(scipy.sparse.csc_array(columns, shape=shape))
+        return sparse_array((join_parts(values), rows.astype(np.int64), starts), shape)
     names = [name for name in group if name not in ("#refs#", "#subsystem#")]
     # A struct array keeps each field as references that, unlike a cell array's, have no class.
     first: Any = group.get(names[0]) if names else None
@@ -57,10 +55,7 @@ def _group(group: Any, matlab: bool) -> Node:
             lambda index: {name: partial(_follow, group[name], index) for name in names},
         )
 
-    def member(name: str) -> Node:
-        return open_item(group.get(name), matlab)
-
-    return {name: partial(member, name) for name in names}
+    return {name: partial(lambda name: open_item(group.get(name), matlab), name) for name in names}
 
 
 def _dataset(dataset: Any, matlab: bool) -> Node:

@@ -5,16 +5,10 @@ from typing import Any
 
 import h5py
 import numpy as np
-import scipy.sparse
 
 from fastcoop._files.hdf5.storage import read_values
 from fastcoop._files.mat import sparse_array
 from fastcoop._files.tree import Array, Items, Node, Shape, join_parts
-
-
-def is_octave_variable(item: Any) -> bool:
-    marked = isinstance(item, h5py.Group) and "OCTAVE_NEW_FORMAT" in item.attrs
-    return marked and "type" in item and "value" in item
 
 
 def open_variable(group: Any) -> Node:
@@ -39,8 +33,7 @@ def open_variable(group: Any) -> Node:
 def _sparse(value: Any) -> Node:
     entries, rows, starts = (value[name][()].ravel() for name in ("data", "ridx", "cidx"))
     shape, count = (int(value["nr"][()]), int(value["nc"][()])), starts[-1]
-    columns = join_parts(entries[:count]), rows[:count], starts
-    return sparse_array(scipy.sparse.csc_array(columns, shape=shape))
+    return sparse_array((join_parts(entries[:count]), rows[:count], starts), shape)
 
 
 def _cell(value: Any) -> Items:

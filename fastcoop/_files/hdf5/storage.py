@@ -21,13 +21,13 @@ PLUGINS = {307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32008: "bitshuffle", 3201
 def read_values(dataset: Any, *, sparse: bool = False) -> NDArray[Any]:
     """All of `dataset`. With `sparse`, chunks that were never written are accepted."""
     _check_present(dataset, sparse, MAX_NESTING)
-    if missing := _missing_filters(dataset):
+    if _missing_filters(dataset):
         with suppress(ModuleNotFoundError):
             require("hdf5plugin", "Files with such compression")  # which registers its filters
     try:
         return np.asarray(dataset[()])
     except OSError:
-        if missing := missing and _missing_filters(dataset):
+        if missing := _missing_filters(dataset):
             raise Refusal(
                 f"{dataset.name!r} is compressed with {missing[0]}, which needs a filter plug-in: "
                 "run `pip install hdf5plugin`, or set HDF5_PLUGIN_PATH to the plug-in's folder"
@@ -96,14 +96,14 @@ def _selection(space: Any) -> Any:
     if not space.is_regular_hyperslab():
         bounds = zip(*space.get_select_bounds(), strict=True)
         return tuple(slice(low, high + 1) for low, high in bounds)
-    axes = []
-    for length, start, stride, count, block in zip(
-        space.shape, *space.get_regular_hyperslab(), strict=True
-    ):
-        starts = start + stride * np.arange(min(count, length))
-        index = (starts[:, None] + np.arange(min(block, length))).ravel()
-        axes.append(index[index < length])
-    return np.ix_(*axes)
+    # Along each axis, `count` blocks lie `stride` apart from `start`.
+    slabs = zip(map(range, space.shape), *space.get_regular_hyperslab(), strict=True)
+    return np.ix_(
+        *(
+            [i for first in axis[start::stride][:count] for i in axis[first:][:block]]
+            for axis, start, stride, count, block in slabs
+        )
+    )
 
 
 def _source_path(name: str, virtual: Path) -> Path | None:

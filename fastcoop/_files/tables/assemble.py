@@ -13,9 +13,9 @@ from fastcoop._files import names
 from fastcoop._files.notes import Note, Remedy, option
 from fastcoop._files.request import Request
 from fastcoop._files.tables import blocks, grid
+from fastcoop._files.tables.cells import is_whole
 from fastcoop._files.tables.entries import entry_values, flattened_notes
 from fastcoop._files.tables.grid import NOUNS, Index
-from fastcoop._files.tables.indices import is_whole
 from fastcoop._files.tables.role_lists import INDEXES, VALUES, roles_remedy
 from fastcoop._files.tables.roles import given_roles, inferred_roles
 from fastcoop._files.tables.table import Table

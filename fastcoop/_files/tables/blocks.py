@@ -17,11 +17,11 @@ MAX_TITLES = 5  # lines above a block that are looked at
 
 
 def heights(table: Table) -> list[int]:
-    return np.diff([block.start for block in table.blocks], append=len(table.rows)).tolist()
+    return np.diff([*table.blocks], append=len(table.rows)).tolist()
 
 
 def titled_as_draws(table: Table) -> bool:
-    titles = [block.titles[-MAX_TITLES:] for block in table.blocks[1:]]
+    titles = [lines[-MAX_TITLES:] for start, lines in table.blocks.items() if start]
     return bool(titles) and all(any(map(_names_a_draw, lines)) for lines in titles)
 
 
@@ -30,9 +30,7 @@ def parts_in_blocks(table: Table, values: NDArray[Any]) -> tuple[NDArray[Any], F
     if len(table.blocks) != 2 or len({*heights(table)}) > 1 or values.imag.any():
         return None
     titles = {
-        (n, line): line
-        for n, block in enumerate(table.blocks)
-        for line in block.titles[-MAX_TITLES:]
+        (n, t): t for n, lines in enumerate(table.blocks.values()) for t in lines[-MAX_TITLES:]
     }
     halves = np.split(values, 2)
     for (first, _), (second, _), form in names.find_pairs(titles):
@@ -50,10 +48,11 @@ def split_blocks(
         return values, []
     draws = titled_as_draws(table)
     if len({*sizes}) > 1:
-        odd = next(n for n, size in enumerate(sizes) if size != sizes[0])
+        start, odd = next(
+            pair for pair in zip(table.blocks, sizes, strict=True) if pair[1] != sizes[0]
+        )
         found = (
-            f"the block at line {table.rows[table.blocks[odd].start].line} has {sizes[odd]} rows, "
-            f"and the first has {sizes[0]}"
+            f"the block at line {table.rows[start].line} has {odd} rows, and the first {sizes[0]}"
         )
         if draws:
             raise Refusal(f"its draws differ in size: {found}")
@@ -78,9 +77,9 @@ def split_blocks(
 
 def _empty_row_notes(table: Table) -> list[Note]:
     """A row of bare separators is also how pandas writes a user whose entries are all NaN."""
-    for block in table.blocks[1:]:
-        if any(re.fullmatch(r"[,;|]+", line) for line in block.titles):
-            line = table.rows[block.start].line
+    for start, lines in table.blocks.items():
+        if start and any(re.fullmatch(r"[,;|]+", line) for line in lines):
+            line = table.rows[start].line
             return [Note(f"The empty row above line {line} was left out, and counts as no user.")]
     return []
 

@@ -1,6 +1,10 @@
 """One cell of a table: a number as some program writes it, a word, or a number gone wrong."""
 
 import re
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 REAL = r"(?:(?:\d+(?:[.,]\d+|\.)?|\.\d+)(?:[edf][+-]?\d+)?|nan|inf)"
 _UNIT = r"(?:im|[ij])"
@@ -52,6 +56,10 @@ def is_garbled(cell: str) -> bool:
 
 def is_word(cell: str) -> bool:
     return bool(cell) and number(cell) is None and not is_garbled(cell)
+
+
+def is_whole(values: NDArray[Any]) -> bool:
+    return bool(np.isfinite(values).all() and np.all(values == np.round(values.real)))
 
 
 def counts(cells: list[str]) -> bool:

@@ -1,6 +1,6 @@
 """Bytes as text, in whichever encoding they were saved."""
 
-import codecs
+import json
 import re
 import unicodedata
 
@@ -15,19 +15,7 @@ TYPOGRAPHY = str.maketrans(
 
 def decode(data: bytes) -> str:
     """Plain text. Numbers are ASCII, so the width of a character matters, but not the code page."""
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    else:
-        zeros = tuple(byte == 0 for byte in data[:4])
-        wide: dict[tuple[int, ...], str] = {
-            (0, 1, 0, 1): "utf-16-le",
-            (1, 0, 1, 0): "utf-16-be",
-            (0, 1, 1, 1): "utf-32-le",
-            (1, 1, 1, 0): "utf-32-be",
-        }
-        encoding = wide.get(zeros, "utf-8")
+    encoding = json.detect_encoding(data)  # by a byte-order mark, or by the zeros around ASCII
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
@@ -37,6 +25,7 @@ def decode(data: bytes) -> str:
 
 
 def is_text(start: bytes) -> bool:
-    """Text may hold a stray control character, and binary numbers hold many."""
+    """Text may hold a stray control character, and binary numbers hold many, or no ASCII."""
     text = decode(start)
-    return len(re.findall(r"[\x00-\x08\x0e-\x1f]", text)) <= len(text) // 50
+    controls = len(re.findall(r"[\x00-\x08\x0e-\x1f]", text))
+    return controls <= len(text) // 50 and 20 * sum(map(str.isascii, text)) >= len(text)

@@ -16,7 +16,8 @@ OTHER_UNITS = {"m", "km", "s", "ms", "hz", "mhz", "ghz", "v", "a", "u", "dbm", "
 
 def column_names(above: list[Row], body: list[Row], separator: str) -> list[str]:
     """A name for each column of `body`, with its unit, or none if there is no header."""
-    needed = max(_last_number(row) for row in body[:MAX_LINES])
+    placed = (pair for row in body[:MAX_LINES] for pair in enumerate(row.cells, 1))
+    needed = max((n for n, cell in placed if number(cell) is not None), default=0)
     widest = max(len(row.cells) for row in body)
     candidates = [
         cells
@@ -69,32 +70,25 @@ def is_numbered_header(top: Row, below: list[Row]) -> bool:
 
 def doubt_first_row(top: Row, below: list[Row]) -> list[Note]:
     """Refuse a first row that may number the columns. A short one only gets a note."""
-    cells = [cell for cell in top.cells if number(cell) is not None]
-    under = [cell for row in below for cell in row.cells if cell]
+    cells, under = top.numbers, [cell for row in below for cell in row.cells if cell]
     remedies = (
         Remedy("it is a header", {"skip_rows": top.line}),
         Remedy("it is data", {"skip_rows": top.line - 1}),
     )
     numbered = len(below) > 1 and all(row.cells[0].isdecimal() for row in below)
-    if numbered and is_word(top.cells[0]) and not any(map(is_written_complex, cells)):
-        raise Refusal(f"line {top.line} may be a header or data", *remedies)
-    if not under or not _no_integers(under):
-        return []
+    corner = numbered and is_word(top.cells[0]) and not any(map(is_written_complex, cells))
     distinct = list(dict.fromkeys(cells))
-    repeated = len(distinct) > 1 and len(cells) == 2 * len(distinct)  # as in 1,1,2,2 above pairs
-    if len(cells) > 2 and counts(distinct) and (repeated or distinct == cells):
+    # Each number may stand twice, as 1,1,2,2 does above pairs.
+    counting = counts(distinct) and len(cells) in (len(distinct), 2 * len(distinct))
+    counting = counting and len(distinct) > 1 and bool(under) and _no_integers(under)
+    if corner or (counting and len(cells) > 2):
         raise Refusal(f"line {top.line} may be a header or data", *remedies)
-    if len(cells) == 2 and counts(cells):
-        return [Note(f"Line {top.line} may be a header, and was read as data.", remedies, True)]
-    return []
+    cause = f"Line {top.line} may be a header, and was read as data."
+    return [Note(cause, remedies, likely_wrong=True)] * counting
 
 
 def _no_integers(cells: list[str]) -> bool:
     return not any(cell.lstrip("+-").isdecimal() and cell != "0" for cell in cells)
-
-
-def _last_number(row: Row) -> int:
-    return max((n for n, cell in enumerate(row.cells, 1) if number(cell) is not None), default=0)
 
 
 def _readings(

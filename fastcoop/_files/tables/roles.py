@@ -9,7 +9,6 @@ from fastcoop._files.notes import Note, option
 from fastcoop._files.parts import CARTESIAN, FORMS, Form
 from fastcoop._files.tables import cells
 from fastcoop._files.tables.doubts import check_lone_parts, role_notes
-from fastcoop._files.tables.indices import is_whole
 from fastcoop._files.tables.role_lists import INDEXES, parse_roles, roles_remedy
 from fastcoop._files.tables.table import Column, Table
 from fastcoop._files.tree import Refusal
@@ -107,7 +106,7 @@ def _role_of_other(table: Table, n: int, stems: set[str], marked: bool, has_chan
     if (
         letter
         and letter != "c"
-        and (text or letter == "b" or is_whole(column.values[column.is_number]))
+        and (text or letter == "b" or cells.is_whole(column.values[column.is_number]))
     ):
         return letter
     if names.is_a(names.DESCRIPTION, name) or names.is_a(names.REMARK, name):
@@ -131,5 +130,7 @@ def _role_of_text(table: Table, n: int, marked: bool) -> str:
     if len(labels) == 1 and (letter := names.axis_of(*labels)) in ("k", "m", "b"):
         return letter
     left, right = table.columns.get(n - 1), table.columns.get(n + 1)
-    between = left and right and not (_is_text(left) or _is_text(right) or is_whole(left.values))
+    between = (
+        left and right and not (_is_text(left) or _is_text(right) or cells.is_whole(left.values))
+    )
     return "h" if between and not column.name else "skip"

@@ -35,6 +35,14 @@ class Row(NamedTuple):
         """The number of cells, without the empty ones at the end."""
         return next((n for n in range(len(self.cells), 0, -1) if self.cells[n - 1]), 0)
 
+    @property
+    def first(self) -> str:
+        return next(filter(None, self.cells), "")
+
+    @property
+    def numbers(self) -> list[str]:
+        return [cell for cell in self.cells if number(cell) is not None]
+
 
 def split_rows(text: str, skip_rows: int) -> tuple[list[Row], str]:
     """Every line after the first `skip_rows`, and the separator."""

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -32,42 +33,27 @@ class Column(NamedTuple):
         return f"{self.number} ({self.name[:40]!r})" if self.name else str(self.number)
 
 
-class Block(NamedTuple):
-    """A run of data rows from row `start`, and the lines of text above it."""
-
-    start: int
-    titles: list[str]
-
-
 class Table(NamedTuple):
     columns: dict[int, Column]  # by their numbers
     rows: list[Row]
-    blocks: list[Block]
+    blocks: dict[int, list[str]]  # the first row of each run of rows, and the text above it
     has_header: bool
     notes: list[Note]
-
-
-class Pattern(NamedTuple):
-    """What a typical row of data is like."""
-
-    width: int
-    numbers: int
-    example: Row
 
 
 def table_of_text(text: str, skip_rows: int | None) -> Table:
     """The table in `text`. If `skip_rows` is given, a first row of numbers is not in doubt."""
     rows, separator = split_rows(text, skip_rows or 0)
-    pattern = _pattern(rows)
-    start = next(n for n, row in enumerate(rows) if not _is_preamble(row, pattern, separator))
+    typical = _typical_row(rows)
+    start = next(n for n, row in enumerate(rows) if not _is_preamble(row, typical, separator))
     filled = [row for row in rows[start:] if row.width]
-    below = [row for row in filled[1:SAMPLED_ROWS] if _count_numbers(row)]
+    below = [row for row in filled[1:SAMPLED_ROWS] if row.numbers]
     if header.is_numbered_header(filled[0], below):
         start += 1
         while start < len(rows) and header.names_the_index(rows[start]):
             start += 1
     above = [row for row in rows[:start] if row.text.strip()]
-    body, blocks = _body(rows[start:], above, pattern)
+    body, blocks = _body(rows[start:], above, typical)
     notes = _drop_summaries(body)
     titles = header.column_names(above, body, separator)
     if skip_rows is None:
@@ -78,7 +64,7 @@ def table_of_text(text: str, skip_rows: int | None) -> Table:
     inner = {*range(min(columns), max(columns))} - columns.keys()
     if inner and separator != "\t":
         notes.append(Note(f"The empty {listed('column', sorted(inner), 5)} had to be left out."))
-    blocks = [block for block in blocks if block.start < len(body)]
+    blocks = {start: text for start, text in blocks.items() if start < len(body)}
     return Table(columns, body, blocks, bool(titles), notes)
 
 
@@ -91,93 +77,77 @@ def table_of_array(array: Array) -> Table:
     fields = [values[name] for name in records] if records else join_parts(values).T
     texts = [np.asarray(join_parts(field)).astype(str).tolist() for field in fields]
     rows = [Row(n, "", list(row)) for n, row in enumerate(zip(*texts, strict=True), 1)]
-    return Table(_columns(rows, list(records or ())), rows, [Block(0, [])], bool(records), [])
+    return Table(_columns(rows, list(records or ())), rows, {0: []}, bool(records), [])
 
 
-def _count_numbers(row: Row) -> int:
-    return sum(cells.number(cell) is not None for cell in row.cells)
-
-
-def _pattern(rows: list[Row]) -> Pattern:
-    filled = [
-        row for row in rows if row.width and re.search(r"\d|nan|inf|[+-][ij]", row.text, re.I)
-    ]
+def _typical_row(rows: list[Row]) -> Row:
+    """One with the count of numbers that holds the most of them."""
+    filled = [row for row in rows if row.width and re.search(r"(?i)\d|nan|inf|[+-][ij]", row.text)]
     sample = filled[:: -max(1, len(filled) // SAMPLED_ROWS)]
-    weights: Counter[int] = Counter()
-    for row in sample:
-        weights[_count_numbers(row)] += _count_numbers(row)
-    if not weights.total():
-        found = next(((row.line, c) for row in sample[::-1] for c in row.cells if c), None)
-        example = f": line {found[0]} has {found[1][:40]!r}, which is not a number" if found else ""
-        raise Refusal(f"it holds no numbers{example}")
-    numbers = max(weights, key=weights.__getitem__)
-    example_row = next(row for row in sample if _count_numbers(row) == numbers)
-    return Pattern(example_row.width, numbers, example_row)
+    counts = [len(row.numbers) for row in sample]
+    weights = {count: count * n for count, n in Counter(counts).items() if count}
+    if not weights:
+        example = [
+            f": line {r.line} has {r.first[:40]!r}, which is not a number" for r in filled[:1]
+        ]
+        raise Refusal(f"it holds no numbers{''.join(example)}")
+    return max(sample, key=lambda row: weights.get(len(row.numbers), 0))
 
 
-def _first(row: Row) -> str:
-    return next((cell for cell in row.cells if cell), "")
-
-
-def _is_preamble(row: Row, pattern: Pattern, separator: str) -> bool:
+def _is_preamble(row: Row, typical: Row, separator: str) -> bool:
     """Whether `row`, with no data above it, is a title, a header or a setting such as `fc,3e9`."""
-    if not _count_numbers(row):
+    if not row.numbers:
         broken = all(cells.is_garbled(cell) for cell in row.cells if cell)
-        return not (broken and row.width == pattern.width)
+        return not (broken and row.width == typical.width)
     sentence = separator == " " and sum(map(cells.is_word, row.cells)) > 1
-    return _is_text(row, pattern) and (sentence or row.width != pattern.width)
+    return _is_text(row, typical) and (sentence or row.width != typical.width)
 
 
-def _is_text(row: Row, pattern: Pattern) -> bool:
+def _is_text(row: Row, typical: Row) -> bool:
     """Whether `row` is mostly words, and unlike a row of data with a damaged cell."""
-    first, label = _first(row), _first(pattern.example)
-    if not cells.is_word(first) or row is pattern.example:
+    if not cells.is_word(row.first) or row is typical:
         return False
-    if cells.is_word(label) and names.stem(label) == names.stem(first):
+    if cells.is_word(typical.first) and names.stem(typical.first) == names.stem(row.first):
         return False
-    numbers = [cell for cell in row.cells if cells.number(cell) is not None]
-    if any(map(cells.is_written_complex, numbers)):
-        return False
-    few = 2 * len(numbers) <= pattern.numbers or all(map(str.isdecimal, numbers))
-    return few and len(numbers) <= sum(map(cells.is_word, row.cells))
+    numbers = row.numbers
+    few = 2 * len(numbers) <= len(typical.numbers) or all(map(str.isdecimal, numbers))
+    wordy = len(numbers) <= sum(map(cells.is_word, row.cells))
+    return few and wordy and not any(map(cells.is_written_complex, numbers))
 
 
-def _body(rows: list[Row], above: list[Row], pattern: Pattern) -> tuple[list[Row], list[Block]]:
+def _body(
+    rows: list[Row], above: list[Row], typical: Row
+) -> tuple[list[Row], dict[int, list[str]]]:
     """The rows of data, and the blocks into which blank lines and titles divide them."""
-    repeated = {tuple(row.cells) for row in above if row.width > 1}
+    headers = {tuple(row.cells) for row in above if row.width > 1}
     body: list[Row] = []
-    blocks, titles = [], [row.text for row in above]
-    divided = True
+    blocks = {0: [row.text for row in above]}
     for row in rows:
-        if not row.width or tuple(row.cells) in repeated or _is_title(row, pattern):
-            divided = True
-            titles.append(row.text)
-            continue
-        if divided:
-            blocks.append(Block(len(body), titles))
-        divided, titles = False, []
-        body.append(row)
+        if not row.width or tuple(row.cells) in headers or _is_title(row, typical):
+            blocks.setdefault(len(body), []).append(row.text)
+        else:
+            body.append(row)
     if not body:
         raise Refusal("it holds no numbers below its header")
     return body, blocks
 
 
-def _is_title(row: Row, pattern: Pattern) -> bool:
+def _is_title(row: Row, typical: Row) -> bool:
     """Whether `row`, among or below the data, is a line of text and not a damaged row."""
-    if not _is_text(row, pattern):
+    if not _is_text(row, typical):
         return False
-    if names.names_a_draw(_first(row)) or names.part_of(_first(row)):
+    if names.names_a_draw(row.first) or names.part_of(row.first):
         return True
     sentence = len(row.text.split()) > 2 or ":" in row.text
-    if cells.is_word(_first(pattern.example)) and len(row.cells) >= pattern.width:
-        return sentence and not _count_numbers(row)  # or else a user whose numbers are missing
-    return sentence or row.width < pattern.width
+    if cells.is_word(typical.first) and len(row.cells) >= typical.width:
+        return sentence and not row.numbers  # or else a user whose numbers are missing
+    return sentence or row.width < typical.width
 
 
 def _drop_summaries(body: list[Row]) -> list[Note]:
     """Take a spreadsheet's totals off the end of `body`."""
     lines = []
-    while len(body) > 1 and SUMMARY.fullmatch(_first(body[-1]).rstrip(":")):
+    while len(body) > 1 and SUMMARY.fullmatch(body[-1].first.rstrip(":")):
         lines.append(body.pop().line)
     where = listed("line", lines[::-1], 5) if lines else ""
     return [Note(f"The summary of the other rows in {where} was left out.")] if lines else []
@@ -186,19 +156,16 @@ def _drop_summaries(body: list[Row]) -> list[Note]:
 def _columns(body: list[Row], titles: list[str]) -> dict[int, Column]:
     """The columns that have a name or any content. Short rows are padded with empty cells."""
     longest, shortest = (extreme(body, key=lambda row: row.width) for extreme in (max, min))
-    named = max((n for n, name in enumerate(titles, 1) if name), default=0)
-    width = max(longest.width, named)
-    if width * len(body) > MAX_PADDING * sum(len(row.cells) for row in body):
+    if longest.width * len(body) > MAX_PADDING * sum(len(row.cells) for row in body):
         raise ragged(shortest, longest)
     columns = {}
-    for n in range(width):
-        texts = [row.cells[n] if n < len(row.cells) else "" for row in body]
-        name = titles[n].strip() if titles else ""
-        if name or any(texts):
+    down = zip_longest(titles, *(row.cells[: row.width] for row in body), fillvalue="")
+    for n, (name, *texts) in enumerate(down, 1):
+        if name.strip() or any(texts):
             parsed = [cells.value(text) for text in texts]
             values = np.array([np.nan if v is None else v for v in parsed], np.complex128)
             is_number = np.array([v is not None for v in parsed])
-            columns[n + 1] = Column(n + 1, name, texts, values, is_number)
+            columns[n] = Column(n, name.strip(), texts, values, is_number)
     return columns
 
 
