@@ -10,8 +10,8 @@ from fastcoop._files import guesses
 from fastcoop._files.guesses import Source
 from fastcoop._files.layout import in_words
 from fastcoop._files.notes import Note, Remedy, option
+from fastcoop._files.paths import PATHS
 from fastcoop._files.request import Request
-from fastcoop._files.survey import PATHS
 from fastcoop._files.tree import Node
 from fastcoop._files.variables import with_partner
 

@@ -42,7 +42,8 @@ DESCRIPTION = (  # a coordinate or another quantity that is saved beside a chann
 REMARK = r"(?:remark|comment|note|description|status)s?"
 LINK_END = r"(?:rx|tx|receive|transmit).*"  # whose meaning depends on the link's direction
 ELEMENT = r".*(?:ant|elem|port).*"  # counts the antennas inside a user or an access point
-PATHS = r"h?(?:cir|taps|paths|path(?:gains|coeffs?))"
+PATHS = rf"(?:h|n|num)?(?:cir|taps?|paths?|path(?:gains|coeffs?)){_COUNTER}?"
+CHANNEL = r"(?:h|chan|csi|cfr).*"
 DELAYS = r"(?:path|tap|cluster|ray)?(?:taus?|delays?|toa)(?:[mnu]?s|\d+)?"
 
 

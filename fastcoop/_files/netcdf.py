@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.io import netcdf_file
 
-from fastcoop._files.names import axes_of_dimensions
 from fastcoop._files.notes import Note
+from fastcoop._files.paths import with_dimensions
 from fastcoop._files.tree import Array, Group, complex_parts, in_memory, join_parts, to_complex
 
 ATTRIBUTES = (
@@ -85,5 +85,5 @@ def _masked(stored: NDArray[Any], attributes: Mapping[str, Any]) -> NDArray[np.f
 
 def _array(variable: Any) -> Array:
     attributes = {name: getattr(variable, name) for name in ATTRIBUTES if hasattr(variable, name)}
-    axes = axes_of_dimensions(list(variable.dimensions))
-    return unpacked(in_memory(variable.data)._replace(axes=axes), attributes)
+    array = with_dimensions(in_memory(variable.data), list(variable.dimensions))
+    return unpacked(array, attributes)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from itertools import islice
@@ -11,8 +11,9 @@ from typing import TypeAlias
 import numpy as np
 
 from fastcoop._files import names
-from fastcoop._files.notes import Note, printable
+from fastcoop._files.notes import printable
 from fastcoop._files.parts import Form
+from fastcoop._files.paths import noting_paths
 from fastcoop._files.tree import Array, Group, Items, Node, complex_parts, long_axes
 
 Found: TypeAlias = dict[str, Array | str]
@@ -22,11 +23,6 @@ MAX_ALIKE = 6  # entries of one cell or struct array that are looked at, if each
 MORE = "..."
 NO_ARRAY, NUMBER, REAL_VECTOR, REAL_MATRIX, COMPLEX_ARRAY = range(5)
 SUBSCRIPTS = r"(?<=[{(])[\d,]+(?=[})])"
-PATHS = Note(
-    "The numbers look like the coefficients of paths, and one path is not a channel. Their sum "
-    "over the paths is the channel at the carrier, and with the delays they give the frequency "
-    "response: work out one of these and save it."
-)
 
 
 def survey(node: Node, name: str) -> Found:
@@ -63,8 +59,7 @@ def as_group(node: Node) -> Node:
     In a group, the arrays that hold paths get a note.
     """
     if isinstance(node, dict):
-        delays = [key for key in node if names.is_a(names.DELAYS, key)]
-        return {key: partial(_noting_paths, node, key, delays) for key in node}
+        return noting_paths(node)
     if not isinstance(node, Array) or not node.dtype.names or kind(node) in ("complex", "table"):
         return node
     records = node
@@ -126,17 +121,6 @@ def _families(members: Iterable[str], subscripts: str) -> dict[str, list[str]]:
     for name in members:
         families[re.sub(subscripts, lambda found: re.sub(r"\d+", ":", found[0]), name)].append(name)
     return families
-
-
-def _noting_paths(group: Group, key: str, delays: list[str]) -> Node:
-    """The member `key`. It holds paths if its name says so, or delays beside it share its axes."""
-    node = group[key]()
-    if not isinstance(node, Array) or len(node.shape) < 3 or key in delays:
-        return node
-    shapes = [getattr(group[name](), "shape", ()) for name in delays]
-    beside = any(Counter() < Counter(long_axes(shape)) <= Counter(node.shape) for shape in shapes)
-    is_paths = beside or names.is_a(names.PATHS, key)
-    return node._replace(notes=(*node.notes, PATHS)) if is_paths else node
 
 
 def _walk(node: Node, name: str, depth: int) -> Iterator[tuple[str, Node]]:

@@ -8,9 +8,10 @@ from itertools import chain, combinations, islice, product, repeat
 import numpy as np
 
 from fastcoop._files import survey
-from fastcoop._files.names import Pair, find_pairs
+from fastcoop._files.names import CHANNEL, Pair, find_pairs, is_a
 from fastcoop._files.notes import Remedy, option, printable
 from fastcoop._files.parts import CARTESIAN
+from fastcoop._files.paths import PATHS
 from fastcoop._files.survey import COMPLEX_ARRAY, REAL_MATRIX, REAL_VECTOR, kind, listing, rank
 from fastcoop._files.tree import Array, Items, Node, Refusal, Shape, join_parts
 
@@ -157,11 +158,9 @@ def _only_candidate(node: Node, name: str) -> tuple[str, Array]:
         raise Refusal(
             f"there is no array of numbers in {printable(name) or 'it'}. {listing(found)}"
         )
-    likely = {
-        n: a for n, a in candidates.items() if rank(a) == best and survey.PATHS not in a.notes
-    }
+    likely = {n: a for n, a in candidates.items() if rank(a) == best and PATHS not in a.notes}
     cause = f"several arrays could be the channel: name one with {option('variable')}."
-    cause = cause if likely else f"it seems to hold no channel. {survey.PATHS}"
+    cause = cause if likely else f"it seems to hold no channel. {PATHS}"
     raise Refusal(f"{cause} {listing(found)}", *islice(_choices(likely), MAX_REMEDIES))
 
 
@@ -176,7 +175,6 @@ def _choices(likely: dict[str, Array]) -> Iterator[Remedy]:
             condition = f"{printable(first)} and {printable(second)} are real and imaginary parts"
             yield Remedy(condition, {"variable": f"{first},{second}"})
     pieces = {name for own in stacks.values() for name in own if not likely[name].is_matrix}
-    # A channel is usually called H or the like.
-    for name in sorted(likely, key=lambda n: not re.search(r"(?i)(^|\.)(h|chan|csi|cfr)", n)):
+    for name in sorted(likely, key=lambda n: not is_a(CHANNEL, n.rpartition(".")[2])):
         if name not in pieces:
             yield Remedy(f"the channel is {printable(name)}", {"variable": name})

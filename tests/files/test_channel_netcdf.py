@@ -89,6 +89,12 @@ def test_the_classic_formats_complex_dimension(path):
     assert_reads(path, H.T / 2)
 
 
+def test_a_dimension_of_paths(path):
+    values = np.ones((1, 2, 3))
+    write_classic(path, {"h_re": values, "h_im": values}, {}, ("user", "antenna", "path"))
+    assert "coefficients of paths" in read(path)[1]
+
+
 def test_complex_types(path):
     H = np.array([[1 + 2j, -9 - 9j, 3 - 9j]])
     write_netcdf4(path, {"H": H}, {"_FillValue": -9 - 9j})

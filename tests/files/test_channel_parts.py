@@ -239,6 +239,17 @@ def test_paths_are_told_from_a_frequency_response(save, suffix):
     assert_same(follow(path, "the channel is", axes="kmf"), DRAWS[:2])
 
 
+def test_paths_in_cells_and_structs(save):
+    delays = np.arange(5.0)
+    in_cells = save(suffix=".mat", a=cell([DRAWS.T] * 2), tau=cell([delays] * 2))
+    assert "of paths" in read(in_cells)[1]
+    assert (
+        "of paths"
+        in read(save(suffix=".mat", u=cell([{"g": DRAWS[:, 0], "delay": delays}] * 2)))[1]
+    )
+    assert_reads(save(H=H, delay=np.ones(3)), H)
+
+
 def test_only_positive_semidefinite_matrices_look_like_covariances(save):
     R = DRAWS @ DRAWS.conj().swapaxes(1, 2)
     assert "covariances" in read(save(R.astype(np.complex64)))[1]

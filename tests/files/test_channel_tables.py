@@ -223,8 +223,9 @@ def test_a_likely_reading_comes_with_a_note(save, text, note, expected):
         ("Ann,1i,2i\nBob Lee,,\nCy,3i,4i\n", "line 2, column 2: it is empty"),
         ("re,im,re,im\nnear 1,.5,.5,.5,so so\n.5,.5,.5,.5\n", "line 2, column 1: 'near 1'"),
         ("re,im\n,1.5\n,2.5\n", "line 2, column 1: it is empty"),
+        ("user,antenna,path,h\n1,1,1,1i\n1,1,2,2i\n", "coefficients of paths"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_damaged_table_is_refused_with_its_cause(save, text, message):
     channel, said = read(save(text))

@@ -10,8 +10,8 @@ from fastcoop._files import netcdf
 from fastcoop._files.hdf5.octave import open_variable
 from fastcoop._files.hdf5.storage import read_values, unwritten_chunks
 from fastcoop._files.mat import AN_OBJECT, sparse_array
-from fastcoop._files.names import axes_of_dimensions
 from fastcoop._files.notes import Note
+from fastcoop._files.paths import with_dimensions
 from fastcoop._files.tree import Array, Items, Node, Shape, in_memory, join_parts
 
 NETCDF_DIMENSION = b"This is a netCDF dimension but not a netCDF variable"
@@ -69,19 +69,20 @@ def _dataset(dataset: Any, matlab: bool) -> Node:
         notes = (Note(f"The array may be incomplete: {absent}, and were read as zeros."),)
         read = partial(read_values, dataset, sparse=bool(absent))
         return Array(shape[::-1], dtype, lambda: read().T, matlab, notes=notes if absent else ())
-    axes = axes_of_dimensions(_dimension_names(dataset)) if shape == dataset.shape else None
+    array = Array(shape, dtype, partial(read_values, dataset))
+    array = with_dimensions(array, _dimension_names(dataset) if shape == dataset.shape else [])
     packing = {name: attributes[name] for name in netcdf.ATTRIBUTES if name in attributes}
     if not (
         packing or "_Netcdf4Coordinates" in attributes or "_NCProperties" in dataset.file.attrs
     ):
-        return Array(shape, dtype, partial(read_values, dataset), axes=axes)
+        return array
 
     def read_filled() -> Any:
         """Chunks that were never written are accepted if they will be marked as missing."""
         fill = netcdf.unpacked(in_memory(np.atleast_1d(dataset.fillvalue)), packing).read()
         return read_values(dataset, sparse=fill.dtype.kind in "fc" and bool(np.isnan(fill).all()))
 
-    return netcdf.unpacked(Array(shape, dtype, read_filled, axes=axes), packing)
+    return netcdf.unpacked(array._replace(read=read_filled), packing)
 
 
 def _dimension_names(dataset: Any) -> list[str]:

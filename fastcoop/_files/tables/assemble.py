@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from fastcoop._files import names
 from fastcoop._files.notes import Note, Remedy, option
+from fastcoop._files.paths import PATHS
 from fastcoop._files.request import Request
 from fastcoop._files.tables import blocks, grid
 from fastcoop._files.tables.cells import is_whole
@@ -197,6 +198,8 @@ class _Assembly:
             if self.roles[n] == "skip" and (not column.is_number.any() or is_whole(column.values)):
                 completed = [*indices, grid.index_of(letter, column)]
                 if grid.tell_rows_apart(completed) and grid.is_full(completed):
+                    if names.is_a(names.PATHS, column.name):
+                        raise Refusal(f"it seems to hold no channel. {PATHS}")
                     condition = f"column {column.title} counts the {NOUNS[letter]}s"
                     remedies.append(roles_remedy(condition, self.roles | {n: letter}))
         first, second, where = grid.first_repeat(indices)

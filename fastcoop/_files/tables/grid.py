@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastcoop._files import names
-from fastcoop._files.notes import Note
+from fastcoop._files.notes import Note, option
 from fastcoop._files.tables.table import Column
 from fastcoop._files.tree import Refusal
 
@@ -103,7 +103,8 @@ def place(values: NDArray[Any], indices: list[Index]) -> NDArray[Any]:
     except KeyError as absent:
         raise Refusal(
             f"it has no row for {_describe(indices, *absent.args)}: it has {len(rows)} rows of the "
-            f"{math.prod(shape)} that its indices call for. Add the rest, with zeros for no path"
+            f"{math.prod(shape)} that its indices call for. Add the rest, with zeros for no path, "
+            f"or skip a column that is no index with {option('columns')}"
         ) from None
     return values[order].reshape(shape + values.shape[1:])
 
