@@ -60,7 +60,5 @@ def _are_covariances(channel: NDArray[Any]) -> bool:
     if K != M or not np.isfinite(R).all() or not np.triu(R, 1).any():
         return False
     slack = 1e-4 * np.abs(R).max()  # for numbers that were rounded
-    return bool(
-        np.abs(R - R.conj().swapaxes(1, 2)).max() <= slack
-        and np.linalg.eigvalsh(R).min() >= -M * slack
-    )
+    asymmetry = np.abs(R - R.conj().swapaxes(1, 2)).max()
+    return bool(asymmetry <= slack and np.linalg.eigvalsh(R).min() >= -M * slack)

@@ -69,12 +69,10 @@ def parts_remedies(source: Source, order: str | None) -> Iterator[Remedy]:
         if axes[axis] not in "km" or shape[axis] % 2 or shape[axis] == 2 < len(shape):
             continue
         halved = (*shape[:axis], shape[axis] // 2, *shape[axis + 1 :])
-        for alternating, condition in [*SPLITS.items()][
-            : halved[axis]
-        ]:  # two entries split one way
+        for alternating in (True, False) if shape[axis] > 2 else (True,):
             at = axis + (alternating != (order == "F"))
             options = {"shape": (*halved[:at], 2, *halved[at:]), "axes": _inserted(axes, at, "c")}
-            yield Remedy(condition.format(NOUNS[axes[axis]]), options | explicit)
+            yield Remedy(SPLITS[alternating].format(NOUNS[axes[axis]]), options | explicit)
 
 
 def is_list(source: Source) -> bool:
@@ -103,18 +101,13 @@ def _list_remedies(shape: Shape, real: bool) -> Iterator[Remedy]:
     size = math.prod(shape) if flat else min(shape)
     paired = real and size % 2 == 0
     K, M = squarest(size // (1 + paired))
-    each = (
-        "it"
-        if flat
-        else "each column is a draw, and"
-        if shape[0] == size
-        else "each row is a draw, and"
-    )
+    each, frame = ("column", "{}b") if shape[:1] == (size,) else ("row", "b{}")
+    holds = "it holds" if flat else f"each {each} is a draw, and holds"
     for how, (axes, order) in (PAIRED_LISTS if paired else LISTS).items():
-        axes = axes if flat else axes + "b" if shape[0] == size else "b" + axes
+        axes = axes if flat else frame.format(axes)
         lengths = tuple({"k": K, "m": M, "c": 2, "b": -1}[letter] for letter in axes)
         options = {"shape": lengths, "axes": axes, "order": order}
-        yield Remedy(f"{each} holds {in_words((K, M))}, {how}", options)
+        yield Remedy(f"{holds} {in_words((K, M))}, {how}", options)
 
 
 def _stack_axes(source: Source) -> list[str]:

@@ -54,7 +54,6 @@ def _group(group: Any, matlab: bool) -> Node:
             "()",
             lambda index: {name: partial(_follow, group[name], index) for name in names},
         )
-
     return {name: partial(lambda name: open_item(group.get(name), matlab), name) for name in names}
 
 

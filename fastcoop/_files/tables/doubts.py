@@ -88,10 +88,7 @@ def _grid_remedies(values: dict[int, NDArray[Any]], roles: dict[int, str]) -> li
     sizes = {n: len(np.unique(column)) for n, column in values.items() if is_whole(column)}
     height = len(next(iter(values.values()), ()))
     indices = [n for n, size in sizes.items() if 1 < size < height][: max(LONG_ORDERS)]
-    while indices and not (
-        math.prod(sizes[n] for n in indices) == height
-        and len({*zip(*(values[n] for n in indices), strict=True)}) == height
-    ):
+    while indices and not _is_grid([values[n] for n in indices]):
         indices.pop()  # the entries may be whole numbers too
     if all(roles[n] in INDEXES for n in indices):
         return []
@@ -111,6 +108,11 @@ def _grid_remedies(values: dict[int, NDArray[Any]], roles: dict[int, str]) -> li
     return remedies[:3]
 
 
+def _is_grid(columns: list[NDArray[Any]]) -> bool:
+    combinations = math.prod(len(np.unique(column)) for column in columns)
+    return combinations == len(columns[0]) == len({*zip(*columns, strict=True)})
+
+
 def _label_remedies(values: dict[int, NDArray[Any]], roles: dict[int, str]) -> list[Remedy]:
     """Roles for a table whose first entries look like the numbers of its rows."""
     entries = [n for n in values if roles[n] == "h"]
@@ -121,7 +123,7 @@ def _label_remedies(values: dict[int, NDArray[Any]], roles: dict[int, str]) -> l
     real, steps = not start, np.diff(first.real)
     counting = len(first) > 2 and first[0].real <= 1 and np.all(steps == 1)
     before_pairs = len(entries) % 2 and len(np.unique(first)) == len(first)
-    if not (counting or before_pairs if real else np.all(steps > 0)):
+    if not ((counting or before_pairs) if real else np.all(steps > 0)):
         return []
     labels = dict.fromkeys(entries[: start or 1], "skip")
     condition = f"the rows start with labels, in {listed('column', labels, 5)}"
