@@ -4,17 +4,21 @@ import argparse
 import math
 import re
 import sys
+import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fastcoop._files.notes import Note, Remedy
+
 if TYPE_CHECKING:
     from fastcoop._files.reading import Reading
     from fastcoop._files.request import Request
 
 FILE_HELP = "a .npy, .npz, .mat, HDF5, NetCDF or CSV file"
+CONJUGATE = "Users are columns here. If user k receives H(:,k)' * x, add --conjugate."
 
 
 def numbers(text: str) -> list[float]:
@@ -58,8 +62,8 @@ def add_channel_options(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--axes",
-        help="a letter for each axis: k users, m antennas, b batch, c real and imaginary parts "
-        "(such as mkb)",
+        help="a letter for each axis: k users, m antennas, b batch, f subcarriers, "
+        "c real and imaginary parts (such as mkb)",
     )
     add(
         "--conjugate",
@@ -95,11 +99,33 @@ def channel_request(args: argparse.Namespace) -> "Request":
     return Request(variable=args.var, **others)
 
 
+def may_need_conjugate(request: "Request", axes: str) -> bool:
+    """Whether users are columns, as in most code that conjugates them, and it was not asked for."""
+    return axes.rindex("m") < axes.rindex("k") and not request.conjugate
+
+
 def read_with_notes(path: str, args: argparse.Namespace) -> "Reading":
-    """Load `path` as the options of `add_channel_options` say."""
+    """Load `path` as the options of `add_channel_options` and --wideband say."""
     from fastcoop._files.reading import read_file
 
-    return read_file(path, channel_request(args))
+    reading = read_file(path, channel_request(args))
+    if args.wideband and reading.channel.ndim > 3 and "f" not in reading.axes:
+        reading.notes.append(_subcarrier_note(reading))
+    return reading
+
+
+def _subcarrier_note(reading: "Reading") -> Note:
+    axes = reading.axes
+    *others, last = (axes[:n] + "f" + axes[n + 1 :] for n, a in enumerate(axes) if a == "b")
+    *lengths, length = reading.channel.shape[:-2]
+    return Note(
+        f"--wideband took the last batch axis, of length {length}, as the subcarriers. "
+        f"--axes {last} says the same.",
+        tuple(
+            Remedy(f"they are the axis of length {n}", {"axes": marked})
+            for marked, n in zip(others, lengths, strict=True)
+        ),
+    )
 
 
 def read_channel(path: str, args: argparse.Namespace) -> NDArray[np.complex128]:
@@ -124,6 +150,7 @@ def add_noise_options(parser: argparse.ArgumentParser, default: str = "1") -> No
 def read_noise(args: argparse.Namespace, default: Any = 1.0) -> Any:
     """The linear noise power: a float, an array with one for each user, or else `default`."""
     if args.noise_dbm is not None:
+        _doubt_dbm(args.noise_dbm)
         with np.errstate(over="ignore"):
             return one_or_many(10 ** ((np.array(args.noise_dbm) - 30) / 10))
     if args.noise is None:
@@ -131,6 +158,21 @@ def read_noise(args: argparse.Namespace, default: Any = 1.0) -> Any:
     if min(args.noise) < 0:
         raise ValueError("--noise is a linear power and must be positive; for dBm use --noise-dbm")
     return one_or_many(args.noise)
+
+
+def _doubt_dbm(values: list[float]) -> None:
+    """Warn of the first noise that no receiver has. 30 dBm is the 1 W of a normalised channel."""
+    for dbm in values:
+        if dbm > 30:
+            cause = f"is more than a watt of noise. If a minus sign was lost, give {-dbm:g}"
+        elif 0 < dbm < 1e-3:
+            cause = "is about a milliwatt. A power in watts goes in --noise"
+        elif dbm <= -170:
+            cause = "is the noise of a few hertz at most. To dBm/Hz, add 10 log10 of the bandwidth"
+        else:
+            continue
+        warnings.warn(f"--noise-dbm is a power in dBm, and {dbm:g} dBm {cause}.", stacklevel=2)
+        return
 
 
 def add_limit_options(parser: argparse.ArgumentParser, title: str) -> Callable[..., Any]:

@@ -1,13 +1,20 @@
 """`fastcoop solve FILE`: solve the channels of a file."""
 
 import argparse
-import os
 import sys
 from typing import Any
 
 import fastcoop
-from fastcoop._cli import advice, conflicts, estimates, json_report, options, problem, report
-from fastcoop._files.atomic import check_output
+from fastcoop._cli import (
+    advice,
+    conflicts,
+    destination,
+    estimates,
+    json_report,
+    options,
+    problem,
+    report,
+)
 from fastcoop._problem.checks import Array
 
 NOT_VERIFIED = 1  # the exit code
@@ -76,7 +83,8 @@ def _add_network_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--wideband",
         action="store_true",
-        help="the last batch axis is a carrier's subcarriers, and the limits hold for their sum",
+        help="the limits hold for the sum over the subcarriers, which are the axis f of --axes "
+        "or else the last batch axis",
     )
 
 
@@ -111,14 +119,17 @@ def run(args: argparse.Namespace) -> int:
     conflicts.check_options(args)
     estimates.check_options(args)
     if args.out is not None:
-        _check_out(args)
+        destination.check_path(args)
     reading = options.read_with_notes(args.file, args)
     channel, notes = reading.channel, [str(note) for note in reading.notes]
+    if args.out and options.may_need_conjugate(options.channel_request(args), reading.axes):
+        notes.append(options.CONJUGATE)
     try:
         given = problem.arguments(args, channel.shape)
         if estimates.is_stored(args):
             given["channel_error"], error_notes = estimates.read_stored(args, channel.shape)
             notes += error_notes
+        destination.check_room(args, channel.shape, given.get("links"))
         solution = _solve(channel, given, args)
     except ValueError:  # a misread file may be the cause
         for note in notes:
@@ -147,12 +158,3 @@ def _solve(channel: Array, given: dict[str, Any], args: argparse.Namespace) -> "
         priority = options.one_or_many(args.priority or [0])
         return fastcoop.admit(channel, **given, method=args.method, priority=priority)
     return fastcoop.solve(channel, **given, method=args.method)
-
-
-def _check_out(args: argparse.Namespace) -> None:
-    from fastcoop._files.result import SUFFIXES
-
-    out = check_output(args.out, SUFFIXES)
-    for noun, path in ("the channel file", args.file), ("the --error-file", args.error_file):
-        if path is not None and out.exists() and out.samefile(os.path.expanduser(path)):
-            raise ValueError(f"--out {args.out} would overwrite {noun}")

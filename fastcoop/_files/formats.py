@@ -2,12 +2,13 @@
 
 import os
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import IO
 
+from fastcoop._files.libraries import require
 from fastcoop._files.npy import PYTORCH, open_npy, open_npz
 from fastcoop._files.tables.encoding import decode, is_text
 from fastcoop._files.tree import Node, Refusal, Text
@@ -15,6 +16,10 @@ from fastcoop._files.tree import Node, Refusal, Text
 HDF5 = b"\x89HDF\r\n\x1a\n"
 BINARY_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".nc")
 PICKLE = "a pickle, which is never loaded: save the array with numpy.save"
+RAW = (
+    "If it holds raw samples, convert it with their type and shape, as in "
+    "numpy.save('h.npy', numpy.fromfile(FILE, numpy.complex64).reshape(users, antennas))"
+)
 # What people hand in by mistake, by its first bytes.
 FOREIGN = {
     b"version https://git-lfs": "a Git LFS pointer: fetch the data with `git lfs pull`",
@@ -41,11 +46,10 @@ def open_tree(path: str | os.PathLike[str]) -> Iterator[Node]:
     path = Path(path).expanduser()
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise ValueError(f"{path}: it is a pipe or a device; save the data to a file first")
-    with path.open("rb") as file:
-        start = file.read(4096)
+    file = path.open("rb")
     try:
-        with ExitStack() as stack:
-            yield _open(path, start, stack)
+        with file, ExitStack() as stack:
+            yield _open(path, file, stack)
     except Refusal as refusal:
         raise Refusal(f"{path}: {refusal.cause}", *refusal.remedies) from None
     except ImportError:
@@ -57,52 +61,51 @@ def open_tree(path: str | os.PathLike[str]) -> Iterator[Node]:
         raise ValueError(f"{path}: it is truncated or damaged ({detail})") from error
 
 
-def _open(path: Path, start: bytes, stack: ExitStack) -> Node:
-    suffix = path.suffix.lower()
+def _open(path: Path, file: IO[bytes], stack: ExitStack) -> Node:
+    suffix, size, start = path.suffix.lower(), path.stat().st_size, file.read(4096)
+    file.seek(0)
     if not start:
         raise Refusal("it is empty")
     if start.startswith(b"\x93NUMPY"):
-        return open_npy(path)
+        return open_npy(lambda: path.open("rb"), size)
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return open_npz(stack.enter_context(zipfile.ZipFile(path)))
-    if start[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
-        from fastcoop._files.mat import open_mat5
-
-        return open_mat5(stack.enter_context(path.open("rb")))
+    foreign = [what for mark, what in FOREIGN.items() if start.lstrip().lower().startswith(mark)]
     v73 = start.startswith(b"MATLAB 7.3")
-    if v73 or _is_hdf5(path):
+    v5 = start[124:128] in (b"\x00\x01IM", b"\x01\x00MI")
+    if not v5 and (v73 or _is_hdf5(file, size)):
+        for module in "h5py", "scipy.io":
+            require(module, "HDF5, NetCDF-4 and MATLAB v7.3 files")
         from fastcoop._files.hdf5 import open_hdf5
 
         return open_hdf5(path, stack, matlab=v73 or suffix == ".mat")
+    if v5 or (suffix == ".mat" and 0 in start[:4] and not foreign):  # v4 has no signature
+        require("scipy.io", ".mat files")
+        from fastcoop._files.mat import open_mat4, open_mat5
+
+        return open_mat5(file) if v5 else open_mat4(file)
     if start.startswith((b"CDF\x01", b"CDF\x02")):
+        require("scipy.io", "NetCDF-3 files")
         from fastcoop._files.netcdf import open_netcdf3
 
-        return open_netcdf3(path)
-    for signature, what in FOREIGN.items():
-        if start.lstrip().lower().startswith(signature):
-            raise Refusal(f"it is {what}")
-    if suffix == ".mat" and 0 in start[:4]:  # v4 has no signature
-        from fastcoop._files.mat import open_mat4
-
-        with warnings.catch_warnings(action="error", category=UserWarning):
-            return open_mat4(path)
+        return open_netcdf3(file.read())
+    if foreign:
+        raise Refusal(f"it is {foreign[0]}")
     ascii_mat = suffix == ".mat" and re.match(rb"\s*(-?\d|NaN|-?Inf)", start)  # `save -ascii`
     if suffix in BINARY_SUFFIXES and not ascii_mat:
-        raise Refusal(f"it is not a {suffix} file, or its header is truncated or damaged")
+        raise Refusal(f"it is not a {suffix} file, or its header is truncated or damaged. {RAW}")
     if not is_text(start):
-        raise Refusal("it is not a .npy, .npz, .mat, HDF5 or CSV file, nor a NetCDF one")
+        raise Refusal(f"it is not a .npy, .npz, .mat, HDF5 or CSV file, nor a NetCDF one. {RAW}")
     if suffix in (".json", ".jsonl") or JSON.match(decode(start)):
         raise Refusal("it is JSON, which is not read: load it, and save the array with numpy.save")
-    return Text(decode(path.read_bytes()))
+    return Text(decode(file.read()))
 
 
-def _is_hdf5(path: Path) -> bool:
+def _is_hdf5(file: IO[bytes], size: int) -> bool:
     """The signature is at the start, or after a user block of 512 bytes times a power of 2."""
-    offset, size = 0, path.stat().st_size
-    with path.open("rb") as file:
-        while offset < size:
-            file.seek(offset)
-            if file.read(len(HDF5)) == HDF5:
-                return True
-            offset = max(512, 2 * offset)
-    return False
+    found = []
+    for offset in 0, *(2**n for n in range(9, size.bit_length())):
+        file.seek(offset)
+        found.append(file.read(len(HDF5)))
+    file.seek(0)
+    return HDF5 in found

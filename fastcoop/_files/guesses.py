@@ -3,22 +3,44 @@
 import math
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 from fastcoop._files.layout import channel_shape, in_words
 from fastcoop._files.notes import Remedy
-from fastcoop._files.tree import Shape
+from fastcoop._files.tree import Array, Shape, long_axes
 from fastcoop._problem.checks import MAX_ANTENNAS, MAX_USERS
 
 NOUNS = {"k": "users", "m": "antennas", "b": "draws", "c": "real and imaginary parts"}
 PLAUSIBLE_RATIO = 4  # of a guess's K x M to the smallest one's
-# DeepMIMO keeps receive antennas x transmit antennas x subcarriers for each user of each site.
-USER_STACKS = {(1, 4): "kkmb", (2, 4): "mkkm", (2, 5): "mkkmb"}
-# By their number of axes.
-SIMULATOR_TENSORS = {
-    6: Remedy("it is Paths.cfr from Sionna RT", {"axes": "kkmmbb"}),
-    7: Remedy("it is an OFDM channel from Sionna", {"axes": "bkkmmbb"}),
+MAX_GUESSES = 5
+# The layouts that people use. DeepMIMO's are kkmb and mkkmb, and quadriga-lib's is kkmbb.
+LAYOUTS = (
+    *("km", "mk", "bkm", "kmb", "mkb", "bmk", "mbk", "kbm"),
+    *("bbkm", "kkmb", "bkbm", "kmbb", "mkbb", "bbmk", "mmkb"),
+    *("bbbkm", "mkkmb", "kkmbb", "bkkmb", "kmbbb", "mkbbb", "kkmmbb", "bkkmmbb"),
+)
+ORIGINS = {"kkmmbb": "Paths.cfr from Sionna RT", "bkkmmbb": "an OFDM channel from Sionna"}
+ORIGINS |= {"mk": "transposed"}
+# How a matrix may be written out as a list: the axes and the order that read it.
+LISTS = {"user after user": ("km", "C"), "antenna after antenna, as H(:) does": ("km", "F")}
+PAIRED_LISTS = {
+    "user after user, with real and imaginary parts alternating": ("kmc", "C"),
+    "user after user, with all real parts before all imaginary parts": ("ckm", "C"),
+    "antenna after antenna, with the parts alternating": ("ckm", "F"),
 }
+SPLITS = {
+    True: "real and imaginary parts alternate along the {}",
+    False: "the first half along the {} is real and the second imaginary",
+}
+
+
+class Source(NamedTuple):
+    """The array that was chosen, with the shape and the axes under which it is read."""
+
+    name: str
+    array: Array
+    shape: Shape
+    axes: str
 
 
 def within_limits(shape: Shape) -> bool:
@@ -26,106 +48,110 @@ def within_limits(shape: Shape) -> bool:
     return K <= MAX_USERS and M <= MAX_ANTENNAS
 
 
-def axes_remedies(name: str, shape: Shape, real: bool) -> list[Remedy]:
-    """The likely `axes` for the array `name`. A real one may have its parts on an axis of 2."""
-    guesses = _likely_axes(shape)
-    if name.count(":") == 1 and sum(n > 1 for n in shape[1:]) > 1:  # a stack of matrices
-        entry = _likely_axes(shape[1:])
-        guesses = ["b" + axes for axes in entry] + [a + axes for axes in entry[:1] for a in "km"]
-    per_user = USER_STACKS.get((name.count(":"), len(shape)))
-    if per_user and re.search(r"(?i)(user|ue)s?[{(]:", name):
-        guesses.insert(0, per_user)
-    if real and len(shape) > 2:
-        twos = [axis for axis in reversed(range(len(shape))) if shape[axis] == 2]
-        with_parts = [
-            _inserted(axes, axis, "c")
-            for axis in twos[:2]
-            for axes in _likely_axes(shape[:axis] + shape[axis + 1 :])
-        ]
-        guesses = with_parts + guesses[:1] if with_parts else guesses
-    return [
-        Remedy(_holds(shape, axes), {"axes": axes})
-        for axes in dict.fromkeys(guesses)
-        if within_limits(channel_shape(shape, axes))
-    ]
+def layout_remedies(source: Source) -> list[Remedy]:
+    """The likely layouts of an array, other than the one that it is read in."""
+    shape, array = source.shape, source.array
+    stacked = array.stacked and shape == array.shape
+    guesses = _with_parts(shape) if array.is_real else []
+    guesses += _stack_axes(source) if stacked else _usual_axes(shape, array.matlab)
+    others = _axes_remedies(shape, [axes for axes in guesses if axes != source.axes])
+    return [*_list_remedies(shape, array.is_real), *others] if is_list(source) else [*others]
 
 
-def flat_remedies(size: int, real: bool) -> Iterator[Remedy]:
-    """Examples of the matrix that a flat list of `size` numbers may be."""
-    if real and size % 2 == 0:
-        K, M = squarest(size // 2)
-        holds = f"it holds {in_words((K, M))}, user after user,"
-        for how, shape, axes in (
-            ("with real and imaginary parts alternating", (K, M, 2), "kmc"),
-            ("with all real parts before all imaginary parts", (2, K, M), "ckm"),
-        ):
-            yield Remedy(f"{holds} {how}", {"shape": shape, "axes": axes, "order": "C"})
-        yield Remedy(
-            f"it holds {in_words((K, M))}, antenna after antenna, with the parts alternating",
-            {"shape": (2, K, M), "axes": "ckm", "order": "F"},
-        )
-        return
-    matrix = squarest(size)
-    for how, order in ("user after user", "C"), ("antenna after antenna, as H(:) does", "F"):
-        yield Remedy(f"it holds {in_words(matrix)}, {how}", {"shape": matrix, "order": order})
-        if 1 in matrix:
-            return
-
-
-def parts_remedies(shape: Shape, axes: str, order: str | None, matlab: bool) -> Iterator[Remedy]:
-    """The places where a real array, now read as `axes`, may keep its imaginary parts."""
-    if sum(n > 1 for n in shape) == 1:
-        if math.prod(shape) % 2 == 0:
-            yield from flat_remedies(math.prod(shape), real=True)
-        return
-    for axis in reversed(range(len(shape))):
-        if shape[axis] == 2 and len(shape) > 2:
-            others = axes[:axis] + axes[axis + 1 :]
-            if not {*"km"} <= {*others}:
-                others = "b" * (len(others) - 2) + ("mk" if "mk" in axes else "km")
-            marked = _inserted(others, axis, "c")
-            yield Remedy(_holds(shape, marked), {"axes": marked})
-    for axis in reversed(range(len(shape))):
-        if axes[axis] == "b" or shape[axis] % 2 or (shape[axis] == 2 and len(shape) > 2):
+def parts_remedies(source: Source, order: str | None) -> Iterator[Remedy]:
+    """The places where a real array may keep its imaginary parts."""
+    shape, axes = source.shape, source.axes
+    if is_list(source) and math.prod(shape) % 2 == 0:
+        yield from _list_remedies(shape, real=True)
+    yield from _axes_remedies(shape, _with_parts(shape))
+    explicit = {"order": order or "C"} if source.array.matlab else {}
+    for axis in reversed(range(len(shape))) if len(long_axes(shape)) > 1 else ():
+        if axes[axis] not in "km" or shape[axis] % 2 or shape[axis] == 2 < len(shape):
             continue
-        along = f"along the {'users' if axes[axis] == 'k' else 'antennas'}"
-        for condition, alternating in (
-            (f"real and imaginary parts alternate {along}", True),
-            (f"the first half {along} is real and the second imaginary", False),
-        ):
+        halved = (*shape[:axis], shape[axis] // 2, *shape[axis + 1 :])
+        for alternating in (True, False) if shape[axis] > 2 else (True,):
             at = axis + (alternating != (order == "F"))
-            halved = (*shape[:axis], shape[axis] // 2, *shape[axis + 1 :])
-            options: dict[str, Any] = {"shape": (*halved[:at], 2, *halved[at:])}
-            options["axes"] = _inserted(axes, at, "c")
-            yield Remedy(condition, options | ({"order": order or "C"} if matlab else {}))
-            if shape[axis] == 2:
-                break
+            options = {"shape": (*halved[:at], 2, *halved[at:]), "axes": _inserted(axes, at, "c")}
+            yield Remedy(SPLITS[alternating].format(NOUNS[axes[axis]]), options | explicit)
 
 
-def _likely_axes(shape: Shape) -> list[str]:
-    """The usual layouts that have no more users than antennas, and no needlessly large matrix."""
-    long = [n for n in shape if n > 1]
-    if 2 <= len(long) < len(shape):  # an axis of length 1 merges into the users unnoticed
-        letters = [iter(axes) for axes in _likely_axes(tuple(long))]
-        return ["".join(next(axes) if n > 1 else "k" for n in shape) for axes in letters]
-    batch = "b" * (len(shape) - 2)
-    usual = ["km" + batch, batch + "km", "mk" + batch, batch + "mk"]
-    sizes = {axes: channel_shape(shape, axes)[-2:] for axes in usual}
-    fitting = {axes: size for axes, size in sizes.items() if within_limits(size)}
-    wide = {axes: K * M for axes, (K, M) in fitting.items() if K <= M}
-    smallest = min(wide.values(), default=0)
-    return [a for a in wide if wide[a] <= PLAUSIBLE_RATIO * smallest] or list(fitting)
-
-
-def _holds(shape: Shape, axes: str) -> str:
-    layout = " x ".join(NOUNS[letter] for letter, n in zip(axes, shape, strict=True) if n > 1)
-    return f"it is {layout}, which makes {in_words(channel_shape(shape, axes))}"
-
-
-def _inserted(axes: str, at: int, letter: str) -> str:
-    return axes[:at] + letter + axes[at:]
+def is_list(source: Source) -> bool:
+    """Whether the array may be a flat list of entries, of their pairs of parts, or of draws."""
+    shape = source.shape
+    pairs = source.array.is_real and shape[1:] == (2,) and shape[0] > 3
+    flat = len(long_axes(shape)) < 2 and not source.array.stacked
+    return flat or pairs or _is_list_of_draws(shape)
 
 
 def squarest(size: int) -> Shape:
     K = max(n for n in range(1, math.isqrt(size) + 1) if size % n == 0)
     return K, size // K
+
+
+def _is_list_of_draws(shape: Shape) -> bool:
+    """Whether a matrix is so long that each of its columns or rows may be a whole channel."""
+    short, long = min(shape, default=1), max(shape, default=1)
+    slender = long >= max(100, 8 * short) and long not in (128, 256)  # which large arrays have
+    return len(shape) == 2 and slender and 1 not in squarest(short)
+
+
+def _list_remedies(shape: Shape, real: bool) -> Iterator[Remedy]:
+    """Examples of the matrix that a flat list may be, or each draw in a list of draws."""
+    flat = not _is_list_of_draws(shape)
+    size = math.prod(shape) if flat else min(shape)
+    paired = real and size % 2 == 0
+    K, M = squarest(size // (1 + paired))
+    each, frame = ("column", "{}b") if shape[:1] == (size,) else ("row", "b{}")
+    holds = "it holds" if flat else f"each {each} is a draw, and holds"
+    for how, (axes, order) in (PAIRED_LISTS if paired else LISTS).items():
+        axes = axes if flat else frame.format(axes)
+        lengths = tuple({"k": K, "m": M, "c": 2, "b": -1}[letter] for letter in axes)
+        options = {"shape": lengths, "axes": axes, "order": order}
+        yield Remedy(f"{holds} {in_words((K, M))}, {how}", options)
+
+
+def _stack_axes(source: Source) -> list[str]:
+    """For the entries of a cell array, which may be draws, users or access points."""
+    depth = source.array.stacked
+    entry = source.shape[depth:]
+    outer = ["k", "m"] if depth == 1 else [a.rjust(depth, "b") for a in ("mk", "km", "bk", "kb")]
+    if len(long_axes(entry)) < 2:  # a vector runs over antennas, unless only the entries do
+        inner = "".join("m" if n == max(entry) > 1 else "k" for n in entry)
+        inner = inner if "m" in inner else inner[:-1] + "m"
+        return [o + (inner if "k" in o else "k" * len(entry)) for o in outer]
+    usual = _usual_axes(entry, matlab=True)
+    guesses = ["b" * depth + a for a in usual[:3]] + [o + a for a in usual[:1] for o in outer]
+    # DeepMIMO keeps receive antennas x transmit antennas x subcarriers for each user.
+    per_user = [outer[0] + "km".ljust(len(entry), "b")]
+    return per_user * bool(re.search(r"(?i)(user|ue)s?[{(]:", source.name)) + guesses
+
+
+def _usual_axes(shape: Shape, matlab: bool) -> list[str]:
+    """First those with several users, no more than antennas, and no needlessly large matrix."""
+    sizes = {axes: channel_shape(shape, axes)[-2:] for axes in LAYOUTS if len(axes) == len(shape)}
+    wide = {axes: K * M for axes, (K, M) in sizes.items() if 1 < K <= M}
+    likely = [axes for axes in wide if wide[axes] <= PLAUSIBLE_RATIO * min(wide.values())]
+    # MATLAB's users put the draws last.
+    return sorted(sizes, key=lambda axes: (axes not in likely, matlab and axes.startswith("b")))
+
+
+def _with_parts(shape: Shape) -> list[str]:
+    """The layouts of a real array in which an axis of length 2 holds the parts."""
+    return [
+        _inserted(axes, axis, "c")
+        for axis in reversed(range(len(shape)))
+        if shape[axis] == 2
+        for axes in _usual_axes(shape[:axis] + shape[axis + 1 :], matlab=False)[:3]
+    ]
+
+
+def _axes_remedies(shape: Shape, guesses: list[str]) -> Iterator[Remedy]:
+    fitting = [axes for axes in dict.fromkeys(guesses) if within_limits(channel_shape(shape, axes))]
+    for axes in fitting[:MAX_GUESSES]:
+        nouns = " x ".join(NOUNS[letter] for letter, n in zip(axes, shape, strict=True) if n > 1)
+        made = in_words(channel_shape(shape, axes))
+        yield Remedy(f"it is {ORIGINS.get(axes, nouns)}, which makes {made}", {"axes": axes})
+
+
+def _inserted(axes: str, at: int, letter: str) -> str:
+    return axes[:at] + letter + axes[at:]

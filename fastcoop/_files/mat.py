@@ -7,17 +7,17 @@ variable's framing is checked here, and SciPy is given one sound variable at a t
 import io
 import math
 import struct
+import warnings
 import zlib
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 import scipy.io
 import scipy.sparse
 
-from fastcoop._files.tree import Array, Group, Items, Node, Refusal, in_memory
+from fastcoop._files.tree import Array, Group, Items, Node, Refusal, Shape, in_memory
 
 HEADER_BYTES = 128
 # Types of data element, classes of array, and a flag, as in MathWorks' "MAT-File Format".
@@ -29,8 +29,9 @@ AN_OBJECT = "a MATLAB object (a table or gpuArray, say): save it as a plain arra
 DAMAGED = "it is truncated or damaged: a variable does not hold what it declares"
 
 
-def open_mat4(path: Path) -> Group:
-    variables = scipy.io.loadmat(io.BytesIO(path.read_bytes()))
+def open_mat4(file: IO[bytes]) -> Group:
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        variables = scipy.io.loadmat(io.BytesIO(file.read()))
     return {name: partial(_node, value) for name, value in variables.items()}
 
 
@@ -112,20 +113,22 @@ def _check(data: memoryview, order: str) -> None:
         _check(content, order)
 
 
-def sparse_array(matrix: Any) -> Array:
+def sparse_array(columns: Any, shape: Shape) -> Array:
+    """From a SciPy matrix, or from the entries, their rows and where each column starts."""
+    matrix = scipy.sparse.csc_array(columns, shape=shape)
+
     def read() -> Any:
-        columns = matrix.tocsc()
-        columns.check_format()  # which passes over the column starts if the last is 0
-        if np.any(np.diff(columns.indptr) < 0):
+        matrix.check_format()  # which passes over the column starts if the last is 0
+        if np.any(np.diff(matrix.indptr) < 0):
             raise Refusal(DAMAGED)
-        return columns.toarray()
+        return matrix.toarray()
 
     return Array(matrix.shape, matrix.dtype, read, matlab=True)
 
 
 def _node(value: Any) -> Node:
     if scipy.sparse.issparse(value):
-        return sparse_array(value)
+        return sparse_array(value, value.shape)
     if value is None:  # a struct with no fields
         return {}
     if type(value) is not np.ndarray:

@@ -2,6 +2,7 @@
 
 import math
 import os
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from fastcoop._files import tree
 from fastcoop._files.atomic import atomic_write, check_output
 from fastcoop._files.formats import open_tree
+from fastcoop._files.libraries import require
 from fastcoop._files.tree import Refusal, Shape
 from fastcoop._problem.arguments import ESSENTIAL, LABELS, MAX_MIN, OBJECTIVES, SUM_RATE, VALUES
 from fastcoop._problem.checks import MAX_ANTENNAS, Array
@@ -49,8 +51,7 @@ def save_solution(
     matlab = path.suffix.lower() == ".mat"
     problem = solution._problem
     _, K, M = problem.channel.shape
-    if matlab and 16 * problem.size * M * max(K, M) >= MAT_LIMIT:
-        raise ValueError(f"cannot write {path}: a .mat variable holds at most 2 GB; use .npz")
+    check_format(path, problem.size, K, M)
 
     header: dict[str, Any] = {
         "fastcoop_format": _version(problem),
@@ -79,6 +80,14 @@ def save_solution(
             _write_mat(file, header, batched, len(problem.shape))
         else:
             np.savez(file, **header, **batched)
+
+
+def check_format(path: Path, size: int, K: int, M: int) -> None:
+    """Refuse a file for `size` problems that cannot be written in its format."""
+    if path.suffix.lower() == ".mat":
+        require("scipy.io", ".mat files")
+        if 16 * size * M * max(K, M) >= MAT_LIMIT:
+            raise ValueError(f"cannot write {path}: a .mat variable holds at most 2 GB; use .npz")
 
 
 def _version(problem: Problem) -> int:

@@ -3,44 +3,40 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from itertools import islice
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
-from fastcoop._files.names import axis_of, find_pairs
+from fastcoop._files import names
 from fastcoop._files.notes import printable
 from fastcoop._files.parts import Form
-from fastcoop._files.tree import Array, Group, Items, Node, Shape, complex_parts
+from fastcoop._files.paths import noting_paths
+from fastcoop._files.tree import Array, Group, Items, Node, complex_parts, long_axes
 
 Found: TypeAlias = dict[str, Array | str]
 
-MAX_DEPTH, MAX_VISITED, MAX_LISTED = 16, 2000, 40
+MAX_DEPTH, MAX_VISITED, MAX_LISTED = 16, 20_000, 60
 MAX_ALIKE = 6  # entries of one cell or struct array that are looked at, if each may be a channel
 MORE = "..."
 NO_ARRAY, NUMBER, REAL_VECTOR, REAL_MATRIX, COMPLEX_ARRAY = range(5)
+SUBSCRIPTS = r"(?<=[{(])[\d,]+(?=[})])"
 
 
 def survey(node: Node, name: str) -> Found:
     """The arrays under `node`, and a description of whatever else is there."""
     visited = list(islice(_walk(node, name, 0), MAX_VISITED))
     found = {path: leaf for path, leaf in visited if isinstance(leaf, Array | str)}
-    for path, leaf in found.items():
-        if isinstance(leaf, Array) and kind(leaf) not in ("real", "complex", "table"):
-            found[path] = kind(leaf)
     return found | ({MORE: "more than can be listed"} if len(visited) == MAX_VISITED else {})
 
 
-def stack_names(found: Found) -> list[str]:
-    """Selectors such as H{:}, for the entries of a cell or struct array that have one shape."""
-    shapes: dict[str, list[Shape]] = defaultdict(list)
-    for name, leaf in found.items():
-        if isinstance(leaf, Array) and rank(leaf) > NUMBER:
-            last_index = r"(?<=[{(])\d+(?=[})][^{(,]*(,|$))"
-            shapes[re.sub(last_index, ":", name)].append(leaf.shape)
-    return [name for name, alike in shapes.items() if len(alike) > 1 and len({*alike}) == 1]
+def stacks(found: Mapping[str, Array | str]) -> dict[str, list[str]]:
+    """Selectors such as H{:}, each with its entries, for those that have one shape."""
+    shapes = {name: leaf.shape for name, leaf in found.items() if isinstance(leaf, Array)}
+    families = _families(shapes, SUBSCRIPTS + r"(?=[^{(,]*(,|$))").items()
+    return {name: own for name, own in families if len(own) > 1 == len({*map(shapes.get, own)})}
 
 
 def joined(first: Node, second: Node, form: Form) -> Array | None:
@@ -58,7 +54,12 @@ def joined(first: Node, second: Node, form: Form) -> Array | None:
 
 
 def as_group(node: Node) -> Node:
-    """An array of records as a group of its fields, unless each is one number or table row."""
+    """An array of records as a group of its fields, unless each is one number or table row.
+
+    In a group, the arrays that hold paths get a note.
+    """
+    if isinstance(node, dict):
+        return noting_paths(node)
     if not isinstance(node, Array) or not node.dtype.names or kind(node) in ("complex", "table"):
         return node
     records = node
@@ -81,40 +82,52 @@ def kind(array: Array) -> str:
     if fields := array.dtype.names:
         if any(array.dtype[field].shape for field in fields):
             return "records"
-        if len(array.shape) == 1 and {"k", "m"} <= {*map(axis_of, fields)}:
+        if len(array.shape) == 1 and {"k", "m"} <= {*map(names.axis_of, fields)}:
             return "table"
         return "complex" if complex_parts(fields) else "records"
     if array.dtype.kind == "c":
         return "complex"
-    return "real" if array.dtype.kind in "biuf" else "text, or not numbers"
+    return "real" if array.is_real else "text, or not numbers"
 
 
 def rank(leaf: Array | str) -> int:
     """How much `leaf` looks like a channel, from NO_ARRAY to COMPLEX_ARRAY."""
     if isinstance(leaf, str):
         return NO_ARRAY
-    long_axes = sum(n > 1 for n in leaf.shape)
-    if long_axes and kind(leaf) in ("complex", "table"):
-        return COMPLEX_ARRAY
-    return (NUMBER, REAL_VECTOR, REAL_MATRIX)[min(long_axes, 2)]
+    depth = len(long_axes(leaf.shape))
+    return COMPLEX_ARRAY if depth and not leaf.is_real else NUMBER + min(depth, 2)
 
 
-def listing(found: Found, most: int = MAX_LISTED) -> str:
-    if not found:
-        return "It is empty."
-    ranked = sorted(found, key=lambda name: -rank(found[name]))
-    shown = {printable(name or "(no name)"): found[name] for name in ranked[:most]}
-    width = max(map(len, shown))
-    lines = [
-        f"  {name:{width}}  {leaf if isinstance(leaf, str) else f'{leaf.shape} {kind(leaf)}'}"
-        for name, leaf in shown.items()
-    ]
-    return "\n".join(["It holds:", *lines, *["  and more"] * (len(ranked) > most)])
+def listing(found: Found) -> str:
+    """A line for each array, or one for many entries of the same cell or struct array."""
+    rows: list[tuple[str, list[str]]] = []
+    for family, own in _families(found, SUBSCRIPTS).items():
+        rows += [(family, own)] if len(own) >= MAX_ALIKE else [(name, [name]) for name in own]
+    rows.sort(key=lambda row: -max(rank(found[name]) for name in row[1]))
+    words = {n: a if isinstance(a, str) else f"{a.shape} {kind(a)}" for n, a in found.items()}
+    shown = {printable(name or "(no name)"): own for name, own in rows[:MAX_LISTED]}
+    lines = []
+    for name, own in shown.items():
+        kinds = [*dict.fromkeys(words[member] for member in own)]
+        kinds[3:] = [MORE] * (len(kinds) > 3)
+        lines.append(f"  {name:{max(map(len, shown))}}  {', '.join(kinds)}")
+    more = ["  and more"] * (len(rows) > MAX_LISTED)
+    return "\n".join(["It holds:", *lines, *more]) if lines else "It is empty."
+
+
+def _families(members: Iterable[str], subscripts: str) -> dict[str, list[str]]:
+    """The names by their selector with colons for these subscripts."""
+    families = defaultdict(list)
+    for name in members:
+        families[re.sub(subscripts, lambda found: re.sub(r"\d+", ":", found[0]), name)].append(name)
+    return families
 
 
 def _walk(node: Node, name: str, depth: int) -> Iterator[tuple[str, Node]]:
     """Every node from `node` down, with the name that selects it."""
     node = as_group(node) if depth < MAX_DEPTH else "nested too deeply"
+    if isinstance(node, Array) and kind(node) not in ("real", "complex", "table"):
+        node = kind(node)
     yield name, node
     if isinstance(node, dict):
         yield from _walk_group(node, name, depth)
@@ -123,31 +136,29 @@ def _walk(node: Node, name: str, depth: int) -> Iterator[tuple[str, Node]]:
 
 
 def _walk_group(group: Group, name: str, depth: int) -> Iterator[tuple[str, Node]]:
-    def path(key: str) -> str:
-        return f"{name}.{key}" if name else key
-
-    taken = set()
-    for pair in find_pairs({key: key for key in islice(group, MAX_VISITED)}):
+    prefix, taken = name and f"{name}.", set()
+    for pair in names.find_pairs({key: key for key in islice(group, MAX_VISITED)}):
         if array := joined(group[pair.first](), group[pair.second](), pair.form):
             taken |= {pair.first, pair.second}
             whole = name and len(group) == 2
-            yield name if whole else f"{path(pair.first)},{path(pair.second)}", array
+            yield name if whole else f"{prefix}{pair.first},{prefix}{pair.second}", array
     for key, get in group.items():
         if key not in taken:
-            yield from _walk(get(), path(key), depth + 1)
+            yield from _walk(get(), prefix + key, depth + 1)
 
 
 def _walk_items(items: Items, name: str, depth: int) -> Iterator[tuple[str, Node]]:
-    opening, closing = tuple(items.brackets)
-    count, channels = math.prod(items.shape), 0
-    for n in range(count):
-        if channels == MAX_ALIKE:
-            yield f"{name}{opening}{MORE}{closing}", f"{count} entries in all"
-            return
-        index: Any = np.unravel_index(n, items.shape, "F")
-        entry = items.get(tuple(map(int, index)))
+    """The entries are named by one number from 1, or by one for each axis if several are long."""
+    bounds = items.shape if len(long_axes(items.shape)) > 1 else (math.prod(items.shape),)
+    if bounds != (1,):
+        size = " x ".join(map(str, items.shape))
+        yield items.entry_name(name, ":" * len(bounds)), f"{size} entries"
+    channels = 0
+    for n in range(math.prod(bounds)):
+        own = items.entry_name(name, np.add(np.unravel_index(n, bounds, "F"), 1))
         best = NO_ARRAY
-        for path, node in _walk(entry, f"{name}{opening}{n + 1}{closing}", depth + 1):
+        for path, node in _walk(items.entry(n), own, depth + 1):
             best = max(best, rank(node)) if isinstance(node, Array) else best
             yield path, node
-        channels += best >= REAL_MATRIX
+        if (channels := channels + (best >= REAL_MATRIX)) == MAX_ALIKE:
+            return
