@@ -37,3 +37,13 @@ def bits(problem: Problem, results: Results) -> Array:
     """`(problems, M)`: each quantiser's bits."""
     with np.errstate(divide="ignore"):
         return (np.log1p(1.0 / results.column("r")) / np.log(2.0))[:, np.argsort(problem.order)]
+
+
+def as_start(problem: Problem, basis: Array, bits: Array) -> dict[str, Array]:
+    """The kernels' `r` and `basis`, from the fields that a result file keeps."""
+    order, link = problem.order, problem.link_of_antenna[problem.order]
+    columns = np.searchsorted(link, link)[:, None] + np.arange(np.bincount(link).max())
+    blocks = basis[..., order[:, None], order[np.minimum(columns, len(link) - 1)]]
+    rows = np.ascontiguousarray(blocks).view(np.float64).reshape(*problem.shape, -1)
+    with np.errstate(divide="ignore"):
+        return {"r": 1.0 / np.expm1(np.log(2.0) * bits[..., order]), "basis": rows}

@@ -155,13 +155,13 @@ class Solution:
         if alike and self._results is not None:
             prefix, q = "design_" if old.shares_links else "", self._column("point")
             parts = {name: self._column(prefix + name) for name in ("antenna_mu", "group_mu")}
-            if old.shares_links and np.array_equal(old.link_of_antenna, problem.link_of_antenna):
-                parts |= {name: self._column(name) for name in ("r", "basis")}
         else:
             q = self.beta * old.gain_alone(1.0 if alike else self._prices())
             q = q * self.sinr if old.objective == SUM_RATE else q
             if alike:
                 parts = {name: self._batched(mu) for name, mu in self._finite_multipliers().items()}
+        if old.shares_links and np.array_equal(old.link_of_antenna, problem.link_of_antenna):
+            parts |= links.as_start(old, self.link_basis, self.link_bits) if self._results is None else {name: self._column(name) for name in ("r", "basis")}
         q = np.maximum(q, 1.0 if problem.objective == POWER else _OFF)
         return parts | {"q": np.where(np.asarray(self.feasible)[..., None], q, np.nan)}
 

@@ -104,7 +104,7 @@ def _max_min(problem: Chunk, claimed: Claims, design: Measured) -> _Findings:
 
 
 def _sum_rate(problem: Chunk, claimed: Claims, design: Measured) -> _Findings:
-    """The SINRs and the rate must be the design's, and the bound no less than water-filling."""
+    """The SINRs and the rate must be the design's, and the bound no less than a true one."""
     most, least = (
         (problem.sinr * np.log1p(sinr)).sum(-1) / np.log(2)
         for sinr in (design.sinr, design.least_sinr)
@@ -113,7 +113,9 @@ def _sum_rate(problem: Chunk, claimed: Claims, design: Measured) -> _Findings:
     if "sinr" in claimed:
         error = np.maximum(error, _outside(claimed["sinr"], design.least_sinr, design.sinr).max(-1))
     cap = problem.carrier_sum(claimed["upper_bound"])
-    understated = np.maximum(-_excess(cap, rate_without_interference(problem)), 0)
+    heaviest = problem.sinr.max(-1)
+    cut_set = problem.carrier_sum(np.where(heaviest > 0, heaviest * problem.cut_set(), 0))
+    understated = np.maximum(-_excess(cap, np.fmin(rate_without_interference(problem), cut_set)), 0)
     return _Findings(
         sinr=error,
         dual=np.zeros_like(cap),

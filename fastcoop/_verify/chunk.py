@@ -97,6 +97,11 @@ class Chunk(NamedTuple):
         """The most total power that the limits allow each problem's carrier."""
         return self.limits.most_power(self.carrier_any(self.capacity > 0))
 
+    def cut_set(self) -> np.ndarray:
+        """(n,): the bits that the users' rates cannot add up to. Only shared links use this."""
+        bits = self.link_capacity.sum(-1)
+        return bits if np.bincount(self.links).max() > 1 else np.full_like(bits, np.inf)
+
     def gain_alone(self) -> np.ndarray:
         """(n, K): the most SINR that a unit of power can give each user, over a unit of noise."""
         signal_share = -np.expm1(-self.capacity * np.log(2))

@@ -41,10 +41,11 @@ class Lagrangian:
         charge = limits.charge(point.antenna_multiplier, point.group_multiplier)
         self.worth = problem.carrier_sum(worth)
         self.unreached = problem.carrier_any(((q > 0) & ~H.any(-1)).any(-1))
-        self.bound = np.where(self.unreached, np.inf, self.worth - charge)
-        """The dual objective."""
+        overloaded = problem.carrier_any(np.log1p(sinr).sum(-1) >= problem.cut_set() * np.log(2))
+        self.bound = np.where(self.unreached | overloaded, np.inf, self.worth - charge)
+        """The dual objective, or inf if no design can exist at any power."""
         most = problem.most_power()
-        self.surplus = self.bound - most
+        self.surplus = np.where(overloaded, np.inf, self.bound - most)
         high = self.level.mean(-1) >= INFEASIBLE_LEVEL * (1 - SLACK)
         # Under prices the level proves nothing: the bound must pass what the limits allow, or,
         # if that is infinite, a vast multiple of what the users would need alone.

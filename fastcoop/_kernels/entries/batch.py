@@ -96,7 +96,7 @@ def _store(ws: Workspace) -> bool:
     if job(ws).fallback:
         sending = sending | fall_back(ws)
     store_designs(ws, sending)
-    if ws.slot and ws.links:
+    if ws.slot and ws.links and any_lane(ws.steps > 0.0):
         store_next_bases(ws)
     return any_lane(is_open | (ws.status == INVALID))
 

@@ -27,7 +27,7 @@ from ..method.limits import can_bind, has_prices, to_limits
 from ..method.link_form import quantisers
 from ..method.shape import LEAST_POWER, REBUILD, SUM_RATE, antennas
 from ..method.system import has_kept_factors, keep_factors
-from ..searches.links.bases import MOST_BITS, is_shared
+from ..searches.links.bases import is_shared, nats_of
 from .job import job
 from .records import in_start
 
@@ -207,11 +207,12 @@ def load_bases(ws: Workspace, part: Workspace, checked: bool) -> None:
     for b in range(ws.links):
         first, end, bits = link.first[b], link.first[b + 1], 0.0
         for m in range(first, end):
-            r = start[n, column.r + m]
-            bits += log1p(1.0 / r) if r > 0.0 and rows_of(part).on[m] > 0.0 else inf
+            # A slot starts cold if an antenna is switched off, so its bases leave that one out.
+            r, usable = start[n, column.r + m], rows_of(part).on[m] > 0.0 or ws.slot != 0
+            bits += log1p(1.0 / r) if r > 0.0 and usable else inf
         if checked and not (is_shared(part, b) and 0.0 < bits < inf):
             continue
-        scale = log(2.0) * min(link.capacity[b], MOST_BITS) / bits
+        scale = nats_of(part, b) / bits
         for m in range(first, end):
             r = start[n, column.r + m]
             link.r[m] = 1.0 / expm1(scale * log1p(1.0 / r)) if checked else r

@@ -98,7 +98,7 @@ def _same_kinds(written: Any, kept: Any, n: int, width: int) -> bool:
 def _values_resemble(ws: Workspace, n: int) -> bool:
     """Whether subcarrier n's targets and capacities are near the last slot's."""
     own, kept = _own(ws), job(ws)
-    alike = ws.task == SUM_RATE or _same_kinds(own.sinr, kept.sinr, n, ws.K)
+    alike = (ws.task == SUM_RATE and not ws.links) or _same_kinds(own.sinr, kept.sinr, n, ws.K)
     for k in range(ws.K if ws.task == LEAST_POWER else 0):
         alike &= abs(own.sinr[n, k] - kept.sinr[n, k]) <= _TARGET_CHANGE * own.sinr[n, k]
     for b in range(own.links):

@@ -29,9 +29,7 @@ from ..method.state import FEASIBLE, INFEASIBLE, INVALID, OPTIMAL, UNDECIDED
 from ..method.system import keep_factors
 from ..method.user_covariance import by_generators, suits_generators
 from ..searches.admission.trials import choice
-from ..searches.links.bases import move_bases
-from ..searches.links.moves import FIRST_SHARE
-from ..searches.links.search import design_prices
+from ..searches.links.kept import ANSWER, kept, restore
 from ..searches.sum_rate.climb import tile_rate
 from .job import job
 from .load import rows_of, tile_rows
@@ -148,7 +146,7 @@ def _store_links(ws: Workspace, part: Workspace) -> None:
     record, column = tile_rows(part, job(ws).record), in_record(ws)
     _store_bases(part, record, column.r, column.basis)
     for i in range(ws.limits):
-        record[column.design_antenna_mu + i] = design_prices(ws, i)
+        record[column.design_antenna_mu + i] = kept(ws).mu[ANSWER, i]
 
 
 @_part.shared
@@ -184,13 +182,16 @@ def store_designs(ws: Workspace, sending: Mask) -> None:
 
 @_links.shared
 def store_next_bases(ws: Workspace) -> None:
-    """Leave the bases in the job's `start`. A search that was cut short moves them on first."""
+    """Leave in the job's `start` the bases, prices and point that the search goes on from."""
+    restore(ws, kept(ws).next)
     for t in range(ws.tiles):
-        part = tile(ws, t)
-        if ws.cut_short and ws.status == FEASIBLE:
-            move_bases(part, FIRST_SHARE)
+        part, column = tile(ws, t), in_start(ws)
         start = tile_rows(part, job(ws).start)
-        _store_bases(part, start, in_start(ws).r, in_start(ws).basis)
+        _store_bases(part, start, column.r, column.basis)
+        for k in range(ws.K if start[column.q] > 0.0 else 0):
+            start[column.q + k] = part.trial[k]
+        for i in range(ws.limits):
+            start[column.antenna_mu + i] = ws.mu[i]
 
 
 @_slots.shared

@@ -31,7 +31,7 @@ from .compiling import inlined, kernel
 from .cpu import WIDTH
 from .elementary import EPSILON, exp, log, log1p
 from .loops import span
-from .matrices import Matrix, Vector, cols, pack, pair, rows, stack, sum_pack
+from .matrices import Matrix, Vector, cols, from_entry, from_row, pack, pair, rows, stack, sum_pack
 from .parts import Part
 from .tables import ComplexRows, given, spread
 from .tiles import column, eye, hermitian, square, square_transposed, substitute
@@ -62,6 +62,8 @@ __all__ = [
     "eye",
     "fma",
     "fold",
+    "from_entry",
+    "from_row",
     "given",
     "hermitian",
     "indices",

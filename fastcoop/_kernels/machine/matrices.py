@@ -201,3 +201,29 @@ def stack(context: Any, first: Any, second: Any) -> Any:
         return builder.insert_value(values[0], builder.ashr(builder.sub(bottom, top), WORD(3)), 1)
 
     return MatrixType(first.layout, REAL, 2)(first, second), emit
+
+
+@primitive
+def from_row(context: Any, matrix: Any, first: Any) -> Any:
+    """`A[first:]`, with no copy."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        base, stride = cgutils.unpack_tuple(builder, values[0], 2)
+        return builder.insert_value(
+            values[0], builder.gep(base, [builder.mul(values[1], stride)]), 0
+        )
+
+    return matrix(matrix, types.int64), emit
+
+
+@primitive
+def from_entry(context: Any, vector: Any, first: Any) -> Any:
+    """`v[first:]` of a real vector, with no copy."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        doubles = builder.mul(values[1], WORD(vector.layout.lanes))
+        return builder.insert_value(
+            values[0], builder.gep(builder.extract_value(values[0], 0), [doubles]), 0
+        )
+
+    return vector(vector, types.int64), emit

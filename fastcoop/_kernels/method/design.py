@@ -51,6 +51,7 @@ _least_power = Part("settle", lambda shape: shape.task == LEAST_POWER)
 _own = _part.storage(
     correction=reals(users),
     reach=reals(users),
+    unmodelled=reals(users),  # the noise that an estimated J missed in the last fill
     disagreement=NUMBER,  # between a recursive fill's two accounts of the noise heard
     error=NUMBER,  # the largest relative difference between x and what is heard
 )
@@ -74,7 +75,7 @@ def fill(ws: Workspace) -> None:
             true = fma(ws.sent[m] + ws.Qmm[m], ws.error[m, J], true)
         for m in range(ws.noise_rows):
             counted = fma(ws.sent[m], ws.S[m, J], counted)
-        ws.heard[J] = true - counted
+        ws.heard[J] = own.unmodelled[J] = true - counted
     for k in range(K):
         ws.heard[k] += dot(ws, ws.J[k], x, K) + ws.noise[k]
     power = 0.0
@@ -132,10 +133,13 @@ def find_powers(ws: Workspace, wanted: Mask, accuracy: Value, afresh: bool, newt
     Unless `afresh`, it goes on from the last call. Other problems keep their x.
     """
     K, x, own = ws.K, ws.x, _own(ws)
-    running, error = wanted, inf
+    running, error, first = wanted, inf, min(ws.links, 1)
     if afresh:
         for k in range(K):
-            x[k], ws.heard[k] = where(wanted, 0.0, x[k]), ws.noise[k]
+            # The search for bases moves in small steps, so J will miss much the same again.
+            again = (magnitude(own.unmodelled[k]) < x[k]) & (ws.links > 0)
+            ws.heard[k] = ws.noise[k] + where(again, own.unmodelled[k], 0.0)
+            x[k] = where(wanted, 0.0, x[k])
     else:
         running, error = wanted & _inaccurate(ws, accuracy), own.error
     rounds = _NEWTON_ROUNDS if newton else _FIXED_POINT_ROUNDS
@@ -145,8 +149,8 @@ def find_powers(ws: Workspace, wanted: Mask, accuracy: Value, afresh: bool, newt
             own.correction[k] = ws.heard[k] - x[k]
         if newton:
             solve_primal(ws, own.correction)
-            if afresh and any_lane(negate(ws.exact)):
-                accelerate(ws, negate(ws.exact), x, own.correction, taken)
+            if afresh and taken >= first and any_lane(negate(ws.exact)):
+                accelerate(ws, negate(ws.exact), x, own.correction, taken - first)
         for k in range(K):
             x[k] = where(running, x[k] + own.correction[k], x[k])
         fill(ws)

@@ -20,14 +20,18 @@ from ..machine import (
     conj,
     fma,
     fold,
+    from_row,
     indices,
+    inlined,
     kernel,
     maximum,
     pack,
     pair,
     real,
     reals,
+    rows,
     span,
+    sum_pack,
 )
 from .quantisation import above_rounding, cost_row, disagreement, hear_quantisation
 from .rows import clear, complex_dot, dot, zero
@@ -50,6 +54,8 @@ quantisers = part.storage(
     # In the basis A:
     Sigma=complexes(antennas, link_size),  # Gamma, once the earlier links are eliminated
     passed=complexes(antennas, link_size),  # the noise that later links pass to this one
+    own_noise=complexes(antennas, link_size),  # and the rest of its block of Q
+    carried=reals(antennas),  # the power at each quantiser's input
     U=complexes(antennas, users),
 )
 
@@ -62,33 +68,45 @@ _own = Part("link_passes", part.needed).storage(
     Q=complexes(antennas, link_size),  # in the basis A
     **dict.fromkeys(("rows", "gains"), complexes(link_size, users)),
     **dict.fromkeys(("block", "F"), complexes(link_size, link_size)),
-    pivot=reals(link_size),
+    inverse=reals(link_size),  # of each pivot
     unquantised=reals(link_size),  # the pivot without d
-    price=reals(link_size),  # of each column of A
+    quiet=reals(link_size),  # one over the sum of d and the price of a column of A
     pool=reals(users, users_and_price),
-    **dict.fromkeys(("share", "variance", "fading", "bulk", "gain"), reals(users_and_price)),
+    **dict.fromkeys(("gain", "physical", "share"), reals(link_size, users_and_price)),
+    **dict.fromkeys(("inverse_q", "variance", "fading", "bulk"), reals(users_and_price)),
     heard_with=complexes(lambda shape: shape.K * shape.covariance, antennas),
     Q_rows=complexes(lambda shape: shape.link_size * shape.covariance, antennas),
 )
 
 
-@kernel
-def _times(ws: Workspace, row: Vector, P: Matrix, out: Vector, begin: int, end: int) -> None:
-    """`out = rowᵀ P`, in the packs that hold columns `begin` to `end`."""
+@inlined
+def _times(ws: Workspace, A: Matrix, P: Matrix, out: Matrix, n: int, begin: int, end: int) -> None:
+    """`out = A P` for n rows, in the packs that hold columns `begin` to `end`."""
     for j in span(begin & -ws.pack, end, ws.pack):
-        total = 0.0
-        for l in span(0, ws.K, 2):
-            total = fma(row[pair(l)], P[pair(l), pack(j)], total)
-        out[pack(j)] = fold(total)
+        for i in span(0, n - 1, 2):
+            total = other = 0.0
+            for l in span(0, ws.K, 2):
+                total = fma(A[pair(i), l], P[l, pack(j)], total)
+                other = fma(A[pair(i), l + 1], P[l + 1, pack(j)], other)
+            out[pair(i), pack(j)] = total + other
+        if n & 1:
+            last = 0.0
+            for l in span(0, ws.K, 2):
+                last = fma(A[n - 1][pair(l)], P[pair(l), pack(j)], last)
+            out[n - 1, pack(j)] = fold(last)
 
 
-@kernel
-def _add_outer(ws: Workspace, P: Matrix, left: Vector, right: Vector, begin: int, end: int) -> None:
-    """`P += conj(left) rightᵀ`, in the packs that hold columns `begin` to `end`."""
+@inlined
+def _add_products(
+    ws: Workspace, P: Matrix, left: Matrix, right: Matrix, n: int, begin: int, end: int
+) -> None:
+    """`P += leftᴴ right` for n rows of each, in the packs that hold columns `begin` to `end`."""
     for j in span(begin & -ws.pack, end, ws.pack):
-        factor = right[pack(j)]
-        for l in span(0, ws.K, 2):
-            P[pair(l), pack(j)] = fma(conj(left[pair(l)]), factor, P[pair(l), pack(j)])
+        for l in span(0, ws.K, ws.rows):
+            tile = P[rows(l), pack(j)]
+            for i in range(n):
+                tile = fma(conj(left[i, rows(l)]), right[i, pack(j)], tile)
+            P[rows(l), pack(j)] = tile
 
 
 @kernel
@@ -107,10 +125,12 @@ def _eliminate(ws: Workspace, first: int, n: int) -> None:
     A, T, block, Z = link.A, own.T, own.block, own.rows
     for i in range(n):
         g = own.G[first + i]
-        zero(ws, g, K)
-        for a in range(n):
-            _add(ws, conj(A[first + a, i]), ws.G[first + a], g, K)
-        _times(ws, g, own.P, Z[i], 0, K)
+        for j in span(0, K, ws.pack):
+            total = 0.0
+            for a in range(first, first + n):
+                total = fma(conj(A[a, i]), ws.G[a, pack(j)], total)
+            g[pack(j)] = total
+    _times(ws, from_row(own.G, first), own.P, Z, n, 0, K)
     for i in range(n):
         for j in span(0, K if ws.independent else 0, ws.pack):
             own.gains[i, pack(j)] = own.G[first + i, pack(j)] * ws.q[pack(j)]
@@ -118,7 +138,7 @@ def _eliminate(ws: Workspace, first: int, n: int) -> None:
             prices = 0.0
             for a in range(first, first + n):
                 prices = fma(conj(A[a, i]) * ws.cost[a], A[a, j], prices)
-            own.price[i] = real(prices)
+            own.quiet[i] = real(prices)
             block[i, j] = entry = complex_dot(ws, Z[i], own.G[first + j]) + prices
             if ws.independent:
                 entry = complex_dot(ws, own.gains[i], own.G[first + j]) + prices
@@ -129,10 +149,10 @@ def _eliminate(ws: Workspace, first: int, n: int) -> None:
         link.d[first + i] = link.r[first + i] * (
             real(link.Sigma[first + i, i]) if ws.independent else s
         )
-        own.pivot[i] = pivot = s + link.d[first + i]
-        own.unquantised[i] = s
+        own.inverse[i] = inverse = 1.0 / (s + link.d[first + i])
+        own.unquantised[i], own.quiet[i] = s, 1.0 / (own.quiet[i] + link.d[first + i])
         for l in range(i + 1, n):
-            ratio = block[l, i] * (-1.0 / pivot)
+            ratio = block[l, i] * -inverse
             for j in range(i + 1, l + 1):
                 block[l, j] = fma(ratio, conj(block[j, i]), block[l, j])
             for j in range(i + 1):
@@ -141,45 +161,57 @@ def _eliminate(ws: Workspace, first: int, n: int) -> None:
 
 
 @kernel
-def _quantise(ws: Workspace, first: int, n: int) -> None:
+def _quantise(ws: Workspace, first: int, n: int) -> float:
     """Set the link's rows of Y2 and S, and what `pivot` and d come to for its antennas.
 
     As in the user form, only the split of the noise that earlier links pass on is an estimate.
-    Row k of `pool` holds their noise in P_kk by origin.
+    Row k of `pool` holds their noise in P_kk by origin. Returns the factor by which cancellation
+    magnifies the rounding in d.
     """
     K, M, S, link, own = ws.K, ws.M, ws.S, quantisers(ws), _own(ws)
+    cancellation = 0.0
     for a in range(n):
         inverse = quiet = 0.0
         for i in range(n):
             entry = 0.0
             for j in range(i + 1):
                 entry = fma(own.T[first + i, j], conj(link.A[first + a, j]), entry)
-            inverse += abs2(entry) / own.pivot[i]
-            quiet += abs2(link.A[first + a, i]) / (own.price[i] + link.d[first + i])
+            inverse += abs2(entry) * own.inverse[i]
+            quiet += abs2(link.A[first + a, i]) * own.quiet[i]
             own.F[i, a] = link.A[first + a, i] if ws.independent else entry
         ws.pivot[first + a] = 1.0 / inverse
         ws.d[first + a] = maximum(1.0 / quiet - ws.cost[first + a], 0.0)
         for j in span(0, K + 1, ws.pack):
             S[first + a, pack(j)] = cost_row(ws, first + a, pack(j))
     for i in range(n):
-        m = first + i
-        row = S[M + m]
-        zero(ws, row, K + 1)
         for j in span(0, K, ws.pack):
-            J = pack(j)
-            own.gain[J] = abs2(own.G[m, J])
-            ws.Y2[m, J] = row[J] = own.gain[J] if ws.independent else abs2(own.rows[i, J] / ws.q[J])
-        for a in range(n):
-            _add(ws, abs2(own.F[i, a]), S[first + a], row, K + 1)
-        if not ws.independent and link.r[m] > 0.0:
-            for l in range(i):
-                _add(ws, abs2(own.T[m, l]), S[M + first + l], row, K + 1)
-            rest = maximum(own.unquantised[i] - dot(ws, row, ws.q, K + 1), 0.0)
-            _times(ws, own.gain, own.pool, own.share, 0, K + 1)
-            total = maximum(dot(ws, own.share, ws.q, K + 1), fma(1e-100, rest, _TINY))
-            _add(ws, rest / total, own.share, row, K + 1)
+            own.gain[i, pack(j)] = abs2(own.G[first + i, pack(j)])
+    if not ws.independent:
+        _times(ws, own.gain, own.pool, own.share, n, 0, K + 1)
+    for i in range(n):
+        m, known, pooled, exposure = first + i, 0.0, 0.0, 0.0
         for j in span(0, K + 1, ws.pack):
-            row[pack(j)] = row[pack(j)] * link.r[m]
+            J, row = pack(j), 0.0
+            if j < K:
+                gain = own.gain[i, J]
+                ws.Y2[m, J] = row = (
+                    gain if ws.independent else abs2(own.rows[i, J] * own.inverse_q[J])
+                )
+                exposure = fma(gain, ws.q[J], exposure)
+            for a in range(n):
+                row = fma(abs2(own.F[i, a]), S[first + a, J], row)
+            for l in range(0 if ws.independent else i):
+                row = fma(abs2(own.T[m, l]), S[M + first + l, J], row)
+            S[M + m, J], known = row, fma(row, ws.q[J], known)
+            pooled = fma(own.share[i, J], ws.q[J], pooled)
+        rest = maximum(own.unquantised[i] - sum_pack(ws.q, known), 0.0)
+        scale = rest / maximum(sum_pack(ws.q, pooled), fma(1e-100, rest, _TINY))
+        for j in span(0, K + 1, ws.pack):
+            J = pack(j)
+            row = S[M + m, J] if ws.independent else fma(scale, own.share[i, J], S[M + m, J])
+            S[M + m, J] = row * link.r[m]
+        cancellation = maximum(link.r[m] * own.inverse[i] * sum_pack(ws.q, exposure), cancellation)
+    return 0.0 if ws.independent else cancellation
 
 
 @kernel
@@ -188,8 +220,8 @@ def _pass_on(ws: Workspace, first: int, n: int) -> None:
     K, S, link, own = ws.K, ws.S, quantisers(ws), _own(ws)
     for i in range(n):
         for j in span(0, K, ws.pack):
-            own.N[first + i, pack(j)] = own.rows[i, pack(j)] * (-1.0 / own.pivot[i])
-        _add_outer(ws, own.P, own.rows[i], own.N[first + i], 0, K)
+            own.N[first + i, pack(j)] = own.rows[i, pack(j)] * -own.inverse[i]
+    _add_products(ws, own.P, own.rows, from_row(own.N, first), n, 0, K)
     for i in range(n):
         for l in range(i + 1, n):
             _add(ws, conj(own.T[first + l, i]), own.N[first + l], own.N[first + i], K)
@@ -198,21 +230,21 @@ def _pass_on(ws: Workspace, first: int, n: int) -> None:
     for k in range(K):
         variance = maximum(real(own.P[k, k]), EPSILON * own.variance[k])
         fading = variance / own.variance[k]
-        own.variance[k] = variance
-        for j in span(0, K + 1, ws.pack):
-            own.pool[k, pack(j)] = own.pool[k, pack(j)] * (fading * fading)
-    physical = own.gains[0]
+        own.fading[k], own.variance[k] = fading * fading, variance
     for i in range(n):
-        zero(ws, physical, K)
-        for l in range(n):
-            _add(ws, link.A[first + i, l], own.N[first + l], physical, K)
         for j in span(0, K, ws.pack):
-            own.gain[pack(j)], own.fading[pack(j)] = (
-                abs2(own.N[first + i, pack(j)]),
-                abs2(physical[pack(j)]),
-            )
-        _add_outer(ws, own.pool, own.gain, S[ws.M + first + i], 0, K + 1)
-        _add_outer(ws, own.pool, own.fading, S[first + i], 0, K + 1)
+            J, physical = pack(j), 0.0
+            for l in range(n):
+                physical = fma(link.A[first + i, l], own.N[first + l, J], physical)
+            own.gain[i, J], own.physical[i, J] = abs2(own.N[first + i, J]), abs2(physical)
+    for j in span(0, K + 1, ws.pack):
+        for k in span(0, K, ws.rows):
+            I, J = rows(k), pack(j)
+            tile = own.pool[I, J] * own.fading[I]
+            for i in range(n):
+                tile = fma(own.gain[i, I], S[ws.M + first + i, J], tile)
+                tile = fma(own.physical[i, I], S[first + i, J], tile)
+            own.pool[I, J] = tile
 
 
 @kernel
@@ -222,11 +254,12 @@ def _directions(ws: Workspace) -> None:
     clear(ws, own.P, K, K)
     for b in range(ws.links - 1, -1, -1):
         first, end = link.first[b], link.first[b + 1]
+        U = from_row(link.U, first)
+        _times(ws, from_row(own.N, first), own.P, U, end - first, 0, K)
         for m in range(first, end):
-            _times(ws, own.N[m], own.P, link.U[m], 0, K)
             _add(ws, -1.0, own.N[m], link.U[m], K)
+        _add_products(ws, own.P, from_row(own.G, first), U, end - first, 0, K)
         for m in range(first, end):
-            _add_outer(ws, own.P, own.G[m], link.U[m], 0, K)
             for j in span(0, K, ws.pack):
                 J = pack(j)
                 row = 0.0
@@ -245,18 +278,15 @@ def evaluate(ws: Workspace) -> Value:
     clear(ws, own.pool, K, K + 1)
     for k in range(K):
         own.P[k, k] = own.variance[k] = ws.q[k]
+    for j in span(0, K, ws.pack):
+        own.inverse_q[pack(j)] = 1.0 / ws.q[pack(j)]
     cancellation = 0.0
     for b in range(ws.links):
         first = link.first[b]
         n = link.first[b + 1] - first
         _eliminate(ws, first, n)
-        _quantise(ws, first, n)
+        cancellation = maximum(_quantise(ws, first, n), cancellation)
         _pass_on(ws, first, n)
-        for m in range(first, first if ws.independent else first + n):
-            for j in span(0, K, ws.pack):
-                own.gain[pack(j)] = abs2(own.G[m, pack(j)])
-            exposure = link.r[m] / own.pivot[m - first]
-            cancellation = maximum(exposure * dot(ws, own.gain, ws.q, K), cancellation)
     _directions(ws)
     return cancellation
 
@@ -284,28 +314,35 @@ def _noise_floor(ws: Workspace, first: int, n: int) -> float:
 def _fill_link(ws: Workspace, first: int, n: int) -> None:
     """Set the link's `omega`, C, `passed`, and its block of Q in the basis A."""
     K, link, own = ws.K, quantisers(ws), _own(ws)
+    if not ws.independent:
+        _times(ws, from_row(own.N, first), own.P, from_row(own.C, first), n, 0, K)
     for i in range(n):
-        if not ws.independent:
-            _times(ws, own.N[first + i], own.P, own.C[first + i], 0, K)
         for j in range(i + 1):
             entry = 0.0 if ws.independent else complex_dot(ws, own.C[first + i], own.N[first + j])
             if i == j:
                 entry = maximum(0.0, real(entry))
-            link.passed[first + i, j] = own.Q[first + i, j] = entry
-            link.passed[first + j, i] = own.Q[first + j, i] = conj(entry)
+            link.passed[first + i, j], link.passed[first + j, i] = entry, conj(entry)
+        zero(ws, link.own_noise[first + i], n)
     floor = _noise_floor(ws, first, n)
     for i in range(n - 1, -1, -1):
         m = first + i
-        carried = ws.sent[ws.M + m] + real(own.Q[m, i])
+        carried = link.carried[m] = ws.sent[ws.M + m] + real(
+            link.passed[m, i] + link.own_noise[m, i]
+        )
         omega = fma(link.r[m], carried, floor) if carried > 0.0 else 0.0
         if ws.independent:
-            own.Q[m, i] = ws.omega[m] = omega
+            link.own_noise[m, i] = ws.omega[m] = omega
             continue
         for j in span(0, K, ws.cols):
-            own.gain[cols(j)] = abs2(own.N[m, cols(j)])
-        ws.omega[m] = omega = above_rounding(ws, omega, link.r[m], dot(ws, own.gain, own.bulk, K))
+            own.gain[0, cols(j)] = abs2(own.N[m, cols(j)])
+        ws.omega[m] = omega = above_rounding(
+            ws, omega, link.r[m], dot(ws, own.gain[0], own.bulk, K)
+        )
         for l in range(i + 1):
-            _add(ws, conj(own.T[m, l]) * omega, own.T[m], own.Q[first + l], i + 1)
+            _add(ws, conj(own.T[m, l]) * omega, own.T[m], link.own_noise[first + l], i + 1)
+    for m in range(first, first + n):
+        for j in span(0, n, ws.pack):
+            own.Q[m, pack(j)] = link.passed[m, pack(j)] + link.own_noise[m, pack(j)]
 
 
 @kernel
@@ -345,8 +382,9 @@ def backward_fill(ws: Workspace) -> Value:
                 )
             for l in range(n):
                 _add(ws, own.Q[m, l] * 0.5, own.G[first + l], a, K)
-            _add_outer(ws, own.P, own.G[m], a, 0, K)
-            _add_outer(ws, own.P, a, own.G[m], 0, K)
+        if not ws.independent:
+            _add_products(ws, own.P, from_row(own.G, first), own.rows, n, 0, K)
+            _add_products(ws, own.P, own.rows, from_row(own.G, first), n, 0, K)
     hear_quantisation(ws)
     return 0.0 if ws.independent else disagreement(ws, own.P, own.bulk)
 
@@ -359,8 +397,7 @@ def _cross_covariance(ws: Workspace, Q: ComplexRows, blank: Value, first: int, n
     """
     K, M, order, A, own = ws.K, ws.M, ws.order, quantisers(ws).A, _own(ws)
     R, end = own.heard_with, first + n
-    for i in range(n):
-        _times(ws, own.N[first + i], R, own.Q_rows[i], end, M)
+    _times(ws, from_row(own.N, first), R, own.Q_rows, n, end, M)
     for a in range(first, end):
         for m in range(end, M):
             entry = 0.0
@@ -368,8 +405,8 @@ def _cross_covariance(ws: Workspace, Q: ComplexRows, blank: Value, first: int, n
                 entry = fma(A[a, i], own.Q_rows[i, m], entry)
             entry = entry * blank
             Q[order[a] * M + order[m]], Q[order[m] * M + order[a]] = entry, conj(entry)
+    _add_products(ws, R, from_row(own.G, first), own.Q_rows, n, end, M)
     for i in range(n):
-        _add_outer(ws, R, own.G[first + i], own.Q_rows[i], end, M)
         row = own.rows[i]
         zero(ws, row, K)
         _add(ws, 1.0, own.C[first + i], row, K)

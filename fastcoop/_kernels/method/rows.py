@@ -104,9 +104,9 @@ def multiply(
 @kernel
 def clear(ws: Workspace, A: Matrix, height: int, width: int) -> None:
     """Zero the first rows and columns of A, with their padding."""
-    for i in span(0, height, 2):
+    for i in span(0, height, ws.rows):
         for j in span(0, width, ws.cols):
-            A[pair(i), cols(j)] = 0.0
+            A[rows(i), cols(j)] = 0.0
 
 
 @kernel

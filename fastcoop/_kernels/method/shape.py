@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from ..machine import WIDTH
+from ..machine.workspace import round_up
 
 # What is asked of the kernels. REBUILD repeats a recorded evaluation, to give what it left out.
 LEAST_POWER, MAX_MIN, SUM_RATE, REBUILD = range(4)
@@ -15,6 +16,9 @@ MOST_ANTENNAS_ACROSS = 160
 
 MOST_ANTENNAS_RETRIED = 512
 """Up to here, a retry in the antenna form takes a fraction of a second."""
+
+PAIRS = 8
+"""The moves that the ascent remembers, each with the change that it made in the gradient."""
 
 
 class Shape(NamedTuple):
@@ -93,9 +97,30 @@ class Shape(NamedTuple):
         return self.task == MAX_MIN or on_the_way
 
     @property
-    def bookmark_length(self) -> int:
-        """The numbers that tell the next slot how far a search has come: see user_search.py."""
+    def variables(self) -> int:
+        """The real numbers that an outer search moves, in whole vectors: see ascent.py."""
+        if not self.links or self.task == REBUILD:
+            return 0
+        return round_up(2 * self.M * self.link_size + self.K * (self.task == SUM_RATE), WIDTH)
+
+    # The bookmark tells the next slot how far the searches have come. Each has a stretch of it.
+    @property
+    def repricing_start(self) -> int:
+        """The stretch of user_search.py comes first."""
         return 4 + self.K + self.limits if self.task == SUM_RATE else 0
+
+    @property
+    def moves_start(self) -> int:
+        return self.repricing_start + 2 * (self.limits + 1) * self.is_local
+
+    @property
+    def memory_start(self) -> int:
+        return round_up(self.moves_start + 3, WIDTH)
+
+    @property
+    def bookmark_length(self) -> int:
+        memory = (2 * PAIRS + 2) * self.variables + PAIRS + 1
+        return self.memory_start + memory if self.variables else self.moves_start
 
     @property
     def takes_chords(self) -> bool:
@@ -134,3 +159,7 @@ def limits_and_total(shape: Shape) -> int:
 
 def link_size(shape: Shape) -> int:
     return shape.link_size
+
+
+def variables(shape: Shape) -> int:
+    return shape.variables

@@ -18,7 +18,8 @@ core.storage(
     **dict.fromkeys(("K", "M", "form", "task", "independent_compression", "has_error"), SIZE),
     **dict.fromkeys(("antenna_limits", "groups", "limits", "links", "subcarriers", "slot"), SIZE),
     **dict.fromkeys(("noise_rows", "takes_chords", "kept_factors", "has_generators"), SIZE),
-    **dict.fromkeys(("exact_derivatives", "bookmark_length"), SIZE),
+    **dict.fromkeys(("exact_derivatives", "bookmark_length", "variables"), SIZE),
+    **dict.fromkeys(("repricing_start", "moves_start", "memory_start"), SIZE),
     # When to stop.
     step_limit=NUMBER,
     deadline=SCALAR,  # on the clock of `now`

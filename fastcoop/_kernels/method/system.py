@@ -8,6 +8,7 @@ from ..machine import (
     Value,
     Vector,
     Workspace,
+    from_row,
     inlined,
     reals,
     stack,
@@ -43,10 +44,7 @@ _own = _part.storage(
 def factors(ws: Workspace) -> lu.Factors:
     own = _own(ws)
     first = own.chosen * ((ws.K + ws.rows - 1) & -ws.rows)
-    lower, upper = (
-        stack(own.lower[first], own.lower[first + 1]),
-        stack(own.upper[first], own.upper[first + 1]),
-    )
+    lower, upper = from_row(own.lower, first), from_row(own.upper, first)
     return lu.Factors(ws.K, lower, upper, own.inverse[own.chosen], own.half_solved)
 
 

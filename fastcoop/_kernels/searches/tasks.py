@@ -10,7 +10,7 @@ from ..method.rows import zero
 from ..method.shape import LEAST_POWER, MAX_MIN, REBUILD, SUM_RATE
 from ..method.state import UNDECIDED
 from .links.bases import split_equally
-from .links.search import solve_with_links
+from .links.search import bound_by_links, solve_with_links
 from .objectives import maximize_min_sinr, minimize_power
 from .sum_rate.search import bound_sum_rate, maximize_sum_rate, start_evenly
 
@@ -28,9 +28,9 @@ def start_cold(ws: Workspace, newton: bool) -> None:
         spread_prices(ws, True)
     for t in range(ws.tiles):
         part = tile(ws, t)
+        zero(part, part.bookmark, ws.bookmark_length)
         if ws.task == SUM_RATE:
             start_evenly(part)
-            zero(part, part.bookmark, ws.bookmark_length)
         elif ws.task == LEAST_POWER and newton:
             guess(part)
         for b in range(ws.links):
@@ -58,3 +58,5 @@ def solve_task(ws: Workspace, newton: bool, search: bool, first_design: bool, to
         maximize_sum_rate(ws, search, tol)
     if ws.task == SUM_RATE:
         bound_sum_rate(ws)
+        if ws.links:
+            bound_by_links(ws)

@@ -5,12 +5,11 @@ from math import inf
 from ...machine import FLAG, INTEGER, NUMBER, SCALAR, Part, Workspace, complexes, kernel, reals
 from ...method.carrier import tile
 from ...method.limits import has_prices
-from ...method.link_form import quantisers
 from ...method.rows import copy, copy_matrix
 from ...method.scaling import prepare
-from ...method.shape import antennas, limits_and_total, link_size, users, users_and_price
+from ...method.shape import antennas, limits_and_total, users, users_and_price
 from ...method.state import FEASIBLE
-from ..links.search import design_prices
+from ..links.kept import ADMITTED, ANSWER, keep, kept, restore
 from ..tasks import solve_task, start_cold
 
 _QUICK, _QUICK_PRICED = 2.0, 5.0  # Nearly every set that fits shows a design in so many warm steps.
@@ -35,8 +34,6 @@ _own = Part("admission_trials", _part.needed).storage(
     warm=FLAG,
     q=reals(users),
     mu=reals(limits_and_total),
-    A=complexes(antennas, link_size),
-    r=reals(antennas),
 )
 
 
@@ -60,20 +57,21 @@ def keep_start(ws: Workspace) -> None:
     """Make the design in the workspace the start of later trials."""
     _own(ws).warm = True
     for i in range(ws.limits):
-        _own(ws).mu[i] = design_prices(ws, i) if ws.links else ws.mu[i]
+        _own(ws).mu[i] = kept(ws).mu[ANSWER, i] if ws.links else ws.mu[i]
     for t in range(ws.tiles):
         part = tile(ws, t)
         own = _own(part)
         for k in range(ws.K):
             own.q[k] = part.point[k] if part.gamma[k] > 0.0 else 0.0
             choice(part).cost[k] = own.q[k] * part.x[k] * (1.0 + part.gamma[k])
-        if ws.links:
-            copy_matrix(ws, quantisers(part).A, own.A, ws.M, quantisers(part).link_size)
-            copy(quantisers(part).r, own.r, ws.M)
+    if ws.links:
+        keep(ws, ADMITTED, False)
 
 
 @kernel
 def _start_warm(ws: Workspace, bases: bool) -> None:
+    if bases and ws.links:
+        restore(ws, ADMITTED)
     copy(_own(ws).mu, ws.mu, ws.limits)
     copy(_own(ws).mu, ws.next_mu, ws.limits)
     for t in range(ws.tiles):
@@ -83,9 +81,6 @@ def _start_warm(ws: Workspace, bases: bool) -> None:
             total, count = total + own.q[k], count + (own.q[k] > 0.0)
         for k in range(ws.K if count else 0):
             part.trial[k] = (own.q[k] or total / count) if part.gamma[k] > 0.0 else 1.0
-        if bases and ws.links:
-            copy_matrix(ws, own.A, quantisers(part).A, ws.M, quantisers(part).link_size)
-            copy(own.r, quantisers(part).r, ws.M)
 
 
 @_part.shared
@@ -94,12 +89,12 @@ def fits(ws: Workspace, warm: bool, first_design: bool) -> bool:
     own = _own(ws)
     for t in range(ws.tiles):
         part = tile(ws, t)
-        kept = _own(part)
-        copy_matrix(ws, kept.G, part.G, ws.M, ws.K)
-        copy_matrix(ws, kept.error, part.error, ws.M * ws.has_error, ws.K)
+        loaded = _own(part)
+        copy_matrix(ws, loaded.G, part.G, ws.M, ws.K)
+        copy_matrix(ws, loaded.error, part.error, ws.M * ws.has_error, ws.K)
         for k in range(ws.K):
             part.noise[k], part.gamma[k] = (
-                kept.noise[k],
+                loaded.noise[k],
                 choice(part).asked[k] * choice(part).chosen[k],
             )
         prepare(part)

@@ -27,16 +27,20 @@ from ...machine import (
     where,
 )
 from ...method import link_form
+from ...method.carrier import tile
 from ...method.link_form import quantisers
 from ...method.rows import complex_dot
 from ...method.shape import Shape, link_size, users
 from . import jacobi
 from .jacobi import Blocks
 
-MOST_BITS = 400.0
-"""A wider finite link is used at this rate, so that no quantiser's noise can underflow."""
+DEAD_NATS = 1e-12
+"""A direction with no bits keeps this many nats, so that its `r` is finite."""
 
-_DEAD_SNR = 1e-12  # A direction with no bits keeps this SNR, so that its `r` is finite.
+FEW_NATS = 1e-2
+"""The ascent hardly turns a direction that has fewer."""
+
+_MOST_BITS = 400.0  # A wider link is used at this rate, so that no quantiser's noise can underflow.
 _DEEPEST = -1.0  # nats under the water level. A deeper direction would outweigh any share.
 _LEAST_SHARE = 1e-100  # of the largest eigenvalue. Smaller ones are rounding, and may be negative.
 
@@ -66,13 +70,28 @@ def is_shared(ws: Workspace, b: int) -> bool:
 
 
 @kernel
+def has_idle_direction(ws: Workspace) -> bool:
+    """Whether some direction has so few bits that it has next to no gradient."""
+    found = False
+    for t in range(ws.tiles):
+        for m in range(ws.M):
+            found |= quantisers(tile(ws, t)).r[m] * FEW_NATS > 1.0
+    return found
+
+
+@kernel
+def nats_of(ws: Workspace, b: int) -> float:
+    return math.log(2.0) * min(quantisers(ws).capacity[b], _MOST_BITS)
+
+
+@kernel
 def _gather(ws: Workspace, b: int, n: int) -> None:
     """Lay link b's matrices in its column, padded to order n so that the padding never mixes in."""
     link, own = quantisers(ws), _own(ws)
-    first, size, N, bits = 0, 0, link.link_size, 1.0
+    first, size, N, nats = 0, 0, link.link_size, 1.0
     if b < ws.links and is_shared(ws, b):
-        first, size, bits = link.first[b], link.first[b + 1] - link.first[b], link.capacity[b]
-    own.size[b], own.nats[b] = float(size), math.log(2.0) * min(bits, MOST_BITS)
+        first, size, nats = link.first[b], link.first[b + 1] - link.first[b], nats_of(ws, b)
+    own.size[b], own.nats[b] = float(size), nats
     for i in range(n):
         own.inverse_d[i, b] = 1.0 / link.d[first + i] if i < size else 1.0
         for j in span(0, ws.K if i < size else 0, ws.pack):
@@ -160,7 +179,8 @@ def _move_pack(ws: Workspace, at: Blocks, share: float) -> None:
     own, links = _own(ws), pack(at.b)
     jacobi.cholesky(at, own.F)
     _aim(ws, at, share)
-    _add_present(ws, at, 1.0 - share)
+    if share < 1.0:
+        _add_present(ws, at, 1.0 - share)
     jacobi.diagonalise(at, own.blend, own.vectors, own.values)
     level = _water_level(ws, at)
     for i in range(at.n):
@@ -174,7 +194,7 @@ def _scatter(ws: Workspace, b: int) -> None:
     """Give link b its new basis, with columns of length 1, unless rounding has spoilt it."""
     link, own = quantisers(ws), _own(ws)
     first, N, n, finite = link.first[b], link.link_size, int(own.size[b]), True
-    least, spent = _DEAD_SNR * min(own.nats[b], 1.0), 0.0
+    least, spent = DEAD_NATS * min(own.nats[b], 1.0), 0.0
     for j in range(n):
         length = 0.0
         for i in range(n):
@@ -190,7 +210,7 @@ def _scatter(ws: Workspace, b: int) -> None:
 
 
 @_part.shared
-def move_bases(ws: Workspace, share: float) -> None:
+def water_fill(ws: Workspace, share: float) -> None:
     """Move one tile's quantisers by `share` of the way to the best for its design."""
     link = quantisers(ws)
     for b in span(0, ws.links, ws.pack):
@@ -213,8 +233,6 @@ def split_equally(ws: Workspace, b: int, relaxed: bool) -> None:
     for i in range(n):
         link.r[first + i] = ws.r[first + i]
         if is_shared(ws, b) and not relaxed:
-            link.r[first + i] = 1.0 / math.expm1(
-                math.log(2.0) * min(link.capacity[b], MOST_BITS) / n
-            )
+            link.r[first + i] = 1.0 / math.expm1(nats_of(ws, b) / n)
         for j in range(n):
             link.A[first + i, j] = 1.0 if i == j else 0.0

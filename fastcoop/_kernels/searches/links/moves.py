@@ -1,189 +1,280 @@
-"""The two ways to improve the shared links' bases: guarded, or jointly with the prices.
+"""Improve the shared links' bases by quasi-Newton moves, in turns with the prices of the limits.
 
-A *merit* is the objective, or the inverse of the power, and 0 if there is no design.
+Each evaluation gives two numbers, both higher for better bases, and -inf if there is no design. Its
+*value* is the objective at the prices as they stand, which the moves raise. Its *merit* is the
+objective of the design that fits the limits. The least power counts as minus the power.
 """
 
-from math import inf
+from math import inf, sqrt
 
-from ...machine import Part, Workspace, kernel, reals
+from ...machine import INTEGER, SCALAR, Part, Vector, Workspace, from_entry, inlined, kernel
 from ...method import link_form
+from ...method.balance import balance
 from ...method.carrier import tile
 from ...method.design import find_powers
-from ...method.limits import apply_prices, can_bind, measure_usage
+from ...method.limits import apply_prices, can_bind, has_prices, measure_usage
 from ...method.newton import FIRST_SLACK, advance, examine
-from ...method.rows import copy
-from ...method.shape import LEAST_POWER, MAX_MIN, users
-from ...method.stopping import interrupted
-from ..max_min.level import examine_level, fitted_level
+from ...method.rows import copy, inner
+from ...method.shape import LEAST_POWER, MAX_MIN, SUM_RATE
+from ...method.stopping import interrupted, start_clock
+from .. import ascent
+from ..max_min.level import aimed_level, examine_level, fitted_level
 from ..powers import design_for_level
 from ..prices.repricing import reprice, start_repricing
-from ..sum_rate.climb import step_once
-from .bases import move_bases
-from .kept_bases import KEPT, keep_tile, restore_tile
+from ..sum_rate.climb import fitted_rate
+from ..sum_rate.gradient import evaluate_rate, find_rate_gradient, move_users
+from .bases import has_idle_direction, water_fill
+from .gradient import find_gradient, make_move
+from .kept import BEST, CURRENT, keep, restore
 
-FIRST_SHARE = 0.7
-"""How far the bases move at first, as a share of the way to the best for the design in hand."""
-
-_LARGEST_SHARE, _SHARE_GROWTH, _SHARE_CUT = 3.0, 1.3, 2.5  # It grows after a gain.
-# At a high SINR, the noise must stay in the users' nulls, and each move gains very little.
-_CRAWL, _LONGEST_STRIDE = 2e-3, 1e4  # Under this gain, the share may grow that far.
-_NEAR_MISS = 0.98  # A move's first common SINR is too low, so one this near gets a step more.
-_PATIENCE = 3  # The guarded search ends after so many moves that together gain less than `tol`.
-_ROUGHEST = 1e-3  # error in the powers. It moves the merit by only a small share of itself.
-_ROUGH_POWERS = 10.0  # times the last gain: an error in the powers that still lets the next show
-
-# The joint search is not monotone. After each `_JOINT_PATIENCE` steps with no gain, its moves
-# shrink by `_JOINT_CUT`, and it ends after `_JOINT_CUTS` of those in a row.
-_JOINT_PATIENCE, _JOINT_CUT, _JOINT_CUTS, _SMALLEST_SHARE = 6, 0.7, 3, 0.1
-_JOINT_ACCURACY = 1e-5
+_SHARE = (
+    0.7  # of the way that a water-filling move goes. All links move at once, and would overshoot.
+)
+_ROUND = 6  # moves of the bases, between two of the prices
+_RENEWAL = 6  # rounds, after which a water-filling move makes the columns orthogonal again
+_TRIES, _BACKTRACK = 5, 0.3  # of a move that loses, or of an evaluation that has not settled
+_FINER = 0.1  # of `tol`, for what the prices' moves rest on
+_SETTLED = 0.03  # The gradient is trusted once q moves by less than this share.
+_PATIENCE = 30  # rounds that gain nothing, after which the prices are taken to swing for ever
 _INSIDE = 1.0 - 5e-4  # The least power aims at this share of each limit, to leave itself room.
-_LEAST_PRICE = 0.5  # of an even share of the priced budget, for each antenna at the start
-_PENALTY = 3.0  # times its price: what an excess over a limit counts against the power
+_PENALTY = 3.0  # times its price: what an excess over that counts against the power
+
+# The entries of the bookmark: one more than the task under way, its moves, and its losses in a row.
+_TASK, _MOVES, _LOSSES = range(3)
 
 _part = Part("link_moves", link_form.part.needed)
 _power = Part("link_moves_power", lambda shape: _part.needed(shape) and shape.task == LEAST_POWER)
-_joint = Part("link_moves_joint", lambda shape: _part.needed(shape) and shape.limits > 0)
-_own = _part.storage(**KEPT, stepped=reals(users))
+_own = _part.storage(
+    task=INTEGER,
+    accuracy=SCALAR,  # of the powers
+    enough=SCALAR,  # a merit at which to stop
+    value=SCALAR,  # where the ascent stands
+    leverage=SCALAR,  # its relative gain for each unit that the gradient promises
+    best=SCALAR,  # the highest merit so far
+)
 
 
-@kernel
-def must_stop(ws: Workspace) -> bool:
-    return ws.steps >= ws.step_limit or interrupted(ws)
-
-
-@kernel
-def _keep(ws: Workspace) -> None:
-    for t in range(ws.tiles):
-        part = tile(ws, t)
-        keep_tile(part, _own(part), part.q)
-        copy(part.trial, _own(part).stepped, ws.K)
-
-
-@kernel
-def _go_back(ws: Workspace, stepped: bool) -> None:
-    """Return to the best bases and prices, and to their point or the step from it."""
-    for t in range(ws.tiles):
-        own = _own(tile(ws, t))
-        restore_tile(tile(ws, t), own, own.stepped if stepped else own.q)
+@inlined
+def _notes(ws: Workspace) -> Vector:
+    return from_entry(ws.bookmark, ws.moves_start)
 
 
 @_power.shared
-def _step_power(ws: Workspace, priced: bool, accuracy: float) -> float:
-    power = 0.0
+def _step_power(ws: Workspace, accuracy: float) -> float:
+    priced_power = 0.0
     for t in range(ws.tiles):
         part = tile(ws, t)
         examine(part, True, False, inf)
-        advance(part, part.usable, FIRST_SLACK, 0.0)
-        find_powers(part, part.usable, accuracy, True, True)
-        power += part.priced_power + part.doubt if part.usable and part.sound else inf
-    if priced and power < inf:
-        measure_usage(ws)
-        for i in range(ws.limits):
-            if can_bind(ws.limit[i]):
-                excess = _PENALTY * (1.0 + ws.mu[i]) * max(ws.usage[i] - ws.limit[i], 0.0)
-                power += excess - ws.mu[i] * ws.usage[i]
-    return 1.0 / power
+        if part.usable:
+            advance(part, True, FIRST_SLACK, 0.0)
+            find_powers(part, True, accuracy, True, True)
+        else:
+            balance(part, True, 1.0 / _BACKTRACK)
+        priced_power += part.priced_power + part.doubt if part.usable and part.sound else inf
+    return _INSIDE * ws.charge - priced_power
+
+
+@kernel
+def _value_of_level(ws: Workspace) -> float:
+    """A Rayleigh quotient: its error is the product of those in q and in the design."""
+    reached = needed = 0.0
+    for t in range(ws.tiles):
+        part = tile(ws, t)
+        reached += inner(part.x, part.q, ws.K) if part.sound else -inf
+        needed += inner(part.x, part.image, ws.K)
+    return aimed_level(ws) * reached / needed
 
 
 @_part.shared
-def _step(ws: Workspace, task: int, priced: bool, accuracy: float) -> float:
-    """One step for the bases and prices as they stand, with rough powers. Returns its merit.
-
-    Unless `priced`, only the limit on the total power counts.
-    """
+def step(ws: Workspace, task: int, accuracy: float) -> float:
+    """One step for the bases and prices as they stand, with rough powers. Returns its value."""
     ws.steps += 1.0
     if ws.limits:
         apply_prices(ws)
     if task == LEAST_POWER:
-        merit = _step_power(ws, priced, accuracy)
+        value = _step_power(ws, accuracy)
     elif task == MAX_MIN:
         examine_level(ws, True, True, False)
         design_for_level(ws, True, accuracy)
-        strain = measure_usage(ws)
-        merit = fitted_level(ws, 1.0 / strain if priced else ws.most / ws.usage[ws.limits])
+        value = _value_of_level(ws)
     else:
-        merit = step_once(ws, accuracy)
-    return merit if 0.0 < merit < inf else 0.0
+        value = evaluate_rate(ws)
+    ws.cut_short |= ws.steps >= ws.step_limit or interrupted(ws)
+    return value if value < inf else -inf
 
 
 @kernel
-def _move(ws: Workspace, share: float) -> None:
+def _merit(ws: Workspace, value: float) -> float:
+    if value == -inf or not has_prices(ws):
+        return value
+    strain, task = measure_usage(ws), _own(ws).task
+    if task != LEAST_POWER:
+        return fitted_level(ws, 1.0 / strain) if task == MAX_MIN else fitted_rate(ws)
+    for i in range(ws.limits):
+        if can_bind(ws.limit[i]):
+            excess = ws.usage[i] - _INSIDE * ws.limit[i]
+            value += ws.mu[i] * excess - _PENALTY * (1.0 + ws.mu[i]) * max(excess, 0.0)
+    return value
+
+
+@kernel
+def _has_settled(ws: Workspace) -> bool:
+    moved = spent = 0.0
     for t in range(ws.tiles):
-        move_bases(tile(ws, t), share)
+        part = tile(ws, t)
+        for k in range(ws.K):
+            moved += part.noise[k] * abs(part.trial[k] - part.q[k])
+        spent += inner(part.noise, part.q, ws.K)
+    return moved < _SETTLED * spent
+
+
+@kernel
+def _is_over(ws: Workspace) -> bool:
+    return ws.cut_short or _own(ws).best >= _own(ws).enough
+
+
+@_part.shared
+def _arrive(ws: Workspace, least: float, moved: bool) -> bool:
+    """Evaluate, and stay here if the value is above `least`. Otherwise go back.
+
+    `moved` says that the ascent's move has led here. Returns whether it stays.
+    """
+    own, value = _own(ws), -inf
+    for _ in range(_TRIES):
+        value = step(ws, own.task, own.accuracy)
+        merit = _merit(ws, value)
+        if merit > own.best:
+            own.best = merit
+            keep(ws, BEST, False)
+        if (
+            _has_settled(ws)
+            or _is_over(ws)
+            or value == -inf < least
+            or (value > least and not moved)
+        ):
+            break
+    if not value > least:
+        restore(ws, CURRENT)
+        return False
+    own.value, cost = value, 0.0
+    keep(ws, CURRENT, True)
+    for t in range(ws.tiles):
+        cost += inner(tile(ws, t).x, tile(ws, t).q, ws.K)
+    for t in range(ws.tiles):
+        find_gradient(tile(ws, t), 1.0 / cost, ws.tiles)
+    if own.task == SUM_RATE:
+        find_rate_gradient(ws, 1.0 / cost)
+    own.leverage = cost / abs(value) if own.task == LEAST_POWER else 1.0
+    ascent.learn(ws, moved)
+    return True
+
+
+@kernel
+def _quasi_newton_move(ws: Workspace, tol: float) -> bool:
+    """Try a move, or after a loss a shorter one. Returns whether there is `tol` to gain."""
+    own, notes = _own(ws), _notes(ws)
+    while not _is_over(ws):
+        hopeless = notes[_LOSSES] >= _TRIES
+        if hopeless or not ascent.aim(ws, _BACKTRACK ** notes[_LOSSES]) * own.leverage > tol:
+            break
+        for t in range(ws.tiles):
+            make_move(tile(ws, t))
+            if own.task == SUM_RATE:
+                move_users(tile(ws, t))
+        if _arrive(ws, own.value, True):
+            notes[_LOSSES] = 0.0
+            return True
+        notes[_LOSSES] += 1.0
+    if notes[_LOSSES] and not _is_over(ws):
+        notes[_LOSSES] = 0.0
+        ascent.forget(ws)
+        _arrive(ws, -inf, False)
+    return _is_over(ws)
+
+
+@kernel
+def _water_fill(ws: Workspace) -> None:
+    for t in range(ws.tiles):
+        water_fill(tile(ws, t), _SHARE)
+
+
+@kernel
+def _water_filling_move(ws: Workspace) -> float:
+    """Returns its gain. Only this move can revive a direction with no bits."""
+    before = _own(ws).value
+    _water_fill(ws)
+    if _arrive(ws, before, False):
+        ascent.forget(ws)
+    elif not _is_over(ws):
+        _arrive(ws, -inf, False)
+    return _own(ws).value - before
+
+
+@kernel
+def _move_prices(ws: Workspace) -> None:
+    spending = _own(ws).task != LEAST_POWER
+    reprice(ws, True, spending, 1.0 if spending else _INSIDE)
+    copy(ws.next_mu, ws.mu, ws.limits)
+
+
+@kernel
+def _has_converged(ws: Workspace, small: float) -> bool:
+    """The moves have nothing to gain at these prices. Has the best design reached that value?"""
+    own = _own(ws)
+    if own.value >= own.best + small and not own.value < own.enough < inf:
+        return False
+    return not has_idle_direction(ws) or _water_filling_move(ws) < small
+
+
+@kernel
+def task_under_way(ws: Workspace) -> int:
+    """The task that the last slot was cut short in, or -1."""
+    return int(_notes(ws)[_TASK]) - 1
+
+
+@kernel
+def leave_under_way(ws: Workspace, task: int) -> None:
+    _notes(ws)[_TASK] = float(task + 1)
 
 
 @_part.shared
 def improve(ws: Workspace, task: int, enough: float, tol: float) -> float:
-    """With no prices, move the bases while that gains, or until the merit is `enough`.
+    """Move the bases until going on would gain less than `tol`, or the merit is `enough`.
 
-    Leaves the best bases and their point in place, and returns their merit.
+    Leaves the best bases, prices and point in place, and returns their merit.
     """
-    merit = mark = _step(ws, task, False, _ROUGHEST)
-    share, gain, idle = FIRST_SHARE, 1.0, 0
-    _keep(ws)
-    while 0.0 < merit < enough and idle < _PATIENCE and not must_stop(ws):
-        _move(ws, share)
-        accuracy = min(_ROUGH_POWERS * max(gain, tol), _ROUGHEST)
-        moved = _step(ws, task, False, accuracy)
-        if task == MAX_MIN and _NEAR_MISS * merit < moved <= merit and not must_stop(ws):
-            moved = _step(ws, task, False, accuracy)
-        counts = moved > merit or share < _LARGEST_SHARE
-        if moved > merit:
-            gain = moved / merit - 1.0
-            largest = _LONGEST_STRIDE if gain < _CRAWL else max(_LARGEST_SHARE, share)
-            share = min(share * _SHARE_GROWTH, largest)
-        else:
-            # The next move needs the last design again. A step on from it does no harm.
-            _go_back(ws, True)
-            gain, share = 0.0, share / _SHARE_CUT
-            moved = 0.0 if must_stop(ws) else _step(ws, task, False, accuracy)
-            if moved == 0.0:
-                break
-        merit = moved
-        _keep(ws)
-        if merit < mark * (1.0 + tol):
-            idle += counts
-        else:
-            idle, mark = 0, merit
-    _go_back(ws, False)
-    return merit
-
-
-@kernel
-def _raise_cheap_prices(ws: Workspace) -> None:
-    """An antenna that is slack for one basis is nearly free, and a move would overload it."""
-    share = _LEAST_PRICE * (ws.most + ws.charge) / ws.M
-    for m in range(ws.antenna_limits):
-        if can_bind(ws.limit[m]):
-            ws.mu[m] = ws.next_mu[m] = max(ws.mu[m], share / ws.limit[m])
-
-
-@_joint.shared
-def improve_with_prices(ws: Workspace, task: int, tol: float) -> None:
-    """Move the bases and the prices together, and leave the best of them in place.
-
-    Solving for the prices between moves fails: with a link's basis fixed, its antennas' powers
-    hardly answer their own prices, which then say little of where the basis should go.
-    """
-    share, best, mark, idle = FIRST_SHARE, 0.0, 0.0, 0
-    if task != LEAST_POWER:
-        _raise_cheap_prices(ws)
-    start_repricing(ws)
-    while idle < _JOINT_PATIENCE * _JOINT_CUTS and not must_stop(ws):
-        merit = _step(ws, task, True, _JOINT_ACCURACY)
-        if merit > best or best == 0.0:
-            best = merit
-            _keep(ws)
-        idle = idle + 1 if merit <= mark * (1.0 + tol) else 0
-        mark = mark if idle else merit
-        if merit == 0.0 or (idle and idle % _JOINT_PATIENCE == 0):
-            share = max(share * _JOINT_CUT, _SMALLEST_SHARE)
-        if merit == 0.0:
-            _go_back(ws, True)
+    own, notes, priced = _own(ws), _notes(ws), has_prices(ws)
+    own.task, own.enough, own.best = task, enough, -inf
+    own.accuracy = _FINER * (tol if priced else sqrt(tol))
+    if task_under_way(ws) != task:
+        notes[_MOVES] = notes[_LOSSES] = 0.0
+        ascent.forget(ws)
+        if priced:
             start_repricing(ws)
-            continue
-        _move(ws, share)
-        reprice(ws, True, task != LEAST_POWER, _INSIDE if task == LEAST_POWER else 1.0)
-        copy(ws.next_mu, ws.mu, ws.limits)
-    if mark > 0.0:
-        _go_back(ws, False)
+    keep(ws, CURRENT, True)
+    start_clock(ws)
+    going = _arrive(ws, -inf, False)
+    if going and ws.cut_short and ws.slot:  # With one step a slot, no move can be tested.
+        _water_fill(ws)
+        if priced:
+            _move_prices(ws)
+        keep(ws, CURRENT, True)
+    idle, mark = 0, own.best
+    while going and idle < _PATIENCE and not _is_over(ws):
+        moves, small = int(notes[_MOVES]) + 1, tol * abs(own.value)
+        if moves % (_ROUND * _RENEWAL) == 1:
+            _water_filling_move(ws)
+        elif not _quasi_newton_move(ws, _FINER * tol if priced else tol):
+            going, moves = not _has_converged(ws, small), moves + -moves % _ROUND
+        notes[_MOVES] = float(moves)
+        if going and moves % _ROUND == 0:
+            idle, mark = (0, own.best) if own.best > mark + small else (idle + 1, mark)
+            if priced:
+                _move_prices(ws)
+                if _is_over(ws):
+                    keep(ws, CURRENT, True)
+                else:
+                    going = _arrive(ws, -inf, False)
+    leave_under_way(ws, task if going and ws.cut_short and own.best < enough else -1)
+    restore(ws, BEST if own.best > -inf else CURRENT)
+    return own.best

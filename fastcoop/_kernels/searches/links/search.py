@@ -1,70 +1,54 @@
-"""Links that several antennas share: solve for an equal split, move the bases, and solve again.
+"""Links that several antennas share: improve the bases, and solve exactly for the best of them.
 
-The problem is not convex, so the answer is a local optimum. Its bound is the optimum with those
-links unlimited, and `ws.r` is that of this relaxation throughout. These kernels take one problem.
+The problem is not convex, so the answer is a local optimum. Its bound is the cut-set bound, or the
+optimum with those links unlimited, and `ws.r` is that of this relaxation throughout. These kernels
+take one problem.
 """
 
-from math import inf, nan
+from math import inf, nan, sqrt
 
-from ...machine import Part, Workspace, kernel, reals
+from ...machine import INTEGER, SCALAR, Part, Workspace, abs2, kernel, reals
 from ...method import link_form
 from ...method.bound import forget_bound
 from ...method.carrier import forget_point, reopen, tile
-from ...method.limits import apply_prices, clear_prices, has_prices, measure_usage, spread_prices
+from ...method.limits import apply_prices, clear_prices, has_prices, spread_prices
 from ...method.link_form import quantisers
-from ...method.rows import copy
-from ...method.shape import (
-    LEAST_POWER,
-    MAX_MIN,
-    SUM_RATE,
-    limits_and_total,
-    users,
-)
+from ...method.rows import copy, inner, zero
+from ...method.shape import LEAST_POWER, MAX_MIN, SUM_RATE, limits_and_total, users
 from ...method.state import FEASIBLE, INFEASIBLE, UNDECIDED
+from ...method.stopping import has_step_to_spare
 from ..objectives import maximize_min_sinr, minimize_power
-from ..sum_rate.search import maximize_sum_rate
-from .bases import is_shared, split_equally
-from .kept_bases import KEPT, keep_tile, restore_tile
-from .moves import improve, improve_with_prices, must_stop
+from ..sum_rate.search import maximize_sum_rate, start_evenly
+from .bases import is_shared, split_equally, water_fill
+from .cut_set import most_level, most_sum_rate
+from .kept import ANSWER, CURRENT, keep, kept, restore
+from .moves import improve, leave_under_way, step, task_under_way
 
-_TIGHT = 1e-7  # The gap of the relaxation, and of the answer for the bases that it ends with.
-_ROUGH = 1e-3  # The gap of the first solve, from which the bases move.
+_TIGHT = 1e-7  # The gap of an exact solve.
+_ROUGH = 1e-3  # The error in the powers that the first bases are chosen for.
 _UNHURRIED = 20  # With fewer steps allowed, none is spent on the bound.
 _SEARCH_BUDGET = 1e6  # With no limit on the power, a design is sought at this times the bound.
-_ROOM = 1.05  # The search for a first design goes on until the targets are exceeded by this factor.
-_FINER = 0.1  # of the `tol` under limits: for a search without them, or a last try for a design
-_INSIDE = 0.999  # A rough design that uses no more of any limit will fit once it is exact.
-_UNPRICED_STEPS = 200.0  # A longer search without the limits hands over to one with them.
-_AMPLE = 200.0  # With more steps left, the moves may use only a share of them:
-_MOVES, _SEEKING_MOVES = 0.95, 0.7  # the smaller one while there is no design yet
-_SILENCE = 1e-300  # The merit of a design that sends nothing, and has nothing to improve.
+_RESERVE = 0.05  # of the steps, for the exact solve
 
 _part = Part("shared_links", link_form.part.needed)
 _own = _part.storage(
-    **KEPT,  # The start, and then the first design: the answer is never worse.
+    tol=SCALAR,
+    gap=SCALAR,  # of an exact solve
+    best=SCALAR,  # the answer's objective or minus its power, and -inf while there is no design
+    in_hand=INTEGER,  # whether the workspace holds the answer's design
     # The relaxation's proof.
     proof=reals(users),
     proof_mu=reals(limits_and_total),
 )
 
 
-@kernel
-def _keep(ws: Workspace, evaluated: bool) -> None:
-    for t in range(ws.tiles):
-        part = tile(ws, t)
-        keep_tile(part, _own(part), part.point if evaluated else part.trial)
-
-
-@kernel
-def _go_back(ws: Workspace) -> None:
-    for t in range(ws.tiles):
-        part = tile(ws, t)
-        restore_tile(part, _own(part), _own(part).q)
-
-
 @_part.shared
-def _solve(ws: Workspace, task: int, tol: float, search: bool) -> float:
-    """Solve for the bases as they stand. Returns the objective or the inverse power, or 0."""
+def _solve(ws: Workspace, search: bool, gap: float) -> float:
+    """Solve for the bases as they stand. Returns the objective or minus the power, or -inf.
+
+    With no step left it repeats an evaluation, which is no new step.
+    """
+    cut_short, ws.steps = ws.cut_short, min(ws.steps, ws.step_limit - 1.0)
     reopen(ws)
     if ws.limits:
         apply_prices(ws)
@@ -73,66 +57,54 @@ def _solve(ws: Workspace, task: int, tol: float, search: bool) -> float:
         forget_bound(part, True)
         for k in range(ws.K):
             part.level[k] = 1.0
-    if task == LEAST_POWER:
-        minimize_power(ws, True, tol)
-    elif task == MAX_MIN:
-        maximize_min_sinr(ws, tol)
+    if ws.task == LEAST_POWER:
+        minimize_power(ws, True, gap)
+    elif ws.task == MAX_MIN:
+        maximize_min_sinr(ws, gap)
     else:
-        maximize_sum_rate(ws, search, tol)
+        maximize_sum_rate(ws, search, _own(ws).tol)
+    ws.cut_short |= cut_short
     if ws.status > FEASIBLE:
-        return 0.0
-    merit = 1.0 / ws.power if task == LEAST_POWER else ws.objective
-    return merit if _SILENCE < merit < inf else _SILENCE
+        return -inf
+    return -ws.power if ws.task == LEAST_POWER else ws.objective
 
 
 @kernel
-def _solve_again(ws: Workspace, tol: float) -> float:
-    """Solve from a point that was evaluated before. With no step left, that is no new step."""
-    if ws.steps >= ws.step_limit:
-        ws.steps -= 1.0
-    return _solve(ws, ws.task, tol if ws.task == SUM_RATE else _TIGHT, False)
+def _is_hurried(ws: Workspace) -> bool:
+    return ws.step_limit < _UNHURRIED or ws.deadline < inf
 
 
 @kernel
-def _find_directions(ws: Workspace, bound: float, tol: float) -> bool:
-    """Raise the common multiple of the targets under the total limit alone, until it passes 1."""
-    most = ws.most
-    clear_prices(ws, True)
-    forget_point(ws, True)
-    for t in range(ws.tiles):
-        tile(ws, t).most = most if most < inf else _SEARCH_BUDGET * bound
-    level = improve(ws, MAX_MIN, _ROOM, tol)
-    for t in range(ws.tiles):
-        part = tile(ws, t)
-        part.most = most
-        for k in range(ws.K):
-            part.level[k] = 1.0
-    return level > 1.0
+def _may_go_on(ws: Workspace) -> bool:
+    ws.cut_short |= ws.steps >= ws.step_limit
+    return not ws.cut_short
 
 
 @kernel
-def _drop_prices(ws: Workspace) -> None:
-    apply_prices(ws)
-    clear_prices(ws, True)
-    for t in range(ws.tiles):
-        part = tile(ws, t)
-        for k in range(ws.K):
-            part.trial[k] = max(part.trial[k] / part.floor[k], 1.0)
+def _offer(ws: Workspace, search: bool) -> float:
+    """Solve for the bases as they stand, and make that the answer if it is the best so far."""
+    own = _own(ws)
+    merit = _solve(ws, search, own.gap)
+    own.in_hand = merit >= own.best
+    if own.in_hand:
+        own.best = merit
+        keep(ws, ANSWER, False)
+    if search or not own.in_hand:
+        kept(ws).next = ANSWER
+    return merit
 
 
-@kernel
-def _move_bases(ws: Workspace, warm: bool, tol: float) -> None:
-    """The least power is first sought without its limits, unless it started with prices."""
-    priced, limit = has_prices(ws), ws.step_limit
-    if priced and ws.task == LEAST_POWER and not (warm or must_stop(ws)):
-        _drop_prices(ws)
-        ws.step_limit = min(limit, ws.steps + _UNPRICED_STEPS)
-        priced = improve(ws, LEAST_POWER, inf, _FINER * tol) == 0.0 or measure_usage(ws) > _INSIDE
-        priced, ws.step_limit = priced or ws.steps >= ws.step_limit, limit
-    elif not (priced or must_stop(ws)):
-        improve(ws, ws.task, inf, tol)
-    if priced:
-        improve_with_prices(ws, ws.task, tol)
+@_part.shared
+def _ascend(ws: Workspace, task: int, enough: float) -> float:
+    """Improve the bases, within a share of the steps. Returns their merit."""
+    limit = ws.step_limit
+    ws.step_limit -= float(int(_RESERVE * limit))
+    merit = -inf
+    if _may_go_on(ws):
+        merit = improve(ws, task, enough, _own(ws).tol)
+        kept(ws).next, _own(ws).in_hand = CURRENT, False
+    ws.step_limit = limit
+    return merit
 
 
 @kernel
@@ -142,22 +114,112 @@ def _split_all_equally(ws: Workspace, relaxed: bool) -> None:
             split_equally(tile(ws, t), b, relaxed)
 
 
-@kernel
-def _seek_the_edge(ws: Workspace, afresh: bool, tol: float) -> None:
-    """Move the bases to where the limits allow the largest common multiple of the targets.
+@_part.shared
+def _start_afresh(ws: Workspace, task: int, water_filled: bool) -> None:
+    """Start from even prices and an equal split, or from the bases for a design on unlimited links.
 
-    If `afresh`, this retraces a cold max-min search, and so reaches any SINR that it would.
+    Those bases do not depend on how a link's antennas are turned, and leave no user out.
     """
     spread_prices(ws, True)
-    if afresh:
-        _split_all_equally(ws, False)
-        forget_point(ws, True)
-        _solve(ws, MAX_MIN, _ROUGH, False)
-    if has_prices(ws):
-        improve_with_prices(ws, MAX_MIN, _FINER * tol)
+    forget_point(ws, True)
+    for t in range(ws.tiles if task == SUM_RATE else 0):
+        start_evenly(tile(ws, t))
+    water_filled = water_filled and has_step_to_spare(ws)
+    _split_all_equally(ws, water_filled)
+    if water_filled:
+        designed = step(ws, task, _ROUGH) > -inf
+        for t in range(ws.tiles if designed else 0):
+            water_fill(tile(ws, t), 1.0)
+        if not designed:
+            _split_all_equally(ws, False)
+
+
+@kernel
+def _drop_prices(ws: Workspace) -> None:
+    if ws.limits:
+        apply_prices(ws)
+    clear_prices(ws, True)
+    for t in range(ws.tiles):
+        part = tile(ws, t)
+        for k in range(ws.K):
+            part.trial[k] = max(part.trial[k] / part.floor[k], 1.0)
+
+
+@kernel
+def _set_most(ws: Workspace, most: float) -> None:
+    for t in range(ws.tiles):
+        tile(ws, t).most = tile(ws, t).limit[ws.limits] = most
+
+
+@kernel
+def _reach_targets(ws: Workspace, warm: bool, bound: float) -> float:
+    """Raise the common multiple of the targets until it passes 1.
+
+    From a cold start this retraces max-min, and so reaches any SINR that it would.
+    """
+    most = ws.most
+    _set_most(ws, most if most < inf else _SEARCH_BUDGET * bound)
+    if not warm:
+        _start_afresh(ws, MAX_MIN, True)
+    level = _ascend(ws, MAX_MIN, 1.0 + _own(ws).tol)
+    _set_most(ws, most)
+    for t in range(ws.tiles):
+        for k in range(ws.K):
+            tile(ws, t).level[k] = 1.0
+    return level
+
+
+@kernel
+def _least_power(ws: Workspace, warm: bool, first_design: bool, bound: float) -> None:
+    own = _own(ws)
+    if task_under_way(ws) != MAX_MIN:
+        direct = warm or _is_hurried(ws) or not (first_design or has_prices(ws))
+        usable = direct and _ascend(ws, LEAST_POWER, inf) > -inf
+        if (usable or not direct) and _offer(ws, False) > -inf and direct:
+            return
+        if direct and not usable and ws.cut_short:
+            leave_under_way(ws, MAX_MIN)
+    if own.best == -inf and _may_go_on(ws):
+        if _reach_targets(ws, warm, bound) < 1.0 and ws.cut_short:
+            return
         _drop_prices(ws)
-    else:
-        improve(ws, MAX_MIN, _ROOM, tol)
+        keep(ws, CURRENT, True)
+        _offer(ws, False)
+    if own.best > -inf and not first_design and _may_go_on(ws):
+        _drop_prices(ws)
+        if _ascend(ws, LEAST_POWER, inf) > -inf:
+            _offer(ws, False)
+
+
+@kernel
+def _climb(ws: Workspace, search: bool) -> None:
+    """Improve the bases. Then search among the users, and begin again if that gains."""
+    while _ascend(ws, ws.task, inf) > -inf:
+        merit = _offer(ws, False)
+        if not (search and _may_go_on(ws)) or _offer(ws, True) <= merit * (1.0 + _own(ws).tol):
+            break
+
+
+@kernel
+def _leaves_users_out(ws: Workspace) -> bool:
+    found = False
+    for t in range(ws.tiles):
+        for k in range(ws.K):
+            found |= tile(ws, t).gamma[k] > 0.0 and tile(ws, t).level[k] == 0.0
+    return found
+
+
+@kernel
+def _maximize(ws: Workspace, warm: bool, search: bool) -> None:
+    """Bases that were chosen without a user give it no reason to come back, so start afresh too."""
+    if warm:
+        _climb(ws, search)
+    if (_own(ws).best == -inf or (search and _leaves_users_out(ws))) and _may_go_on(ws):
+        _start_afresh(ws, ws.task, True)
+        _climb(ws, search)
+    if _own(ws).best == -inf or (not warm and _may_go_on(ws)):
+        _start_afresh(ws, ws.task, False)
+        _offer(ws, search)
 
 
 @kernel
@@ -169,113 +231,92 @@ def _keep_proof(ws: Workspace, priced: bool) -> None:
 
 
 @kernel
-def _bound(ws: Workspace) -> tuple[float, float]:
+def _mark_unquantised(ws: Workspace, relaxed: bool) -> None:
+    """With no quantiser left, the relaxation has a diagonal Q and an exact Jacobian."""
+    for t in range(ws.tiles):
+        part = tile(ws, t)
+        part.exact = relaxed and inner(part.r, part.r, ws.M) == 0.0
+        part.independent = part.exact or ws.independent_compression != 0
+
+
+@kernel
+def _relax(ws: Workspace, warm: bool) -> tuple[float, float]:
     """The lower and upper bounds: those of I(0), or with steps to spare the relaxation's."""
     bound, upper_bound, limit = 0.0, inf, ws.step_limit
     for t in range(ws.tiles):
         bound += tile(ws, t).bound
     _keep_proof(ws, False)
-    if ws.task == SUM_RATE or limit < _UNHURRIED or ws.deadline < inf:
+    if ws.task == SUM_RATE or _is_hurried(ws):
         return bound, upper_bound
-    _keep(ws, False)
+    keep(ws, CURRENT, True)
     _split_all_equally(ws, True)
     ws.step_limit = float(int(0.5 * limit))
-    _solve(ws, ws.task, _TIGHT, False)
-    ws.step_limit = limit
+    _mark_unquantised(ws, True)
+    _solve(ws, False, _own(ws).gap)
+    _mark_unquantised(ws, False)
+    ws.step_limit, ws.cut_short = limit, ws.cancelled != 0
     if ws.status <= FEASIBLE:
         bound, upper_bound = ws.bound, ws.upper_bound
         _keep_proof(ws, True)
-    if ws.status != INFEASIBLE:
-        _go_back(ws)
+    if ws.status != INFEASIBLE and warm:
+        restore(ws, CURRENT)
+    elif ws.status != INFEASIBLE:
+        _split_all_equally(ws, False)
     return bound, upper_bound
 
 
 @kernel
-def _search(ws: Workspace, first: float, bound: float, warm: bool, tol: float) -> float:
-    """From the first solve, of the merit `first`, move the bases and solve again."""
-    limit, merit, stopped = ws.step_limit, 0.0, False
-    _keep(ws, True)
-    for attempt in range(3 if first == 0.0 and ws.most < inf else 1):
-        # The moves leave some steps for the exact solve, and for the later attempts.
-        left = limit - ws.steps
-        share = _SEEKING_MOVES if first == 0.0 and ws.most < inf else _MOVES
-        ws.step_limit = ws.steps + float(int(share * left)) if left > _AMPLE else limit
-        found = True
-        if attempt:
-            _seek_the_edge(ws, attempt == 2, tol)
-        else:
-            found = first > 0.0 or (ws.task == LEAST_POWER and _find_directions(ws, bound, tol))
-            if found:
-                _move_bases(ws, warm and first > 0.0, tol)
-        stopped, ws.step_limit = must_stop(ws), limit
-        merit = _solve_again(ws, tol) if found else 0.0
-        if merit > 0.0 or ws.task != LEAST_POWER or must_stop(ws):
-            break
-    if first > 0.0 and merit < first * (1.0 + _ROUGH):
-        merit = _better_of_both(ws, merit, tol)
-    ws.cut_short |= stopped
-    return merit
-
-
-@kernel
-def _swap(ws: Workspace) -> None:
-    """Exchange the bases, the prices and the point in hand with the kept ones."""
+def _state_bounds(ws: Workspace, bound: float, upper_bound: float) -> None:
+    """The cut-set bound needs no dual point, so where it is the better one, that is 0."""
+    cut_set = most_level(ws) if ws.task == MAX_MIN else inf
+    ws.bound, ws.upper_bound = bound, min(upper_bound, cut_set) if ws.task == MAX_MIN else nan
     for i in range(ws.limits):
-        ws.mu[i], _own(ws).mu[i] = _own(ws).mu[i], ws.mu[i]
-        ws.next_mu[i] = ws.mu[i]
+        ws.mu[i] = 0.0 if cut_set < upper_bound else _own(ws).proof_mu[i]
     for t in range(ws.tiles):
-        part = tile(ws, t)
-        own, link = _own(part), quantisers(part)
-        for k in range(ws.K):
-            part.trial[k], own.q[k] = own.q[k], part.point[k]
-        for m in range(ws.M):
-            link.r[m], own.r[m] = own.r[m], link.r[m]
-            for j in range(link.link_size):
-                link.A[m, j], own.A[m, j] = own.A[m, j], link.A[m, j]
-
-
-@kernel
-def _better_of_both(ws: Workspace, merit: float, tol: float) -> float:
-    """Where the moves have gained little or nothing, finish the first solve too, and compare."""
-    _swap(ws)
-    first = _solve_again(ws, tol)
-    if first >= merit:
-        return first
-    _swap(ws)
-    return _solve_again(ws, tol)
+        copy(_own(tile(ws, t)).proof, tile(ws, t).proof, ws.K)
+        zero(ws, tile(ws, t).proof, ws.K if cut_set < upper_bound else 0)
 
 
 @_part.shared
-def design_prices(ws: Workspace, i: int) -> float:
-    """Multiplier i of the design. `mu` ends as those of the bound."""
-    return _own(ws).mu[i]
+def bound_by_links(ws: Workspace) -> None:
+    """Lower the sum rate's `upper_bound` to the cut-set bound."""
+    ws.upper_bound = max(min(ws.upper_bound, most_sum_rate(ws)), ws.objective)
 
 
 @_part.shared
 def solve_with_links(ws: Workspace, search: bool, first_design: bool, tol: float) -> None:
     """Solve the workspace's task from its bases and its start. `tol` ends the local search."""
-    task, shared = ws.task, False
+    own, shared, warm = _own(ws), False, False
+    own.tol, own.gap, own.best, own.in_hand = tol, min(tol, _TIGHT), -inf, True
+    kept(ws).next = ANSWER
     for t in range(ws.tiles):
         for b in range(ws.links):
-            shared = shared or is_shared(tile(ws, t), b)
-    if not shared:  # Each link is off, unlimited or an antenna's own, and the problem is convex.
-        _solve(ws, task, tol if task == SUM_RATE else min(tol, _TIGHT), search)
-        copy(ws.mu, _own(ws).mu, ws.limits)
+            link = quantisers(tile(ws, t))
+            shared |= is_shared(tile(ws, t), b)
+            for m in range(link.first[b], link.first[b + 1]):
+                warm |= abs2(link.A[m, m - link.first[b]]) != 1.0
+    if (
+        not shared
+    ):  # Each link is off, unlimited or an antenna's own, so there is nothing to choose.
+        _offer(ws, search)
         return
-    warm = False
-    for i in range(ws.limits):
-        warm = warm or ws.mu[i] > 0.0
-    bound, upper_bound = _bound(ws)
+    bound, upper_bound = _relax(ws, warm)
+    if ws.task == LEAST_POWER and not has_prices(ws):
+        own.gap = sqrt(tol)  # The bound lags: the power is off by about the gap's square.
+    if ws.task == LEAST_POWER and ws.status != INFEASIBLE and most_level(ws) < 1.0:
+        ws.status, ws.bound = INFEASIBLE, inf
     if ws.status == INFEASIBLE:
         return
-    merit = _solve(ws, task, tol if task == SUM_RATE else _ROUGH, search)
-    ws.cut_short = must_stop(ws)
-    if not (ws.cut_short or merit == _SILENCE or (first_design and merit > 0.0)):
-        merit = _search(ws, merit, bound, warm, tol)
-    ws.status = FEASIBLE if merit > 0.0 else UNDECIDED
-    copy(ws.mu, _own(ws).mu, ws.limits)
-    if task != SUM_RATE:
-        ws.bound, ws.upper_bound = bound, upper_bound if task == MAX_MIN else nan
-        copy(_own(ws).proof_mu, ws.mu, ws.limits)
-        for t in range(ws.tiles):
-            copy(_own(tile(ws, t)).proof, tile(ws, t).proof, ws.K)
+    if ws.task == LEAST_POWER:
+        _least_power(ws, warm, first_design, bound)
+    else:
+        _maximize(ws, warm, search and ws.task == SUM_RATE)
+    if own.best > -inf and not own.in_hand:
+        restore(ws, ANSWER)
+        own.best = -inf
+        _offer(ws, False)
+    if kept(ws).next == ANSWER:
+        leave_under_way(ws, -1)
+    ws.status = FEASIBLE if own.best > -inf else UNDECIDED
+    if ws.task != SUM_RATE:
+        _state_bounds(ws, bound, upper_bound)

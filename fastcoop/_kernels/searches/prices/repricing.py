@@ -5,7 +5,21 @@ exponent of 1 oscillates where power falls as 1 / w², but most antennas answer 
 limit's exponent grows while its excess keeps its sign, and shrinks when that turns.
 """
 
-from ...machine import Mask, Part, Workspace, exp, fma, log, maximum, minimum, reals, where
+from ...machine import (
+    Mask,
+    Part,
+    Vector,
+    Workspace,
+    exp,
+    fma,
+    from_entry,
+    inlined,
+    log,
+    maximum,
+    minimum,
+    reals,
+    where,
+)
 from ...method.limits import can_bind, to_limits
 from ...method.shape import antennas, limits_and_total
 
@@ -17,15 +31,23 @@ _PRICE_RANGE = 1e9  # No multiplier exceeds the total's by more, so that roundin
 
 _part = Part("repricing", lambda shape: shape.limits > 0 and shape.is_local)
 _own = _part.storage(
-    **dict.fromkeys(("exponent", "excess", "priced_usage", "mu"), reals(limits_and_total)),
+    **dict.fromkeys(("priced_usage", "mu"), reals(limits_and_total)),
     priced_power=reals(antennas),
 )
 
 
+@inlined
+def _history(ws: Workspace) -> tuple[Vector, Vector]:
+    """Each limit's exponent, and its last excess."""
+    exponents = from_entry(ws.bookmark, ws.repricing_start)
+    return exponents, from_entry(exponents, ws.limits + 1)
+
+
 @_part.shared
 def start_repricing(ws: Workspace) -> None:
+    exponents, excesses = _history(ws)
     for i in range(ws.limits + 1):
-        _own(ws).exponent[i], _own(ws).excess[i] = _FIRST_EXPONENT, 0.0
+        exponents[i], excesses[i] = _FIRST_EXPONENT, 0.0
 
 
 @_part.shared
@@ -35,19 +57,19 @@ def reprice(ws: Workspace, wanted: Mask, spending: bool, aim: float) -> None:
     If `spending`, the design is taken at the power that spends the whole priced budget, and only
     the ratios of the prices matter. Otherwise the total's price stays at 1.
     """
-    n, own = ws.limits, _own(ws)
+    n, own, (exponents, excesses) = ws.limits, _own(ws), _history(ws)
     for m in range(ws.M):
         own.priced_power[m] = ws.w[m] * ws.antenna_power[m]
     to_limits(ws, own.priced_power, own.priced_usage)
     scale, dearest = ((ws.most + ws.charge) / own.priced_usage[n] if spending else 1.0) / aim, 0.0
     for i in range(n + 1):
         excess = log(maximum(scale * ws.usage[i] / ws.limit[i], _LEAST_USE))
-        grown = minimum(own.exponent[i] * _EXPONENT_GROWTH, _LARGEST_EXPONENT)
-        shrunk = maximum(0.5 * own.exponent[i], _SMALLEST_EXPONENT)
-        turn = excess * own.excess[i]
-        exponent = where(turn > 0.0, grown, where(turn < 0.0, shrunk, own.exponent[i]))
-        own.exponent[i] = where(wanted, exponent, own.exponent[i])
-        own.excess[i] = where(wanted, excess, own.excess[i])
+        grown = minimum(exponents[i] * _EXPONENT_GROWTH, _LARGEST_EXPONENT)
+        shrunk = maximum(0.5 * exponents[i], _SMALLEST_EXPONENT)
+        turn = excess * excesses[i]
+        exponent = where(turn > 0.0, grown, where(turn < 0.0, shrunk, exponents[i]))
+        exponents[i] = where(wanted, exponent, exponents[i])
+        excesses[i] = where(wanted, excess, excesses[i])
         factor = exp(minimum(maximum(exponent * excess, -_LARGEST_LOG_STEP), _LARGEST_LOG_STEP))
         price = own.priced_usage[i] / ws.usage[i]
         revived = maximum((_REVIVAL if spending else 1.0) * price, ws.mu[i])

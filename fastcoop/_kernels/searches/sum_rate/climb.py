@@ -112,15 +112,6 @@ def fitted_rate(ws: Workspace) -> Value:
     return pooled(ws, rate)
 
 
-@_part.shared
-def step_once(ws: Workspace, accuracy: Value) -> Value:
-    """One step at the prices as they stand. Returns the sum rate of its design, in nats."""
-    ws.status = UNDECIDED
-    step_uphill(ws, True)
-    design_rates(ws, accuracy)
-    return fitted_rate(ws)
-
-
 @kernel
 def _remember(ws: Workspace, better: Mask, score: Value) -> None:
     own = summit(ws)
