@@ -8,17 +8,16 @@ from math import inf
 from ...machine import INTEGER, NUMBER, Part, Workspace, kernel, reals
 from ...method.carrier import tile
 from ...method.limits import has_prices
-from ...method.rows import copy, inner
+from ...method.rows import copy
 from ...method.shape import users
 from ...method.state import FEASIBLE, INVALID
 from ...method.system import solve_primal
-from .trials import choice, fits, fits_quickly, keep_start, start_trials
+from .trials import choice, fits, keep_start, start_trials
 
 # Exchanges stop once the steps reach this multiple of those of the plain loop, which drops the
 # user with the largest beta. That leaves room to finish within ten times.
 _STEP_BUDGET = 7.0
 _FREE_STEPS = 2000.0  # With no power limit, steps are cheap and a small problem may have this many.
-_BLAME_ROUNDS = 4  # Blame is passed along J this often, which reaches the users behind a conflict.
 
 _part = Part("admission_search", lambda shape: shape.admission)
 _own = _part.storage(
@@ -29,7 +28,6 @@ _own = _part.storage(
     order=reals(users),  # the dropped users, in the order of their going
     plain_choice=reals(users),
     blame=reals(users),
-    passed=reals(users),
 )
 
 
@@ -86,24 +84,18 @@ def _blame_by_beta(ws: Workspace) -> None:
 def _blame_by_cause(ws: Workspace) -> None:
     """If the limits are the obstacle, blame the user whose target costs the most power.
 
-    If interference is, pass the proof's weights back along J to the users that cause it.
+    If interference is, blame the user who weighs most in the proof. That weight is at the margin,
+    where a high target counts for less than its whole burden.
     """
-    K, blame, passed = ws.K, _own(ws).blame, _own(ws).passed
-    for k in range(K):
-        blame[k] = ws.proof[k] * choice(ws).chosen[k]
+    K, blame = ws.K, _own(ws).blame
     if ws.usable:
-        copy(ws.noise, passed, K)
-        solve_primal(ws, passed)
+        copy(ws.noise, blame, K)
+        solve_primal(ws, blame)
         for k in range(K):
-            blame[k] = passed[k] * ws.q[k]
-    for _ in range(0 if ws.usable else _BLAME_ROUNDS):
+            blame[k] *= ws.q[k]
+    else:
         for k in range(K):
-            passed[k] = blame[k] / ws.image[k]
-        for j in range(K):
-            blame[j] += inner(ws.J[j], passed, K) * ws.q[j]
-    for k in range(K):
-        # Blame is at the margin, where a high target counts for less than its whole burden.
-        blame[k] *= 1.0 if ws.usable else 1.0 + ws.gamma[k]
+            blame[k] = ws.proof[k] * choice(ws).chosen[k] * (1.0 + ws.gamma[k])
 
 
 @kernel
@@ -141,14 +133,14 @@ def _drop_until_fit(ws: Workspace, plain: bool, refuted: bool) -> int:
 
 
 @kernel
-def _add_back(ws: Workspace, listed: int, but: int, quickly: bool) -> int:
+def _add_back(ws: Workspace, listed: int, but: int) -> int:
     """Add those of the first `listed` dropped users who fit, last dropped first. Says how many."""
     added = 0
     for i in range(listed - 1, -1, -1):
         u = _in_order(ws, i)
         if not _is_chosen(ws, u) and u != but and not ws.cancelled:
             _choose(ws, u, True)
-            if fits_quickly(ws) if quickly else fits(ws, True, True):
+            if fits(ws, True, True):
                 added += 1
                 keep_start(ws)
             else:
@@ -175,11 +167,11 @@ def _exchange(ws: Workspace, u: int, power: float) -> float:
         other = _in_order(ws, i)
         if not _is_chosen(ws, other) and other != u and _within_budget(ws):
             _choose(ws, other, True)
-            if fits_quickly(ws):
+            if fits(ws, True, True):
                 needed, better = ws.power, ws.power < power
                 if better:
                     keep_start(ws)
-                if _add_back(ws, listed, u, True):
+                if _add_back(ws, listed, u):
                     return inf
                 if better:
                     return needed
@@ -209,7 +201,7 @@ def _admit_class(ws: Workspace, refuted: bool) -> None:
                 if _is_open(ws, u):
                     _drop(ws, u)
                 _choose(ws, u, False)
-    _add_back(ws, own.dropped, -1, False)
+    _add_back(ws, own.dropped, -1)
 
     power, changed = inf, False
     _blame_by_cost(ws)
@@ -224,7 +216,7 @@ def _admit_class(ws: Workspace, refuted: bool) -> None:
             _drop(ws, u)
             _blame_by_cost(ws)
     if changed:
-        _add_back(ws, own.dropped, -1, False)
+        _add_back(ws, own.dropped, -1)
 
 
 @kernel

@@ -1,10 +1,7 @@
 """A *trial* asks whether the chosen users fit. These kernels take one problem."""
 
-from math import inf
-
 from ...machine import FLAG, INTEGER, NUMBER, SCALAR, Part, Workspace, complexes, kernel, reals
 from ...method.carrier import tile
-from ...method.limits import has_prices
 from ...method.link_form import quantisers
 from ...method.rows import copy, copy_matrix
 from ...method.scaling import prepare
@@ -12,8 +9,6 @@ from ...method.shape import antennas, limits_and_total, link_size, users, users_
 from ...method.state import FEASIBLE
 from ..links.search import design_prices
 from ..tasks import solve_task, start_cold
-
-_QUICK, _QUICK_PRICED = 2.0, 5.0  # Nearly every set that fits shows a design in so many warm steps.
 
 _part = Part("admission", lambda shape: shape.admission)
 choice = _part.storage(
@@ -110,20 +105,3 @@ def fits(ws: Workspace, warm: bool, first_design: bool) -> bool:
     solve_task(ws, own.newton != 0, False, first_design, own.tol)
     choice(ws).steps += ws.steps
     return ws.status <= FEASIBLE
-
-
-@kernel
-def fits_quickly(ws: Workspace) -> bool:
-    """A trial that gives up early. An exchange is a guess, so it need not be refuted."""
-    limit = ws.step_limit
-    if _own(ws).newton and not ws.links and ws.most < inf:
-        _limit_steps(ws, min(limit, _QUICK_PRICED if has_prices(ws) else _QUICK))
-    fitting = fits(ws, True, True)
-    _limit_steps(ws, limit)
-    return fitting
-
-
-@kernel
-def _limit_steps(ws: Workspace, limit: float) -> None:
-    for t in range(ws.tiles):
-        tile(ws, t).step_limit = limit

@@ -24,7 +24,7 @@ from ...machine import (
 from ...method.balance import SHIFT
 from ...method.bound import lower_map
 from ...method.carrier import all_exact, counted, pooled, pooled_max, tile
-from ...method.design import ACCURACY, ROUNDING_GAP
+from ...method.design import ACCURACY, ROUNDING_GAP, SHORTFALL
 from ...method.limits import scale_to_budget
 from ...method.linearise import linearise, retarget
 from ...method.rows import copy, copy_where, inner
@@ -39,7 +39,6 @@ _PERRON_SHARE = 0.01  # of the squared spread of q / I(q): the evaluation is no 
 _PERRON_ROUNDING = 1e-13  # The level keeps this far under the Perron root's, so that it can be met.
 _ESTIMATE_ERROR = 0.1  # The most that an estimated J is trusted to be off by.
 _PROOF_ROUNDING = 1.0 + 1e-11  # on the upper bound, for the rounding of `beta`
-_OVERSHOOT = 1.0 + 1e-9  # A design further above the upper bound shows that rounding has won.
 
 _part = Part("max_min", lambda shape: shape.balances)
 _own = _part.storage(
@@ -167,7 +166,7 @@ def aimed_level(ws: Workspace) -> Value:
 def cost_of_level(ws: Workspace) -> Value:
     """The priced power that the design may lose for each unit of the common SINR's logarithm.
 
-    Scaling a design down costs most to the user who hears the largest share of noise.
+    Scaling a design down costs most to the user whose noise is largest beside its interference.
     """
     share = 0.0
     for t in range(ws.tiles):
@@ -195,7 +194,8 @@ def conclude_level(ws: Workspace, alive: Mask, tol: float) -> None:
     """Scale the design to the limits, and settle its level, its proof and the status."""
     sound = fill_the_limits(ws, alive)
     level, upper = fitted_level(ws, 1.0), ws.upper_bound * _PROOF_ROUNDING
-    sound = sound & (level > 0.0) & (level <= upper * _OVERSHOOT)
+    # A design above the upper bound, by more than an SINR may be off, shows that rounding has won.
+    sound = sound & (level > 0.0) & (level <= upper * (1.0 + SHORTFALL))
     close = level >= upper * (1.0 - where(ws.cut_short, tol, max(tol, ROUNDING_GAP)))
     status = where(sound, where(close, OPTIMAL, FEASIBLE), UNDECIDED)
     ws.status, ws.bound = where(alive, status, ws.status), where(alive, 0.0, ws.bound)

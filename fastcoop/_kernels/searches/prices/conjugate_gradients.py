@@ -24,8 +24,6 @@ from ...method.shape import antennas, limits_and_total
 from . import preconditioner, sampled_response
 
 _REDUCTION = 0.1  # of the residual by conjugate gradients. Less takes more products in all.
-_WORST_REDUCTION = 0.3  # of its largest entry, as the norm hardly sees a cheap limit
-_MOST_PRODUCTS = 40  # in one solve
 
 _part = Part("conjugate_gradients", preconditioner.part.needed)
 _own = _part.storage(
@@ -34,7 +32,6 @@ _own = _part.storage(
     **dict.fromkeys(("dw", "loss"), reals(antennas)),
     scale=NUMBER,
     goal=NUMBER,
-    worst_goal=NUMBER,
 )
 
 
@@ -67,16 +64,6 @@ def _precondition(ws: Workspace, wanted: Mask, max_min: bool) -> Value:
             own.residual[i] -= where(wanted, share * own.budget[i], 0.0)
     preconditioner.apply_inverse(ws, own.residual, True, own.scaled)
     return inner(own.residual, own.scaled, n)
-
-
-@kernel
-def _worst(ws: Workspace, limit: Vector) -> Value:
-    """The largest relative error in a usage that the residual leaves, and no slack takes up."""
-    worst = 0.0
-    for i in range(ws.limits):
-        error = magnitude(_own(ws).residual[i]) * preconditioner.felt_share(ws, i) / limit[i]
-        worst = maximum(error, worst)
-    return worst
 
 
 @kernel
@@ -114,10 +101,9 @@ def solve(
     if max_min:
         preconditioner.apply_inverse(ws, own.budget, True, own.along)
     norm, before = _precondition(ws, wanted, max_min), 1.0
-    own.worst_goal = where(own.goal < 0.0, _WORST_REDUCTION * _worst(ws, limit), own.worst_goal)
     own.goal = where(own.goal < 0.0, _REDUCTION**2 * norm, own.goal)
-    for _ in range(_MOST_PRODUCTS):
-        wanted = wanted & (norm > 0.0) & ((norm > own.goal) | (_worst(ws, limit) > own.worst_goal))
+    for _ in range(n):
+        wanted = wanted & (norm > 0.0) & (norm > own.goal)
         if not any_lane(wanted) or ws.cancelled:
             break
         for i in range(n):

@@ -10,6 +10,7 @@ from math import inf
 from typing import Any
 
 from ...machine import (
+    EPSILON,
     FLAG,
     NUMBER,
     Mask,
@@ -34,17 +35,11 @@ from ...method.shape import antennas, limits_and_total
 from . import conjugate_gradients, exact_response, sampled_response
 
 _CENTRING = 0.5  # The barrier's cost as a multiple of the squared residual, which the step leaves.
-_FASTEST_FALL, _SLOWEST_FALL = 0.01, 0.5  # of tau in one step
-_FIRST_COST = 0.1  # The most that the first barrier costs, relative to the priced power.
-_REVIVAL = 1e-3  # Whatever tau was, the barrier may cost this share of the squared residual.
 _ROUNDS = 4  # of Newton's method on the linearised problem. They need no evaluation.
-_TO_BOUNDARY = 0.98  # The share of the way to zero that a multiplier or slack may go in a round.
+_TO_BOUNDARY = 0.98  # The share of the way to zero that a multiplier, a slack or q may go at once.
 _CLEARLY_SLACK = 10.0  # A slack of so many times the typical step leaves the system.
-_NEGLIGIBLE = 1e-10  # of the Hessian's scale: added to the barrier, it keeps the system definite.
-_FARTHEST_UNDER, _FARTHEST_OVER = 1e-3, 3.0  # The root of usage over limit, as far as `_bend` goes.
-_FIRST_RADIUS, _LEAST_RADIUS, _WIDENING = 8.0, 1.3, 3.0  # See `_trust`.
-_MOST_GROWTH = 10.0  # of an antenna's price in one step
-_LEAST_SHARE = 0.05  # A linear prediction of q may not fall below this share of it.
+_NEGLIGIBLE = 1e-10  # of the Hessian's scale: added to its diagonal, it keeps that positive.
+_RADIUS, _LEAST_RADIUS = 8.0, 1.3  # Factors by which a price may change in a step: see `_trust`.
 
 _part = Part("interior_point", lambda shape: shape.searches_prices)
 _own = _part.storage(
@@ -93,11 +88,7 @@ def _choose_barrier(ws: Workspace, n: int, least_cost: Value, caution: Value) ->
     for i in range(n):
         move = _centred(ws, i, own.scale[i], last) - ws.mu[i]
         residual += where(can_bind(ws.limit[i]), own.scale[i] * move * move, 0.0)
-    capped = minimum(residual, 1.0)
-    highest = maximum(_SLOWEST_FALL * last * count, _REVIVAL * capped)
-    cost = minimum(_CENTRING * residual, where(own.started, highest, _FIRST_COST))
-    cost = maximum(cost, where(own.started, _FASTEST_FALL * last * count, 0.0))
-    cost = maximum(cost, caution * sqrt(capped))
+    cost = maximum(_CENTRING * residual, caution * sqrt(minimum(residual, 1.0)))
     own.tau = minimum(maximum(cost, least_cost), 1.0) / count
     return residual
 
@@ -111,7 +102,7 @@ def _choose_limits(ws: Workspace, wanted: Mask, max_min: bool) -> None:
         clear = (room - pull > _CLEARLY_SLACK * sqrt(own.scale[i] * own.tau)) & (not max_min)
         free = can_bind(ws.limit[i]) & negate(clear) & (max_min or i < ws.limits)
         known = own.started & (own.free[i] > 0.0) & (ws.mu[i] > 0.0)
-        own.diagonal[i] = fma(1e-6, own.scale[i], own.diagonal[i])
+        own.diagonal[i] = fma(_NEGLIGIBLE, own.scale[i], own.diagonal[i])
         multiplier = where(known, ws.mu[i], _centred(ws, i, own.diagonal[i], own.tau))
         own.multiplier[i] = where(free, multiplier, 0.0 if i < ws.limits else 1.0)
         own.slack[i] = where(wanted & negate(known), own.tau / multiplier, own.slack[i])
@@ -122,9 +113,9 @@ def _choose_limits(ws: Workspace, wanted: Mask, max_min: bool) -> None:
 def _trust(ws: Workspace, wanted: Mask, residual: Value) -> Value:
     """The factor by which a price may change: more after a step that helped, less otherwise."""
     own = _own(ws)
-    wider = minimum(own.radius * _WIDENING, _FIRST_RADIUS / sqrt(minimum(residual, 1.0)))
-    radius = where(residual < own.residual, wider, sqrt(minimum(own.radius, _FIRST_RADIUS)))
-    radius = where(own.started, maximum(radius, _LEAST_RADIUS), _FIRST_RADIUS)
+    wide = _RADIUS / sqrt(minimum(residual, 1.0))
+    narrow = maximum(sqrt(minimum(own.radius, _RADIUS)), _LEAST_RADIUS)
+    radius = where(own.started, where(residual < own.residual, wide, narrow), _RADIUS)
     own.radius, own.residual = (
         where(wanted, radius, own.radius),
         where(wanted, residual, own.residual),
@@ -143,7 +134,7 @@ def _bend(ws: Workspace) -> None:
     own = _own(ws)
     for i in range(ws.limits + 1):
         usage, limit = own.usage[i], own.limit[i]
-        ratio = minimum(maximum(sqrt(usage / limit), _FARTHEST_UNDER), _FARTHEST_OVER)
+        ratio = sqrt(maximum(usage / limit, EPSILON))
         secant = maximum((1.0 + ratio) / (2.0 * ratio * ratio) - 1.0, 0.0)
         own.stiffness[i] = fma(secant, own.diagonal[i], _NEGLIGIBLE * own.scale[i])
         enlarged = fma(usage - limit, 2.0 * ratio * ratio / (1.0 + ratio), limit)
@@ -194,7 +185,7 @@ def _move(ws: Workspace, wanted: Mask, max_min: bool, radius: Value) -> None:
     for m in range(ws.M):
         change = own.per_antenna[m] / ws.w[m]
         rise, fall, total = maximum(change, rise), maximum(-change, fall), total + change
-    length = minimum((minimum(radius, _MOST_GROWTH) - 1.0) / rise, (1.0 - 1.0 / radius) / fall)
+    length = minimum((radius - 1.0) / rise, (1.0 - 1.0 / radius) / fall)
     wanted, length = wanted & (magnitude(total) < inf), minimum(length, 1.0)
     # For max-min, only the ratios of the prices matter. The total's multiplier stays at 1.
     gauge = 1.0 / fma(length, own.step[ws.limits], 1.0)
@@ -206,9 +197,8 @@ def _move(ws: Workspace, wanted: Mask, max_min: bool, radius: Value) -> None:
     for t in range(ws.tiles):
         part = tile(ws, t)
         for k in range(ws.K):
-            trial = maximum(
-                fma(length, part.newton[k], part.trial[k]), _LEAST_SHARE * part.trial[k]
-            )
+            least = (1.0 - _TO_BOUNDARY) * part.trial[k]
+            trial = maximum(fma(length, part.newton[k], part.trial[k]), least)
             part.trial[k] = where(wanted, trial * gauge, part.trial[k])
 
 

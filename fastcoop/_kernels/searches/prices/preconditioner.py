@@ -35,8 +35,6 @@ _own = Part("preconditioner_factors", part.needed).storage(
     half_solved=reals(lambda shape: 2, users),
 )
 
-_LEAST_DIAGONAL = 1e-6  # of `a`: a smaller difference is not to be trusted.
-
 
 @kernel
 def _leaf(ws: Workspace, m: int) -> int:
@@ -82,8 +80,7 @@ def model_diagonal(ws: Workspace, out: Vector) -> None:
     own = _own(ws)
     _gather_leaves(ws)
     for i in range(ws.limits + 1):
-        whole = own.stiffness[i]
-        out[i] = maximum(whole - dot(ws, own.modes[i], own.modes[i], ws.K), _LEAST_DIAGONAL * whole)
+        out[i] = maximum(own.stiffness[i] - dot(ws, own.modes[i], own.modes[i], ws.K), 0.0)
         if i < ws.limits:
             _pass_up(ws, i, ws.unit[ws.K])
 
@@ -104,12 +101,6 @@ def factor_model(ws: Workspace, barrier: Vector) -> None:
             _pass_up(ws, i, where(barrier[i] > 0.0, barrier[i] * inverse, 1.0))
     multiply(ws, own.modes, own.scaled_modes, own.lower, n, K, K)
     lu.factor(ws, own.lower, ws.unit[K], _factors(ws))
-
-
-@kernel
-def felt_share(ws: Workspace, i: int) -> Value:
-    """The share of limit i's stiffness that is the Hessian's, and not the barrier's."""
-    return _own(ws).passed[i]
 
 
 @part.shared

@@ -35,8 +35,6 @@ from .preconditioner import model
 # The relative size of the move. A smaller one drowns in the rounding at high SINRs.
 _MOVE = 1e-4
 _SCALING_ROUNDS = 3  # More make the estimate of dI/dw no better.
-_STIFFER = 1.01  # The model's softest directions keep this much stiffness, as it is only a model.
-_MOST_OF_PRICE = 0.3  # A cheap antenna hardly answers its price, which may then move by this much.
 
 _part = Part(
     "sampled_response", lambda shape: shape.searches_prices and not shape.exact_derivatives
@@ -76,7 +74,7 @@ def _model_hessian(ws: Workspace, scale: Value) -> None:
         a[m] = _row_sum(V[m], K) / cost
     for j in span(0, K, ws.cols):
         J = cols(j)
-        scaling = where(own.total[J] > 0.0, 1.0 / sqrt(own.total[J] * _STIFFER), 0.0)
+        scaling = where(own.total[J] > 0.0, 1.0 / sqrt(own.total[J]), 0.0)
         for m in range(M):
             V[m, J] = V[m, J] * scaling
 
@@ -198,8 +196,7 @@ def product(ws: Workspace, max_min: bool, scale: Value, dw: Vector, out: Vector)
         for k in range(K):
             size = maximum(magnitude(own.dq[k] / own.q[k]), size)
         for m in range(M):
-            reach = maximum(own.inverse[m], (_MOVE / _MOST_OF_PRICE) / own.w[m])
-            size = maximum(magnitude(dw[m]) * reach, size)
+            size = maximum(magnitude(dw[m]) * own.inverse[m], size)
     size = pooled_max(ws, size)
     step = where(size > 0.0, _MOVE / size, 0.0)
     for t in range(ws.tiles):

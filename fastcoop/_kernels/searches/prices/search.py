@@ -15,7 +15,6 @@ from ...machine import (
     Value,
     Workspace,
     any_lane,
-    fma,
     kernel,
     magnitude,
     maximum,
@@ -25,8 +24,8 @@ from ...machine import (
     where,
 )
 from ...method.balance import CEILING, balance
-from ...method.bound import forget_bound
-from ...method.carrier import counted, pooled, pooled_any, pooled_max, tile
+from ...method.bound import HOPELESS, forget_bound
+from ...method.carrier import counted, pooled, pooled_any, tile
 from ...method.design import ACCURACY, ROUNDING_GAP, find_powers
 from ...method.limits import EXCESS, SURPLUS, apply_prices, clear_prices, measure_usage
 from ...method.newton import BRACKET_TOL, FIRST_GROWTH, FIRST_SLACK, advance, examine
@@ -47,27 +46,23 @@ _REPLAYING = 4.0  # It repeats its best evaluation, to leave that design. This i
 _DONE = 5.0
 _ABSENT = 6.0  # It takes no part in this search.
 
-# If some antenna has no limit, a bound of this many times the users' need alone is a proof, and
+# If some antenna has no limit, a bound of HOPELESS times the users' need alone is a proof, and
 # a hundredth of it must do where the search can get no further. Neither counts unless the bound
 # is also far above the power without limits.
-_UNBOUNDED, _UNBOUNDED_AT_STALL, _FAR_ABOVE = 1e10, 1e8, 1e4
+_HOPELESS_AT_STALL, _FAR_ABOVE = 1e8, 1e4
 
-_BARRIER_SHARE, _SLACK_SHARE = 0.3, 0.2  # of the tolerance: for the barrier, and for q's slack
-_HOLD_SHARE = 0.6  # Within this share of the tolerance, only q has to settle: the prices hold.
+_GAP_SHARE = 0.3  # of the tolerance: for the barrier, and as much again for q's slack
 _LOOSEST_AIM = 1e-6  # A wider barrier could hide a design, whatever gap the caller accepts.
-_UNSETTLED = 4.5  # While q moves by more than this factor, the usage says little of the prices.
 _PATIENCE = 15.0  # steps with no progress, after which rounding is taken to be the obstacle
 _PROGRESS = 0.8  # A gap or residual must fall to this share of its best to count as progress.
-_TIE_BREAK = 1e-3  # The weight of the proven gap in choosing among designs of much the same power.
 _UNHURRIED = 20.0  # With fewer steps allowed, the search may well be cut short.
 _CAUTION = 0.2  # With no design and no time, aim inside the limits by this share of the residual.
 _MOST_CAUTION = 3.0  # Under a cap on the steps, each of the first so many adds that share again.
-_RETURN_GROWTH = 3.0  # A price step that loses the design has left q only a little too low.
-_CHARGE_ROUNDING = 1.0 + 1e-14
+_CHARGE_ROUNDING = 1.0 + 1e-14  # on `mu @ limit`, which the bound loses
 
-# The powers are found no more exactly than the next step can use: to a share of the squared
-# residual, between a share of the barrier's cost and a fixed limit.
-_RESIDUAL_ACCURACY, _BARRIER_ACCURACY, _ROUGHEST = 0.01, 0.01, 1e-3
+# The powers are found no more exactly than the next step can use: to this share of the squared
+# residual, or of the allowed gap if that is larger.
+_POWER_ACCURACY = 0.01
 
 _part = Part("price_search", lambda shape: shape.searches_prices)
 _power = Part("priced_power", lambda shape: shape.searches_prices and shape.task == LEAST_POWER)
@@ -91,7 +86,6 @@ _own = _part.storage(
     seen_usable=FLAG,
     best_merit=NUMBER,
     best_bound=NUMBER,
-    residual=NUMBER,
     least_residual=NUMBER,
     idle=NUMBER,  # the steps since the last progress
     growth=NUMBER,
@@ -120,10 +114,9 @@ def _begin(ws: Workspace, maximin: bool, wanted: Mask, afresh: Mask, tol: float)
     own.max_min, own.tol, own.status, own.final_bound = maximin, tol, ws.status, ws.bound
     own.hopeless = own.seen_usable = False
     own.free_power = own.bound = own.best_bound = own.idle = 0.0
-    own.best_merit = own.residual = own.least_residual = inf
+    own.best_merit = own.least_residual = inf
     # Short slots add up to one search only if each begins as accurately as the last may have ended.
-    short = (ws.step_limit < _UNHURRIED) | (ws.deadline < inf)
-    own.growth, own.accuracy = FIRST_GROWTH, where(short, _BARRIER_ACCURACY * tol, _ROUGHEST)
+    own.growth, own.accuracy = FIRST_GROWTH, _POWER_ACCURACY * min(tol, _LOOSEST_AIM)
     interior_point.restart(ws)
     start_clock(ws)
 
@@ -220,7 +213,7 @@ def _need_alone(ws: Workspace) -> Value:
 @kernel
 def _beyond(ws: Workspace, stalled: Mask) -> Value:
     """The power above which a bound at these prices proves infeasibility."""
-    vast = where(stalled, _UNBOUNDED_AT_STALL, _UNBOUNDED) * _need_alone(ws)
+    vast = where(stalled, _HOPELESS_AT_STALL, HOPELESS) * _need_alone(ws)
     vast = where(ws.priced, maximum(vast, _FAR_ABOVE * _own(ws).free_power), inf)
     return where(ws.most < inf, ws.most, vast)
 
@@ -251,7 +244,7 @@ def _judge(ws: Workspace) -> None:
 def _remember_if_best(ws: Workspace) -> Mask:
     """Keep the point and the prices if their design is the best so far, and note any progress."""
     own = _own(ws)
-    merit = where(own.fits, fma(_TIE_BREAK, own.gap, maximum(own.model_gap, 0.0)), inf)
+    merit = where(own.fits, maximum(own.model_gap, 0.0), inf)
     best, raised = _running(ws) & (merit <= own.best_merit), own.bound * _PROGRESS > own.best_bound
     own.idle = where(raised | (merit < _PROGRESS * own.best_merit), 0.0, own.idle + 1.0)
     own.best_merit = minimum(merit, own.best_merit)
@@ -274,7 +267,7 @@ def _step_users(ws: Workspace, wanted: Mask, slack_cost: Value) -> None:
         if any_lane(lost):
             balance(part, lost, own.growth)
             factor(part, part.J, 1.0)
-    own.growth = where(own.usable, _RETURN_GROWTH, minimum(own.growth * own.growth, CEILING))
+    own.growth = where(own.usable, FIRST_GROWTH, minimum(own.growth * own.growth, CEILING))
     own.seen_usable |= own.usable
     # With no design at the prices that it began with, only a search without them can say why.
     over = wanted & own.hopeless & negate(own.seen_usable)
@@ -284,18 +277,6 @@ def _step_users(ws: Workspace, wanted: Mask, slack_cost: Value) -> None:
             part = tile(ws, t)
             for k in range(ws.K):
                 part.trial[k] = where(over, part.trial[k] / part.floor[k], part.trial[k])
-
-
-@kernel
-def _settled(ws: Workspace) -> Mask:
-    """Whether `trial` is near enough to q for the usage at q to say how the prices should move."""
-    move = 0.0
-    for t in range(ws.tiles):
-        part = tile(ws, t)
-        for k in range(ws.K):
-            ratio = where(part.gamma[k] > 0.0, part.trial[k] / part.q[k], 1.0)
-            move = maximum(maximum(ratio, 1.0 / ratio), move)
-    return pooled_max(ws, move) < _UNSETTLED
 
 
 @kernel
@@ -317,13 +298,13 @@ def _step(ws: Workspace) -> Mask:
     if not any_lane(moving):
         return moving
     own, allowance = _own(ws), _allowance(ws)
+    repricing = moving & own.usable
     if not own.max_min:
-        _step_users(ws, moving, _SLACK_SHARE * allowance)
-    holding = own.fits & (own.model_gap <= _HOLD_SHARE * min(own.tol, _LOOSEST_AIM))
-    if not own.max_min:  # The same goes where the limits are already out of reach at these prices.
-        holding = holding | (own.power * (1.0 - own.model_gap) > _beyond(ws, False) + allowance)
-    repricing = moving & own.usable & negate(holding) & _settled(ws)
-    finest = _BARRIER_ACCURACY * allowance / (own.power + ws.charge)
+        _step_users(ws, moving, _GAP_SHARE * allowance)
+        # Where the limits are already out of reach at these prices, only q has to settle.
+        out_of_reach = own.power * (1.0 - own.model_gap) > _beyond(ws, False) + allowance
+        repricing = repricing & negate(out_of_reach)
+    error = allowance / (own.power + ws.charge)
     if any_lane(repricing):
         hurried = (ws.step_limit < _UNHURRIED) | (ws.deadline < inf) | (own.tol > _LOOSEST_AIM)
         caution = _CAUTION * where(
@@ -331,14 +312,13 @@ def _step(ws: Workspace) -> Mask:
         )
         caution = where(hurried & (own.best_merit == inf), caution, 0.0)
         residual = interior_point.step_prices(
-            ws, repricing, own.max_min != 0, _BARRIER_SHARE * allowance, caution
+            ws, repricing, own.max_min != 0, _GAP_SHARE * allowance, caution
         )
         progress = repricing & (residual < _PROGRESS**2 * own.least_residual)
-        own.residual = where(repricing, residual, own.residual)
+        error = where(repricing, maximum(residual, error), error)
         own.least_residual = where(progress, residual, own.least_residual)
         own.idle = where(progress, 0.0, own.idle)
-    rough = where(holding, 0.0, _RESIDUAL_ACCURACY * own.residual)
-    own.accuracy = minimum(maximum(rough, finest), _ROUGHEST)
+    own.accuracy = _POWER_ACCURACY * minimum(error, 1.0)
     return repricing
 
 
