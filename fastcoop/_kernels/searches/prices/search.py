@@ -25,7 +25,7 @@ from ...machine import (
 )
 from ...method.balance import CEILING, balance
 from ...method.bound import HOPELESS, forget_bound
-from ...method.carrier import counted, pooled, pooled_any, tile
+from ...method.carrier import counted, pooled, pooled_any, pooled_max, tile
 from ...method.design import ACCURACY, ROUNDING_GAP, find_powers
 from ...method.limits import EXCESS, SURPLUS, apply_prices, clear_prices, measure_usage
 from ...method.newton import BRACKET_TOL, FIRST_GROWTH, FIRST_SLACK, advance, examine
@@ -53,6 +53,7 @@ _HOPELESS_AT_STALL, _FAR_ABOVE = 1e8, 1e4
 
 _GAP_SHARE = 0.3  # of the tolerance: for the barrier, and as much again for q's slack
 _LOOSEST_AIM = 1e-6  # A wider barrier could hide a design, whatever gap the caller accepts.
+_UNSETTLED = 4.5  # While q moves by more than this factor, the usage says little of the prices.
 _PATIENCE = 15.0  # steps with no progress, after which rounding is taken to be the obstacle
 _PROGRESS = 0.8  # A gap or residual must fall to this share of its best to count as progress.
 _UNHURRIED = 20.0  # With fewer steps allowed, the search may well be cut short.
@@ -280,6 +281,18 @@ def _step_users(ws: Workspace, wanted: Mask, slack_cost: Value) -> None:
 
 
 @kernel
+def _settled(ws: Workspace) -> Mask:
+    """Whether `trial` is near enough to q for the usage at q to say how the prices should move."""
+    move = 0.0
+    for t in range(ws.tiles):
+        part = tile(ws, t)
+        for k in range(ws.K):
+            ratio = where(part.gamma[k] > 0.0, part.trial[k] / part.q[k], 1.0)
+            move = maximum(maximum(ratio, 1.0 / ratio), move)
+    return pooled_max(ws, move) < _UNSETTLED
+
+
+@kernel
 def _allowance(ws: Workspace) -> Value:
     """The priced power that the gap allows to be lost."""
     own = _own(ws)
@@ -304,6 +317,7 @@ def _step(ws: Workspace) -> Mask:
         # Where the limits are already out of reach at these prices, only q has to settle.
         out_of_reach = own.power * (1.0 - own.model_gap) > _beyond(ws, False) + allowance
         repricing = repricing & negate(out_of_reach)
+    repricing = repricing & _settled(ws)
     error = allowance / (own.power + ws.charge)
     if any_lane(repricing):
         hurried = (ws.step_limit < _UNHURRIED) | (ws.deadline < inf) | (own.tol > _LOOSEST_AIM)
