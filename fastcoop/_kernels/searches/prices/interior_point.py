@@ -84,11 +84,16 @@ def _choose_barrier(ws: Workspace, n: int, least_cost: Value, caution: Value) ->
     own, count = _own(ws), 0.0
     for i in range(n):
         count += where(can_bind(ws.limit[i]), 1.0, 0.0)
-    last, residual = where(own.started, own.tau, least_cost / count), 0.0
+    last, residual, excess = where(own.started, own.tau, least_cost / count), 0.0, 0.0
     for i in range(n):
+        binds, over = can_bind(ws.limit[i]), own.usage[i] - own.limit[i]
         move = _centred(ws, i, own.scale[i], last) - ws.mu[i]
-        residual += where(can_bind(ws.limit[i]), own.scale[i] * move * move, 0.0)
-    cost = maximum(_CENTRING * residual, caution * sqrt(minimum(residual, 1.0)))
+        residual += where(binds, own.scale[i] * move * move, 0.0)
+        excess += where(binds & (over > 0.0), over * over / own.scale[i], 0.0)
+    # The first residual of a warm search includes the last search's barrier. Caution against that
+    # would renew the barrier in every short slot, so only the excess over the limits counts there.
+    risk = minimum(where(own.started, residual, excess), 1.0)
+    cost = maximum(_CENTRING * residual, caution * sqrt(risk))
     own.tau = minimum(maximum(cost, least_cost), 1.0) / count
     return residual
 
