@@ -35,6 +35,7 @@ from ...method.shape import antennas, limits_and_total
 from . import conjugate_gradients, exact_response, sampled_response
 
 _CENTRING = 0.5  # The barrier's cost as a multiple of the squared residual, which the step leaves.
+_FASTEST_FALL = 0.01  # of tau in one step, so that the steps on the way still give designs
 _ROUNDS = 4  # of Newton's method on the linearised problem. They need no evaluation.
 _TO_BOUNDARY = 0.98  # The share of the way to zero that a multiplier, a slack or q may go at once.
 _CLEARLY_SLACK = 10.0  # A slack of so many times the typical step leaves the system.
@@ -94,6 +95,7 @@ def _choose_barrier(ws: Workspace, n: int, least_cost: Value, caution: Value) ->
     # would renew the barrier in every short slot, so only the excess over the limits counts there.
     risk = minimum(where(own.started, residual, excess), 1.0)
     cost = maximum(_CENTRING * residual, caution * sqrt(risk))
+    cost = maximum(cost, where(own.started, _FASTEST_FALL * last * count, 0.0))
     own.tau = minimum(maximum(cost, least_cost), 1.0) / count
     return residual
 

@@ -59,7 +59,7 @@ _PROGRESS = 0.8  # A gap or residual must fall to this share of its best to coun
 _UNHURRIED = 20.0  # With fewer steps allowed, the search may well be cut short.
 _CAUTION = 0.2  # With no design and no time, aim inside the limits by this share of the residual.
 _MOST_CAUTION = 3.0  # Under a cap on the steps, each of the first so many adds that share again.
-_CHARGE_ROUNDING = 1.0 + 1e-14  # on `mu @ limit`, which the bound loses
+_CHARGE_ROUNDING = 1.0 + 1e-14  # for the rounding of `mu @ limit`, which the bound subtracts
 
 # The powers are found no more exactly than the next step can use: to this share of the squared
 # residual, or of the allowed gap if that is larger.
