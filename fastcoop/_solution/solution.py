@@ -161,7 +161,11 @@ class Solution:
             if alike:
                 parts = {name: self._batched(mu) for name, mu in self._finite_multipliers().items()}
         if old.shares_links and np.array_equal(old.link_of_antenna, problem.link_of_antenna):
-            parts |= links.as_start(old, self.link_basis, self.link_bits) if self._results is None else {name: self._column(name) for name in ("r", "basis")}
+            parts |= (
+                links.as_start(old, self.link_basis, self.link_bits)
+                if self._results is None
+                else {name: self._column(name) for name in ("r", "basis")}
+            )
         q = np.maximum(q, 1.0 if problem.objective == POWER else _OFF)
         return parts | {"q": np.where(np.asarray(self.feasible)[..., None], q, np.nan)}
 
