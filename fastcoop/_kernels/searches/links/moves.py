@@ -33,7 +33,8 @@ _SHARE = (
 _ROUND = 6  # moves of the bases, between two of the prices
 _RENEWAL = 6  # rounds, after which a water-filling move makes the columns orthogonal again
 _TRIES, _BACKTRACK = 5, 0.3  # of a move that loses, or of an evaluation that has not settled
-_FINER = 0.1  # of `tol`, for what the prices' moves rest on
+_FINER = 0.1  # of `tol`, for the powers
+_FINEST = 1e-3  # of `tol`, for a move's gain: the usage that moves the prices is off by its root
 _SETTLED = 0.03  # The gradient is trusted once q moves by less than this share.
 _PATIENCE = 30  # rounds that gain nothing, after which the prices are taken to swing for ever
 _INSIDE = 1.0 - 5e-4  # The least power aims at this share of each limit, to leave itself room.
@@ -227,6 +228,13 @@ def _has_converged(ws: Workspace, small: float) -> bool:
 
 
 @kernel
+def prices_fell_short(ws: Workspace, tol: float) -> bool:
+    """Whether exact prices for the best bases might do better than the ascent's have."""
+    own = _own(ws)
+    return own.task == LEAST_POWER or own.value > own.best * (1.0 + tol)
+
+
+@kernel
 def task_under_way(ws: Workspace) -> int:
     """The task that the last slot was cut short in, or -1."""
     return int(_notes(ws)[_TASK]) - 1
@@ -264,7 +272,7 @@ def improve(ws: Workspace, task: int, enough: float, tol: float) -> float:
         moves, small = int(notes[_MOVES]) + 1, tol * abs(own.value)
         if moves % (_ROUND * _RENEWAL) == 1:
             _water_filling_move(ws)
-        elif not _quasi_newton_move(ws, _FINER * tol if priced else tol):
+        elif not _quasi_newton_move(ws, _FINEST * tol if priced else tol):
             going, moves = not _has_converged(ws, small), moves + -moves % _ROUND
         notes[_MOVES] = float(moves)
         if going and moves % _ROUND == 0:

@@ -5,7 +5,7 @@ optimum with those links unlimited, and `ws.r` is that of this relaxation throug
 take one problem.
 """
 
-from math import inf, nan, sqrt
+from math import inf, nan
 
 from ...machine import INTEGER, SCALAR, Part, Workspace, abs2, kernel, reals
 from ...method import link_form
@@ -22,18 +22,16 @@ from ..sum_rate.search import maximize_sum_rate, start_evenly
 from .bases import is_shared, split_equally, water_fill
 from .cut_set import most_level, most_sum_rate
 from .kept import ANSWER, CURRENT, keep, kept, restore
-from .moves import improve, leave_under_way, step, task_under_way
+from .moves import improve, leave_under_way, prices_fell_short, step, task_under_way
 
 _TIGHT = 1e-7  # The gap of an exact solve.
 _ROUGH = 1e-3  # The error in the powers that the first bases are chosen for.
 _UNHURRIED = 20  # With fewer steps allowed, none is spent on the bound.
 _SEARCH_BUDGET = 1e6  # With no limit on the power, a design is sought at this times the bound.
-_RESERVE = 0.05  # of the steps, for the exact solve
 
 _part = Part("shared_links", link_form.part.needed)
 _own = _part.storage(
     tol=SCALAR,
-    gap=SCALAR,  # of an exact solve
     best=SCALAR,  # the answer's objective or minus its power, and -inf while there is no design
     in_hand=INTEGER,  # whether the workspace holds the answer's design
     # The relaxation's proof.
@@ -43,12 +41,14 @@ _own = _part.storage(
 
 
 @_part.shared
-def _solve(ws: Workspace, search: bool, gap: float) -> float:
+def _solve(ws: Workspace, search: bool, steps: float) -> float:
     """Solve for the bases as they stand. Returns the objective or minus the power, or -inf.
 
-    With no step left it repeats an evaluation, which is no new step.
+    With no `steps` to take it repeats an evaluation, which is no new step, and designs for that.
     """
-    cut_short, ws.steps = ws.cut_short, min(ws.steps, ws.step_limit - 1.0)
+    cut_short, limit, repeating = ws.cut_short, ws.step_limit, steps < 1.0
+    ws.step_limit = ws.steps + steps
+    ws.steps -= repeating
     reopen(ws)
     if ws.limits:
         apply_prices(ws)
@@ -57,13 +57,14 @@ def _solve(ws: Workspace, search: bool, gap: float) -> float:
         forget_bound(part, True)
         for k in range(ws.K):
             part.level[k] = 1.0
+    tol = _own(ws).tol
     if ws.task == LEAST_POWER:
-        minimize_power(ws, True, gap)
+        minimize_power(ws, True, min(tol, _TIGHT))
     elif ws.task == MAX_MIN:
-        maximize_min_sinr(ws, gap)
+        maximize_min_sinr(ws, min(tol, _TIGHT))
     else:
-        maximize_sum_rate(ws, search, _own(ws).tol)
-    ws.cut_short |= cut_short
+        maximize_sum_rate(ws, search, tol)
+    ws.step_limit, ws.cut_short = limit, cut_short or (ws.cut_short and not repeating)
     if ws.status > FEASIBLE:
         return -inf
     return -ws.power if ws.task == LEAST_POWER else ws.objective
@@ -81,29 +82,36 @@ def _may_go_on(ws: Workspace) -> bool:
 
 
 @kernel
-def _offer(ws: Workspace, search: bool) -> float:
-    """Solve for the bases as they stand, and make that the answer if it is the best so far."""
+def _offer(ws: Workspace, merit: float) -> float:
+    """Make the design in hand the answer, if it is the best so far."""
     own = _own(ws)
-    merit = _solve(ws, search, own.gap)
     own.in_hand = merit >= own.best
     if own.in_hand:
         own.best = merit
         keep(ws, ANSWER, False)
-    if search or not own.in_hand:
-        kept(ws).next = ANSWER
     return merit
+
+
+@kernel
+def _solve_exactly(ws: Workspace, search: bool) -> float:
+    return _offer(ws, _solve(ws, search, ws.step_limit - ws.steps)) if _may_go_on(ws) else -inf
 
 
 @_part.shared
 def _ascend(ws: Workspace, task: int, enough: float) -> float:
-    """Improve the bases, within a share of the steps. Returns their merit."""
-    limit = ws.step_limit
-    ws.step_limit -= float(int(_RESERVE * limit))
-    merit = -inf
-    if _may_go_on(ws):
-        merit = improve(ws, task, enough, _own(ws).tol)
-        kept(ws).next, _own(ws).in_hand = CURRENT, False
-    ws.step_limit = limit
+    """Improve the bases. Returns their merit."""
+    if not _may_go_on(ws):
+        return -inf
+    kept(ws).next, _own(ws).in_hand = CURRENT, False
+    return improve(ws, task, enough, _own(ws).tol)
+
+
+@kernel
+def _conclude(ws: Workspace) -> float:
+    """Design for the ascent's best point, and then see whether exact prices do better."""
+    merit = _offer(ws, _solve(ws, False, 0.0))
+    if has_prices(ws) and ws.task != SUM_RATE and prices_fell_short(ws, _own(ws).tol):
+        merit = max(_solve_exactly(ws, False), merit)
     return merit
 
 
@@ -173,30 +181,33 @@ def _reach_targets(ws: Workspace, warm: bool, bound: float) -> float:
 def _least_power(ws: Workspace, warm: bool, first_design: bool, bound: float) -> None:
     own = _own(ws)
     if task_under_way(ws) != MAX_MIN:
-        direct = warm or _is_hurried(ws) or not (first_design or has_prices(ws))
-        usable = direct and _ascend(ws, LEAST_POWER, inf) > -inf
-        if (usable or not direct) and _offer(ws, False) > -inf and direct:
-            return
-        if direct and not usable and ws.cut_short:
-            leave_under_way(ws, MAX_MIN)
+        if warm or _is_hurried(ws) or not (first_design or has_prices(ws)):
+            if _ascend(ws, LEAST_POWER, inf) == -inf:
+                leave_under_way(ws, MAX_MIN if ws.cut_short else -1)
+            elif _conclude(ws) > -inf:
+                return
+        else:
+            _solve_exactly(ws, False)
     if own.best == -inf and _may_go_on(ws):
         if _reach_targets(ws, warm, bound) < 1.0 and ws.cut_short:
             return
         _drop_prices(ws)
         keep(ws, CURRENT, True)
-        _offer(ws, False)
+        _solve_exactly(ws, False)
     if own.best > -inf and not first_design and _may_go_on(ws):
         _drop_prices(ws)
         if _ascend(ws, LEAST_POWER, inf) > -inf:
-            _offer(ws, False)
+            _conclude(ws)
 
 
 @kernel
 def _climb(ws: Workspace, search: bool) -> None:
     """Improve the bases. Then search among the users, and begin again if that gains."""
     while _ascend(ws, ws.task, inf) > -inf:
-        merit = _offer(ws, False)
-        if not (search and _may_go_on(ws)) or _offer(ws, True) <= merit * (1.0 + _own(ws).tol):
+        merit = _conclude(ws)
+        if ws.task == SUM_RATE and _solve_exactly(ws, search) > merit * (1.0 + _own(ws).tol):
+            kept(ws).next = ANSWER
+        else:
             break
 
 
@@ -214,12 +225,15 @@ def _maximize(ws: Workspace, warm: bool, search: bool) -> None:
     """Bases that were chosen without a user give it no reason to come back, so start afresh too."""
     if warm:
         _climb(ws, search)
-    if (_own(ws).best == -inf or (search and _leaves_users_out(ws))) and _may_go_on(ws):
+    best = _own(ws).best
+    if (best == -inf or (search and _leaves_users_out(ws))) and _may_go_on(ws):
         _start_afresh(ws, ws.task, True)
         _climb(ws, search)
-    if _own(ws).best == -inf or (not warm and _may_go_on(ws)):
+        if _own(ws).best == best > -inf:
+            kept(ws).next = ANSWER
+    if not warm and _may_go_on(ws):
         _start_afresh(ws, ws.task, False)
-        _offer(ws, search)
+        _solve_exactly(ws, search)
 
 
 @kernel
@@ -242,7 +256,7 @@ def _mark_unquantised(ws: Workspace, relaxed: bool) -> None:
 @kernel
 def _relax(ws: Workspace, warm: bool) -> tuple[float, float]:
     """The lower and upper bounds: those of I(0), or with steps to spare the relaxation's."""
-    bound, upper_bound, limit = 0.0, inf, ws.step_limit
+    bound, upper_bound = 0.0, inf
     for t in range(ws.tiles):
         bound += tile(ws, t).bound
     _keep_proof(ws, False)
@@ -250,11 +264,10 @@ def _relax(ws: Workspace, warm: bool) -> tuple[float, float]:
         return bound, upper_bound
     keep(ws, CURRENT, True)
     _split_all_equally(ws, True)
-    ws.step_limit = float(int(0.5 * limit))
     _mark_unquantised(ws, True)
-    _solve(ws, False, _own(ws).gap)
+    _solve(ws, False, float(int(0.5 * ws.step_limit)))
     _mark_unquantised(ws, False)
-    ws.step_limit, ws.cut_short = limit, ws.cancelled != 0
+    ws.cut_short = ws.cancelled != 0
     if ws.status <= FEASIBLE:
         bound, upper_bound = ws.bound, ws.upper_bound
         _keep_proof(ws, True)
@@ -287,7 +300,7 @@ def bound_by_links(ws: Workspace) -> None:
 def solve_with_links(ws: Workspace, search: bool, first_design: bool, tol: float) -> None:
     """Solve the workspace's task from its bases and its start. `tol` ends the local search."""
     own, shared, warm = _own(ws), False, False
-    own.tol, own.gap, own.best, own.in_hand = tol, min(tol, _TIGHT), -inf, True
+    own.tol, own.best, own.in_hand = tol, -inf, True
     kept(ws).next = ANSWER
     for t in range(ws.tiles):
         for b in range(ws.links):
@@ -298,11 +311,9 @@ def solve_with_links(ws: Workspace, search: bool, first_design: bool, tol: float
     if (
         not shared
     ):  # Each link is off, unlimited or an antenna's own, so there is nothing to choose.
-        _offer(ws, search)
+        _solve_exactly(ws, search)
         return
     bound, upper_bound = _relax(ws, warm)
-    if ws.task == LEAST_POWER and not has_prices(ws):
-        own.gap = sqrt(tol)  # The bound lags: the power is off by about the gap's square.
     if ws.task == LEAST_POWER and ws.status != INFEASIBLE and most_level(ws) < 1.0:
         ws.status, ws.bound = INFEASIBLE, inf
     if ws.status == INFEASIBLE:
@@ -313,8 +324,7 @@ def solve_with_links(ws: Workspace, search: bool, first_design: bool, tol: float
         _maximize(ws, warm, search and ws.task == SUM_RATE)
     if own.best > -inf and not own.in_hand:
         restore(ws, ANSWER)
-        own.best = -inf
-        _offer(ws, False)
+        own.best = _solve(ws, False, 0.0)
     if kept(ws).next == ANSWER:
         leave_under_way(ws, -1)
     ws.status = FEASIBLE if own.best > -inf else UNDECIDED

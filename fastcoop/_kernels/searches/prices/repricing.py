@@ -23,7 +23,7 @@ from ...machine import (
 from ...method.limits import can_bind, to_limits
 from ...method.shape import antennas, limits_and_total
 
-_FIRST_EXPONENT, _SMALLEST_EXPONENT, _LARGEST_EXPONENT, _EXPONENT_GROWTH = 0.5, 0.1, 20.0, 1.3
+_FIRST_EXPONENT, _SMALLEST_EXPONENT, _LARGEST_EXPONENT, _EXPONENT_GROWTH = 0.5, 0.1, 3.0, 1.3
 _LARGEST_LOG_STEP = 1.0  # The exponent grew on small excesses, and must not meet a large one whole.
 _LEAST_USE = 1e-30  # An idle antenna's usage has no logarithm.
 _REVIVAL = 0.02  # A multiplier that has died out restarts from this share of its antennas' price.
