@@ -26,6 +26,7 @@ from ..sum_rate.gradient import evaluate_rate, find_rate_gradient, move_users
 from .bases import has_idle_direction, water_fill
 from .gradient import find_gradient, make_move
 from .kept import BEST, CURRENT, keep, restore
+from .soft_limits import anchor_prices, give_way, soft_loss
 
 _SHARE = (
     0.7  # of the way that a water-filling move goes. All links move at once, and would overshoot.
@@ -36,6 +37,7 @@ _TRIES, _BACKTRACK = 5, 0.3  # of a move that loses, or of an evaluation that ha
 _FINER = 0.1  # of `tol`, for the powers
 _FINEST = 1e-3  # of `tol`, for a move's gain: the usage that moves the prices is off by its root
 _SETTLED = 0.03  # The gradient is trusted once q moves by less than this share.
+_PRICES_SETTLED = 1e-3  # The same for prices that give way.
 _PATIENCE = 30  # rounds that gain nothing, after which the prices are taken to swing for ever
 _INSIDE = 1.0 - 5e-4  # The least power aims at this share of each limit, to leave itself room.
 _PENALTY = 3.0  # times its price: what an excess over that counts against the power
@@ -47,6 +49,7 @@ _part = Part("link_moves", link_form.part.needed)
 _power = Part("link_moves_power", lambda shape: _part.needed(shape) and shape.task == LEAST_POWER)
 _own = _part.storage(
     task=INTEGER,
+    soft=INTEGER,  # whether the limits are: see soft_limits.py
     accuracy=SCALAR,  # of the powers
     enough=SCALAR,  # a merit at which to stop
     value=SCALAR,  # where the ascent stands
@@ -140,27 +143,27 @@ def _arrive(ws: Workspace, least: float, moved: bool) -> bool:
 
     `moved` says that the ascent's move has led here. Returns whether it stays.
     """
-    own, value = _own(ws), -inf
-    for _ in range(_TRIES):
-        value = step(ws, own.task, own.accuracy)
+    own, value, cost = _own(ws), -inf, 0.0
+    for tries in range(_TRIES):
+        value, cost = step(ws, own.task, own.accuracy), 0.0
         merit = _merit(ws, value)
         if merit > own.best:
             own.best = merit
             keep(ws, BEST, False)
-        if (
-            _has_settled(ws)
-            or _is_over(ws)
-            or value == -inf < least
-            or (value > least and not moved)
-        ):
+        for t in range(ws.tiles):
+            cost += inner(tile(ws, t).x, tile(ws, t).q, ws.K)
+        # A first value that is lower may be so only because q or the prices lag.
+        enough = _has_settled(ws) or value == -inf < least or (value > least and not moved)
+        if own.soft and value > -inf:
+            value *= 1.0 - soft_loss(ws) / cost
+            enough &= give_way(ws) < _PRICES_SETTLED or tries > 0
+        if enough or _is_over(ws):
             break
     if not value > least:
         restore(ws, CURRENT)
         return False
-    own.value, cost = value, 0.0
+    own.value = value
     keep(ws, CURRENT, True)
-    for t in range(ws.tiles):
-        cost += inner(tile(ws, t).x, tile(ws, t).q, ws.K)
     for t in range(ws.tiles):
         find_gradient(tile(ws, t), 1.0 / cost, ws.tiles)
     if own.task == SUM_RATE:
@@ -216,6 +219,8 @@ def _move_prices(ws: Workspace) -> None:
     spending = _own(ws).task != LEAST_POWER
     reprice(ws, True, spending, 1.0 if spending else _INSIDE)
     copy(ws.next_mu, ws.mu, ws.limits)
+    if _own(ws).soft:
+        anchor_prices(ws)
 
 
 @kernel
@@ -260,11 +265,15 @@ def improve(ws: Workspace, task: int, enough: float, tol: float) -> float:
         if priced:
             start_repricing(ws)
     keep(ws, CURRENT, True)
+    own.soft = priced and task == MAX_MIN and ws.step_limit > 2.0  # A move takes two steps.
+    if own.soft:
+        anchor_prices(ws)
     start_clock(ws)
     going = _arrive(ws, -inf, False)
     if going and ws.cut_short and ws.slot:  # With one step a slot, no move can be tested.
         _water_fill(ws)
-        if priced:
+        notes[_MOVES] += 1.0
+        if priced and notes[_MOVES] % _ROUND == 0.0:
             _move_prices(ws)
         keep(ws, CURRENT, True)
     idle, mark = 0, own.best
