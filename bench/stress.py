@@ -96,12 +96,8 @@ def _solve_batch(family: str, seed: int, n: int, compression: str) -> Tally:
     def worst(values: np.ndarray) -> np.ndarray:
         return values.reshape(n, -1).max(1)
 
-    # The search for shared links can outlast its steps. That is counted, and is no fault.
-    outlasted = ~solution.converged & ("links" in case.arguments)
-    short = short & ~outlasted
     # `verify` rejects every UNDECIDED solution, even where no more is due.
-    excused = network_families.left_open(case, solution) | (outlasted & ~solution.feasible)
-    unverified = worst(~report.ok & ~excused)
+    unverified = worst(~report.ok & ~network_families.left_open(case, solution))
     status, gap = worst(solution.status), worst(solution.gap)
     faults = []
     for i in np.flatnonzero(unverified | worst(short)):

@@ -98,11 +98,14 @@ def test_it_finds_designs_where_the_equal_split_exceeds_the_limits(compression, 
     assert np.all(verified(solve, problem).status == Status.FEASIBLE)
 
 
-def test_infeasible_is_said_only_if_unlimited_links_would_not_help():
+def test_infeasible_is_said_if_unlimited_links_would_not_help_or_the_bits_are_too_few():
     problem = shared("rayleigh", K=3, M=2, draws=5) | {"rate": 2}
     assert np.all(verified(solve, problem).status == Status.INFEASIBLE)
     one_bit_for_two = shared("rayleigh", K=1, M=2, bits=0.5, draws=5) | {"rate": 2}
-    assert np.all(solve(**one_bit_for_two).status == Status.UNDECIDED)
+    solution = verified(solve, one_bit_for_two)
+    assert np.all(solution.status == Status.INFEASIBLE)
+    assert not verify(solution=solution, **one_bit_for_two | {"rate": 0.99}).ok.any()
+    assert solve(**one_bit_for_two | {"rate": 0.99}).feasible.all()
 
 
 @both_compressions
@@ -189,7 +192,8 @@ def test_max_min_is_no_worse_than_the_equal_split(kind, compression, name):
     equal = maximize_min_sinr(**split_equally(problem))
     assert np.all(solution.min_sinr >= equal.min_sinr * (1 - 1e-5))
     unlimited = maximize_min_sinr(**problem | {"links": None, "capacity": np.inf})
-    np.testing.assert_allclose(solution.upper_bound, unlimited.min_sinr, rtol=1e-5)
+    cut_set = 2 ** (4 * problem["capacity"] / 3) - 1
+    np.testing.assert_allclose(solution.upper_bound, np.minimum(unlimited.min_sinr, cut_set), 1e-5)
 
 
 @every_kind

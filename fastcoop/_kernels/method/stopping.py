@@ -4,11 +4,20 @@ from math import inf
 
 from ..machine import Mask, Workspace, inlined, kernel, now
 
+UNHURRIED = 20.0
+"""With fewer steps allowed, a search may well be cut short."""
+
 
 @inlined
 def has_step_to_spare(ws: Workspace) -> Mask:
     """Whether another step may follow the next one."""
     return ws.steps + 1.0 < ws.step_limit
+
+
+@inlined
+def is_hurried(ws: Workspace) -> Mask:
+    """Whether the search may well be cut short."""
+    return (ws.step_limit < UNHURRIED) | (ws.deadline < inf)
 
 
 @kernel

@@ -10,7 +10,8 @@ from ..method.rows import zero
 from ..method.shape import LEAST_POWER, MAX_MIN, REBUILD, SUM_RATE
 from ..method.state import UNDECIDED
 from .links.bases import split_equally
-from .links.search import bound_by_links, solve_with_links
+from .links.bounds import cap_sum_rate
+from .links.search import solve_with_links
 from .objectives import maximize_min_sinr, minimize_power
 from .sum_rate.search import bound_sum_rate, maximize_sum_rate, start_evenly
 
@@ -33,8 +34,8 @@ def start_cold(ws: Workspace, newton: bool) -> None:
             start_evenly(part)
         elif ws.task == LEAST_POWER and newton:
             guess(part)
-        for b in range(ws.links):
-            split_equally(part, b, False)
+    if ws.links:
+        split_equally(ws, False)
 
 
 @_part.shared
@@ -59,4 +60,4 @@ def solve_task(ws: Workspace, newton: bool, search: bool, first_design: bool, to
     if ws.task == SUM_RATE:
         bound_sum_rate(ws)
         if ws.links:
-            bound_by_links(ws)
+            cap_sum_rate(ws)

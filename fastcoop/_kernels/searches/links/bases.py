@@ -226,13 +226,15 @@ def water_fill(ws: Workspace, share: float) -> None:
 
 
 @_part.shared
-def split_equally(ws: Workspace, b: int, relaxed: bool) -> None:
-    """Give link b the antennas' own basis and an equal split, or if `relaxed`, their own `r`."""
-    link = quantisers(ws)
-    first, n = link.first[b], link.first[b + 1] - link.first[b]
-    for i in range(n):
-        link.r[first + i] = ws.r[first + i]
-        if is_shared(ws, b) and not relaxed:
-            link.r[first + i] = 1.0 / math.expm1(nats_of(ws, b) / n)
-        for j in range(n):
-            link.A[first + i, j] = 1.0 if i == j else 0.0
+def split_equally(ws: Workspace, relaxed: bool) -> None:
+    """Give every link the antennas' basis, and an equal split or if `relaxed` their own `r`."""
+    for t in range(ws.tiles):
+        part = tile(ws, t)
+        link = quantisers(part)
+        for b in range(ws.links):
+            first, n = link.first[b], link.first[b + 1] - link.first[b]
+            r = 1.0 / math.expm1(nats_of(part, b) / n)
+            for i in range(n):
+                link.r[first + i] = r if is_shared(part, b) and not relaxed else part.r[first + i]
+                for j in range(n):
+                    link.A[first + i, j] = 1.0 if i == j else 0.0

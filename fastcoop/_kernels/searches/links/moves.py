@@ -38,6 +38,7 @@ _FINER = 0.1  # of `tol`, for the powers
 _FINEST = 1e-3  # of `tol`, for a move's gain: the usage that moves the prices is off by its root
 _SETTLED = 0.03  # The gradient is trusted once q moves by less than this share.
 _PRICES_SETTLED = 1e-3  # The same for prices that give way.
+_OUT_OF_REACH = 0.98  # of `enough`: from a lower value, moving the prices is not worth trying
 _PATIENCE = 30  # rounds that gain nothing, after which the prices are taken to swing for ever
 _INSIDE = 1.0 - 5e-4  # The least power aims at this share of each limit, to leave itself room.
 _PENALTY = 3.0  # times its price: what an excess over that counts against the power
@@ -227,9 +228,10 @@ def _move_prices(ws: Workspace) -> None:
 def _has_converged(ws: Workspace, small: float) -> bool:
     """The moves have nothing to gain at these prices. Has the best design reached that value?"""
     own = _own(ws)
-    if own.value >= own.best + small and not own.value < own.enough < inf:
+    if own.value >= own.best + small and not own.value < _OUT_OF_REACH * own.enough < inf:
         return False
-    return not has_idle_direction(ws) or _water_filling_move(ws) < small
+    # Independent quantisers waste bits unless their columns are orthogonal, as this makes them.
+    return not (ws.independent or has_idle_direction(ws)) or _water_filling_move(ws) < small
 
 
 @kernel

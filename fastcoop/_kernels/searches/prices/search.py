@@ -32,7 +32,7 @@ from ...method.newton import BRACKET_TOL, FIRST_GROWTH, FIRST_SLACK, advance, ex
 from ...method.rows import copy_where, inner
 from ...method.shape import LEAST_POWER, limits_and_total, users
 from ...method.state import FEASIBLE, INFEASIBLE, OPTIMAL, UNDECIDED
-from ...method.stopping import interrupted, start_clock
+from ...method.stopping import UNHURRIED, interrupted, is_hurried, start_clock
 from ...method.system import factor
 from ..max_min.level import aimed_level, cost_of_level, examine_level, fitted_level
 from ..powers import design_for_level
@@ -56,7 +56,6 @@ _LOOSEST_AIM = 1e-6  # A wider barrier could hide a design, whatever gap the cal
 _UNSETTLED = 4.5  # While q moves by more than this factor, the usage says little of the prices.
 _PATIENCE = 15.0  # steps with no progress, after which rounding is taken to be the obstacle
 _PROGRESS = 0.8  # A gap or residual must fall to this share of its best to count as progress.
-_UNHURRIED = 20.0  # With fewer steps allowed, the search may well be cut short.
 _CAUTION = 0.2  # With no design and no time, aim inside the limits by this share of the residual.
 _MOST_CAUTION = 3.0  # Under a cap on the steps, each of the first so many adds that share again.
 _CHARGE_ROUNDING = 1.0 + 1e-14  # for the rounding of `mu @ limit`, which the bound subtracts
@@ -320,10 +319,8 @@ def _step(ws: Workspace) -> Mask:
     repricing = repricing & _settled(ws)
     error = allowance / (own.power + ws.charge)
     if any_lane(repricing):
-        hurried = (ws.step_limit < _UNHURRIED) | (ws.deadline < inf) | (own.tol > _LOOSEST_AIM)
-        caution = _CAUTION * where(
-            ws.step_limit < _UNHURRIED, minimum(ws.steps, _MOST_CAUTION), 1.0
-        )
+        hurried = is_hurried(ws) | (own.tol > _LOOSEST_AIM)
+        caution = _CAUTION * where(ws.step_limit < UNHURRIED, minimum(ws.steps, _MOST_CAUTION), 1.0)
         caution = where(hurried & (own.best_merit == inf), caution, 0.0)
         residual = interior_point.step_prices(
             ws, repricing, own.max_min != 0, _GAP_SHARE * allowance, caution

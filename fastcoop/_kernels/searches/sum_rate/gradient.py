@@ -17,9 +17,10 @@ from ...method.shape import SUM_RATE, users
 from ..ascent import slope
 
 _FAINTEST = 1e-8  # A user who is off keeps this SINR, or share of the budget, and so can come back.
+_OFF = 100.0  # Up to this multiple of that, it gets no beam.
 
 _part = Part("rate_gradient", lambda shape: shape.task == SUM_RATE and shape.variables > 0)
-_own = _part.storage(unit=reals(users), least=reals(users))
+_own = _part.storage(**dict.fromkeys(("sinr", "unit", "least"), reals(users)))
 
 
 @_part.shared
@@ -32,8 +33,9 @@ def evaluate_rate(ws: Workspace) -> float:
         copy(part.q, part.trial, ws.K)
         for k in range(ws.K):
             q, image, weight = part.q[k], part.image[k], part.weights[k] * part.gamma[k]
-            part.level[k], part.x[k] = part.gamma[k] * q / image, weight / (image + q)
-            _own(part).least[k] = _FAINTEST * min(image, budget / part.noise[k])
+            least = _own(part).least[k] = _FAINTEST * min(image, budget / part.noise[k])
+            part.level[k] = part.gamma[k] * q / image if q > _OFF * least else 0.0
+            part.x[k], _own(part).sinr[k] = weight / (image + q), q / image
             rate += weight * log1p(q / image)
             priced_power += part.J[ws.K, k] * part.level[k] * part.x[k]
         retarget(part)
@@ -54,7 +56,7 @@ def find_rate_gradient(ws: Workspace, scale: float) -> None:
         part = tile(ws, t)
         for k in range(ws.K):
             if part.gamma[k] > 0.0:
-                sinr, x = part.level[k], part.x[k]
+                sinr, x = _own(part).sinr[k], part.x[k]
                 unit = _own(part).unit[k] = sqrt(sinr / (1.0 + sinr))
                 surplus = 1.0 - (part.heard[k] + (spent - 1.0) * part.noise[k]) / x
                 worth = scale * x * part.q[k] / (unit * unit)

@@ -35,6 +35,19 @@ _part = Part("sum_rate", lambda shape: shape.task == SUM_RATE)
 _own = _part.storage(next_point=reals(users))
 
 
+@_part.shared
+def settle_rate(ws: Workspace, alive: Mask) -> None:
+    """Scale the design in hand to the limits, and settle its rate and the status."""
+    sound = fill_the_limits(ws, alive)
+    rate = fitted_rate(ws) * _BITS
+    ws.status = where(alive & sound & (rate >= 0.0), FEASIBLE, ws.status)
+    ws.objective, ws.power, ws.bound = rate, ws.usage[ws.limits], 0.0
+    for t in range(ws.tiles):
+        part = tile(ws, t)
+        for k in range(ws.K):
+            part.proof[k] = where(part.level[k] > 0.0, part.q[k] / part.level[k], 0.0)
+
+
 @kernel
 def _conclude(ws: Workspace, alive: Mask, repricing: bool) -> None:
     """Design for the best point. If the workspace has moved on, repeating it is no new step."""
@@ -51,14 +64,9 @@ def _conclude(ws: Workspace, alive: Mask, repricing: bool) -> None:
             copy(part.trial, part.point, K)
         step_uphill(ws, False)
     design_rates(ws, ACCURACY)
-    sound = fill_the_limits(ws, alive)
-    rate = fitted_rate(ws) * _BITS
-    ws.status = where(alive & sound & (rate >= 0.0), FEASIBLE, ws.status)
-    ws.objective, ws.power, ws.bound = rate, ws.usage[ws.limits], 0.0
+    settle_rate(ws, alive)
     for t in range(ws.tiles):
         part = tile(ws, t)
-        for k in range(K):
-            part.proof[k] = where(part.level[k] > 0.0, part.q[k] / part.level[k], 0.0)
         copy_where(ws.cut_short, _own(part).next_point, part.trial, K)
         part.bookmark[CUT_SHORT] = where(ws.cut_short, 1.0, 0.0)
 
