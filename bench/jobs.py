@@ -164,6 +164,31 @@ class SlotLoop(Work):
         return Outcome(steps=float(found["iterations"].mean()), remark=remark)
 
 
+class FairLoop(SlotLoop):
+    """A proportional-fair scheduler: each user's weight is one over its recent throughput."""
+
+    def _run(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each slot's seconds and steps, and each user's mean throughput."""
+        solver, average, slots = self.solver, np.ones(self.channels.shape[-2]), []
+        solver.reset()
+        for channel in self.channels:
+            began = time.perf_counter()
+            solver.solve(channel, self.max_iter, weights=1 / average)
+            taken, rate = time.perf_counter() - began, solver.rate.mean(axis=0)
+            average += 0.05 * (rate - average)
+            slots.append((taken, solver.iterations.max(), rate))
+        seconds, steps, rates = map(np.array, zip(*slots, strict=True))
+        return seconds, steps, rates.mean(axis=0)
+
+    def __call__(self) -> np.ndarray:
+        return self._run()[0]
+
+    def outcome(self) -> Outcome:
+        """The answer is the geometric mean of the throughputs."""
+        _, steps, throughputs = self._run()
+        return Outcome(float(steps[1:].mean()), float(np.exp(np.log(throughputs).mean())))
+
+
 class FirstAnswer(Work):
     """A whole process that imports the package and solves one problem."""
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import fastcoop
-from fastcoop.scenarios import CELL_FREE_NOISE, cell_free, rayleigh
+from fastcoop.scenarios import CELL_FREE_NOISE, cell_free, cell_free_gains, rayleigh
 
 Problem = dict[str, Any]
 
@@ -112,6 +112,11 @@ def shared_pairs() -> Problem:
     return {"channel": rayleigh(6, 8, seed=0), "sinr": 1.0, "noise": 1.0} | links
 
 
+def paired(draws: int) -> Problem:
+    """The paper's set-up, in which each two antennas share their bits."""
+    return paper(draws) | {"links": np.arange(8) // 2, "capacity": 6.0}
+
+
 def equal_split(problem: Problem) -> Problem:
     """The plain problem in which each antenna has an equal share of its link."""
     plain = {name: value for name, value in problem.items() if name != "links"}
@@ -132,6 +137,20 @@ def broadcast(K: int, M: int, power: float, draws: int | None = None) -> Problem
     """The sum-rate problem that WMMSE solves: Rayleigh fading, no compression, a total limit."""
     channel = rayleigh(K, M, draws=draws, seed=0)
     return {"channel": channel, "capacity": np.inf, "noise": 1.0, "max_power": float(power)}
+
+
+def massive(K: int, M: int, capacity: float, draws: int | None = None) -> Problem:
+    """Rayleigh fading and a rate of 3."""
+    channel = rayleigh(K, M, draws=draws, seed=0)
+    return {"channel": channel, "sinr": 7.0, "capacity": capacity, "noise": 1.0}
+
+
+def fair_carrier(count: int, subcarriers: int = SUBCARRIERS) -> Problem:
+    """Slots of 8 x 16, cell-free in 300 m, with 4 bits and 200 mW for each of 4 access points."""
+    gains = cell_free_gains(8, 16, antennas_per_ap=4, side=300, seed=0)
+    channel = np.sqrt(gains) * fading(8 * subcarriers, 16, count, 0.99).reshape(count, -1, 8, 16)
+    problem = {"channel": channel, "capacity": 4.0, "noise": CELL_FREE_NOISE / subcarriers}
+    return capped(problem | {"wideband": True, "objective": "sum-rate"}, 0.2, 4)
 
 
 def crowd(K: int = 40, M: int = 64) -> Problem:

@@ -11,6 +11,7 @@ from .jobs import (
     Beamformers,
     Covariance,
     Design,
+    FairLoop,
     FirstAnswer,
     Sensitivity,
     SlotLoop,
@@ -26,11 +27,14 @@ from .problems import (
     carrier,
     crowd,
     estimated,
+    fair_carrier,
     limited,
     limited_slots,
     linked,
+    massive,
     mixture,
     network,
+    paired,
     paper,
     shaped,
     shared_pairs,
@@ -103,6 +107,23 @@ SUM_RATES: Workloads = {
     "200 of 10x8 antenna limits": lambda: Design(capped(untargeted(paper(200)), 1.0), SUM_RATE),
     "16x64": lambda: Design(broadcast(16, 64, 10), SUM_RATE),
 }
+MASSIVE: Workloads = {
+    "256 of 16x64 unlimited": lambda: Design(massive(16, 64, np.inf, 256)),
+    "64 of 16x256 unlimited": lambda: Beamformers(massive(16, 256, np.inf, 64)),
+    "8 of 64x1024 unlimited": lambda: Beamformers(massive(64, 1024, np.inf, 8)),
+    "256 of 16x64 independent 4 bits": lambda: Design(
+        massive(16, 64, 4.0, 256), compression="independent"
+    ),
+    "256 of 16x64 4 bits": lambda: Design(massive(16, 64, 4.0, 256)),
+    "4 of 40x400 4 bits": lambda: Design(massive(40, 400, 4.0, 4)),
+}
+CARRIERS: Workloads = {
+    "273 subcarriers of 10x8": lambda: SlotLoop(slots(10, 8, 40, SUBCARRIERS)),
+    "273 subcarriers of 16x64 unlimited": lambda: SlotLoop(
+        slots(16, 64, 8, SUBCARRIERS), sinr=7.0, capacity=np.inf
+    ),
+    "273 subcarriers of 8x16 fair": lambda: FairLoop(fair_carrier(40)),
+}
 
 
 def _paper_batch(rate: float) -> Work:
@@ -134,6 +155,14 @@ COMPARED: Workloads = {
     "slot 10x8 one step": lambda: SlotLoop(slots(10, 8, 500), max_iter=1),
     "slot 16x64": lambda: SlotLoop(slots(16, 64, 100)),
     "slot 16x64 antenna limits five steps": lambda: SlotLoop(limited_slots(100), max_iter=5),
+    **MASSIVE,
+    **CARRIERS,
+    "links 40 of 10x8": lambda: Design(paired(40)),
+    "links 10 of 12x64": lambda: Design(linked(12, 64, 4, 10)),
+    "links 10 of 10x8 antenna limits": lambda: Design(capped(paired(10), 0.45)),
+    "links max-min 4 of 4x16 antennas": lambda: Design(
+        capped(untargeted(linked(4, 16, 4, 4)), 0.05), MAX_MIN
+    ),
     **FEATURES,
     **LIMITS,
     **FAIRNESS,
