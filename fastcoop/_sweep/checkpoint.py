@@ -14,10 +14,11 @@ from fastcoop._sweep.plan import Plan
 from fastcoop._sweep.rates import RateTally
 from fastcoop._sweep.sources import Draws, digest
 from fastcoop._sweep.tally import Tally, Totals
-from fastcoop._sweep.version import own_version
 
 FORMAT = "fastcoop sweep checkpoint"
-VERSION = 2  # Raise it when the fields change, or the way a plan is cut into tasks.
+# Every later release must read this format, and resume it with the same cut of a plan into tasks.
+# A new key of the sweep's definition is therefore left out when it has its default.
+VERSION = 2
 INTERVAL = 10.0  # seconds between saves
 _SAME_CHANNELS = 1e-9  # Another kind of processor may round a scenario's channels differently.
 
@@ -34,7 +35,6 @@ class Checkpoint:
         self.path = check_output(path, [".json"])
         self._fingerprints, self._default_band = fingerprints, plan.default_band
         self._sweep = {
-            "fastcoop's version": own_version(),
             "objective": plan.objective,
             **plan.axes,
             "noise": plan.noise.power.tolist(),
@@ -55,7 +55,9 @@ class Checkpoint:
         if not self.path.exists():
             return Totals(0, 0, {})
         saved = self._read()
-        sweep = self._default_band | saved["sweep"]  # Release 0.2.0 left these defaults out.
+        # Release 0.2.0 left these defaults out, and named itself.
+        sweep = self._default_band | saved["sweep"]
+        sweep.pop("fastcoop's version", None)
         for name in self._sweep | sweep:
             if (then := sweep.get(name)) != (now := self._sweep.get(name)):
                 raise self._refusal(f"is from a different sweep: {name} was {then} and is {now}")

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple, cast
 
 from fastcoop._sweep.chunks import Chunk
 from fastcoop._sweep.plan import Task
-from fastcoop._sweep.version import VERSION_NAME, own_version
 from fastcoop._sweep.workers import Results, in_order
 
+VERSION_NAME = "fastcoop:__version__"  # Any process can resolve it, even one without fastcoop.
 _AHEAD = 256  # The fewest tasks kept submitted, which leaves room for workers yet to join.
 _BYTES, _BYTES_A_THREAD = 2**26, 2**22  # Given channels in flight may fill the larger of these.
 
@@ -30,7 +30,7 @@ def check_cluster(client: Any, compare: bool) -> None:
         except (ImportError, AttributeError) as error:
             versions = {"the scheduler": error}
         versions |= _ask_workers(client, VERSION_NAME)
-        _require_same_version(own_version(), versions)
+        _require_same_version(resolve_name(VERSION_NAME), versions)
         if compare:
             for place, answer in _ask_workers(client, "fastcoop.reference:__name__").items():
                 if isinstance(answer, Exception):
@@ -65,7 +65,12 @@ def on_dask(function: Callable[[Task], Any], tasks: Iterable[Task], client: Any)
             if (chunk := task.chunk) is not last.chunk:
                 remote = client.submit(copy, chunk, pure=False) if chunk.nbytes else chunk
                 last = _Sent(chunk, remote, last.end, last.end + chunk.nbytes)
-            call = own_version(), function, replace(task, chunk=cast(Chunk, None)), last.remote
+            call = (
+                resolve_name(VERSION_NAME),
+                function,
+                replace(task, chunk=cast(Chunk, None)),
+                last.remote,
+            )
             return _Submitted(client.submit(_run_task, *call, pure=False), last)
 
     def wait(submitted: _Submitted) -> Any:
@@ -85,7 +90,7 @@ def on_dask(function: Callable[[Task], Any], tasks: Iterable[Task], client: Any)
 
 def _run_task(version: str, function: Callable[[Task], Any], task: Task, chunk: Chunk) -> Any:
     """A worker may have joined since `check_cluster`."""
-    _require_same_version(version, {"a worker that joined later": own_version()})
+    _require_same_version(version, {"a worker that joined later": resolve_name(VERSION_NAME)})
     return function(replace(task, chunk=chunk))
 
 

@@ -75,16 +75,16 @@ def test_a_different_sweep_is_refused(change, message, path):
     assert path.read_bytes() == saved
 
 
-def test_a_checkpoint_of_another_release_is_refused(path, monkeypatch):
-    fastcoop.sweep(**SMALL, checkpoint=path)
+def test_a_later_release_resumes_a_checkpoint(path, monkeypatch):
+    whole = fastcoop.sweep(**SMALL, checkpoint=path)
     monkeypatch.setattr(fastcoop, "__version__", "99")
-    with pytest.raises(ValueError, match=r"version was .* and is 99"):
-        fastcoop.sweep(**SMALL, checkpoint=path)
+    monkeypatch.setattr("fastcoop._sweep.run.work", pytest.fail)
+    assert without_times(fastcoop.sweep(**SMALL, checkpoint=path)) == without_times(whole)
 
 
 def test_a_carrier_of_the_last_release_resumes_only_with_the_noise_that_it_had(path, monkeypatch):
     shutil.copy(Path(__file__).with_name("carrier_checkpoint_0.2.0.json"), path)
-    monkeypatch.setattr(fastcoop, "__version__", "0.2.0")
+    monkeypatch.setattr(fastcoop, "__version__", "99")
     options = {"n_users": 2, "n_antennas": 4, "n_subcarriers": 2, "rate": 0.2, "draws": 3}
     with pytest.raises(ValueError, match=r"noise was 3\.98.*e-13 and is 7\.18.*e-15"):
         fastcoop.sweep("cell-free", **options, checkpoint=path)
