@@ -5,7 +5,6 @@
 """
 
 import math
-import operator
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -153,7 +152,7 @@ def frequency_selective(
     noise that goes with it is that of `spacing` hertz, and not `CELL_FREE_NOISE`.
     """
     *batch, K, M = shape = _shape(n_users, n_antennas, draws)
-    N = _count("n_subcarriers", n_subcarriers)
+    N = checks.whole("n_subcarriers", n_subcarriers)
     frequencies = _amount("spacing", spacing) * np.arange(N)
     delays = -np.log1p(-(np.arange(_PATHS) + 0.5) / _PATHS)
     delays *= _amount("delay_spread", delay_spread) / delays.std()
@@ -244,12 +243,10 @@ def _doubt_training(H: NDArray[Any], gains: NDArray[Any], pilot_snr: NDArray[Any
 
 def _assign_pilots(K: int, n_pilots: int | None, pilots: Any) -> tuple[NDArray[np.int64], int]:
     """Each user's pilot, and the pilots' length."""
-    length = K if n_pilots is None else _count("n_pilots", n_pilots)
+    length = K if n_pilots is None else checks.whole("n_pilots", n_pilots)
     if pilots is None:
         return np.arange(K) % length, length
-    if np.shape(pilots) != (K,):
-        raise ValueError(f"pilots needs a label for each of {K} users, not {np.shape(pilots)}")
-    pilots = checks.labels("pilots", pilots, K)
+    pilots = checks.labels("pilots", pilots, K, "K")
     if n_pilots is None:
         return pilots, int(pilots.max()) + 1
     if pilots.max() >= length:
@@ -305,7 +302,7 @@ def _gains_db(
 ) -> NDArray[np.float64]:
     """Drop users and access points on the site, and return each entry's mean gain."""
     *batch, K, M = shape
-    per_ap = _count("antennas_per_ap", site.antennas_per_ap)
+    per_ap = checks.whole("antennas_per_ap", site.antennas_per_ap)
     n_aps, left_over = divmod(M, per_ap)
     if left_over:
         raise ValueError(f"n_antennas ({M}) is no multiple of antennas_per_ap ({per_ap})")
@@ -362,17 +359,7 @@ def _powers(name: str, value: Any, shape: tuple[int, ...]) -> NDArray[np.float64
 def _shape(n_users: int, n_antennas: int, draws: Any) -> tuple[int, ...]:
     batch = () if draws is None else draws if np.ndim(draws) else (draws,)
     return (
-        *(_count("draws", n, least=0) for n in batch),
-        _count("n_users", n_users),
-        _count("n_antennas", n_antennas),
+        *(checks.whole("draws", n, least=0) for n in batch),
+        checks.whole("n_users", n_users),
+        checks.whole("n_antennas", n_antennas),
     )
-
-
-def _count(name: str, value: Any, least: int = 1) -> int:
-    try:
-        count = operator.index(value)
-    except TypeError:
-        raise TypeError(f"{name} must be a whole number, got {value!r}") from None
-    if count < least:
-        raise ValueError(f"{name} must be at least {least}, got {count}")
-    return count

@@ -1,62 +1,52 @@
-"""The options of `fastcoop solve` that do not go together, refused before any file is read."""
+"""The options that do not go together. The table of arguments says which, and why."""
 
 import argparse
+from collections.abc import Iterable, Mapping
+from typing import Any
 
-LIMIT_FLAGS = "--max-power, --max-antenna-power, --max-ap-power or --max-group-power"
+from fastcoop._problem import checks
+from fastcoop._problem.arguments import (
+    ARGUMENTS,
+    OBJECTIVES,
+    PER_ACCESS_POINT,
+    POWER,
+    SUM_RATE,
+    flag_of,
+)
 
 
-def check_options(args: argparse.Namespace) -> None:
-    _check_network(args)
-    if args.no_search and not args.sum_rate:
+def refuse(given: Mapping[str, Any], set_up: Iterable[str]) -> None:
+    """`checks.refuse_conflicts`, in the words of the command line."""
+    for name, other in checks.conflicts(given, set_up):
+        row, value = ARGUMENTS[name], given[name]
+        flag = flag_of(name) + f" {value}" * isinstance(value, str)
+        if other == row.needs:
+            raise ValueError(checks.lacks_partner(flag, flag_of(other)))
+        if other == POWER:
+            others = " or ".join(flag_of(each) for each in OBJECTIVES if each not in row.refuses)
+            raise ValueError(f"{flag} go with {others}, and not with a target")
+        pair = (flag_of(other), flag) if other in OBJECTIVES else (flag, other)
+        raise ValueError(f"{' does not go with '.join(pair)}: {row.refuses[other]}")
+
+
+def check_objective(args: argparse.Namespace, limits: list[str]) -> None:
+    """`limits` are the names of the command's power limits."""
+    if not args.search and args.objective != SUM_RATE:
         raise ValueError("--no-search goes with --sum-rate, whose search over users it leaves out")
-    if args.max_min or args.sum_rate:
-        _check_without_targets(args, "--max-min" if args.max_min else "--sum-rate")
-    elif args.weights is not None:
-        raise ValueError("--weights go with --max-min or --sum-rate, in place of a target")
+    if args.objective != POWER and all(getattr(args, name) is None for name in limits):
+        *most, last = map(flag_of, limits)
+        raise ValueError(f"--{args.objective} needs {', '.join(most)} or {last}")
 
 
-def check_shared_links(args: argparse.Namespace) -> None:
-    """For a problem in which some link has several antennas."""
-    flag = "--link-capacity" if args.links is None else "--links"
-    if args.sensitivity:
-        raise ValueError(
-            f"--sensitivity does not go with links of several antennas ({flag}): "
-            "the derivatives come from the proof of a global optimum"
-        )
-    if args.method != "newton":
-        raise ValueError(
-            f"--method {args.method} does not go with links of several antennas ({flag}): "
-            "the paper's algorithm is for one antenna a link"
-        )
-
-
-def _check_network(args: argparse.Namespace) -> None:
+def check_access_points(args: argparse.Namespace) -> None:
     if args.max_ap_power is not None and not args.groups is args.max_group_power is None:
         raise ValueError(
             "--max-ap-power makes each access point a group, "
             "so it does not go with --groups or --max-group-power"
         )
-    if (args.groups is None) != (args.max_group_power is None):
-        raise ValueError("--max-group-power and --groups go together: give both or neither")
-    for flag, value in (
-        ("--link-capacity", args.link_capacity),
-        ("--max-ap-power", args.max_ap_power),
-    ):
-        if value is not None and args.antennas_per_ap is args.links is None:
+    for name in PER_ACCESS_POINT:
+        if getattr(args, name) is not None and args.antennas_per_ap is args.links is None:
             raise ValueError(
-                f"{flag} needs --antennas-per-ap or --links, "
+                f"{flag_of(name)} needs --antennas-per-ap or --links, "
                 "to say which antennas form an access point"
             )
-
-
-def _check_without_targets(args: argparse.Namespace, objective: str) -> None:
-    for flag, given in (
-        ("--admit or --priority", args.admit),
-        ("--sensitivity", args.sensitivity),
-        ("--method fixed-point", args.method != "newton"),
-    ):
-        if given:
-            raise ValueError(f"{objective} has no targets, so it does not go with {flag}")
-    limits = args.max_power, args.max_antenna_power, args.max_ap_power, args.max_group_power
-    if all(limit is None for limit in limits):
-        raise ValueError(f"{objective} needs {LIMIT_FLAGS}")

@@ -7,7 +7,9 @@ from pathlib import Path
 from shutil import disk_usage
 from typing import Any
 
+from fastcoop._cli import matrices
 from fastcoop._files.atomic import check_output
+from fastcoop._problem.problem import is_shared
 from fastcoop._system.memory import fits_in_memory, in_words
 
 
@@ -15,8 +17,8 @@ def check_path(args: argparse.Namespace) -> None:
     from fastcoop._files.result import SUFFIXES
 
     out = check_output(args.out, SUFFIXES)
-    for noun, path in ("the channel file", args.file), ("the --error-file", args.error_file):
-        if path is not None and out.exists() and out.samefile(os.path.expanduser(path)):
+    for noun, path in matrices.input_files(args).items():
+        if out.exists() and out.samefile(os.path.expanduser(path)):
             raise ValueError(f"--out {args.out} would overwrite {noun}")
 
 
@@ -25,7 +27,7 @@ def check_room(args: argparse.Namespace, shape: tuple[int, ...], links: Any) -> 
     from fastcoop._files.result import check_format
 
     *batch, K, M = shape
-    size, shared = math.prod(batch), links is not None and len(set(links)) < M
+    size, shared = math.prod(batch), is_shared(links)
     if args.verify:
         fits_in_memory("The covariances for --verify", 16 * size * M * (M + 2 * K))
     if args.out is None:

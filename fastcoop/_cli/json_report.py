@@ -8,6 +8,7 @@ import numpy as np
 
 from fastcoop._cli import carriers
 from fastcoop._cli.advice import unreachable
+from fastcoop._problem.arguments import MAX_MIN, SUM_RATE
 from fastcoop._solution.status import Status
 
 if TYPE_CHECKING:
@@ -47,9 +48,9 @@ def as_json(
 def _fields(solution: "Solution", args: argparse.Namespace) -> list[str]:
     problem = solution._problem
     names = ["power", "lower_bound", "gap", "iterations", "converged"]
-    if args.max_min:
+    if args.objective == MAX_MIN:
         names += ["min_sinr", "upper_bound"]
-    if args.sum_rate:
+    if args.objective == SUM_RATE:
         names += ["sum_rate", "upper_bound", "rate", "served"]
     if args.admit:
         names += ["served", "dropped"]
@@ -61,13 +62,11 @@ def _fields(solution: "Solution", args: argparse.Namespace) -> list[str]:
 
 
 def _slopes(solution: "Solution") -> dict[str, Any]:
-    sensitivity = solution.sensitivity()
-    slopes = sensitivity._asdict()
+    from fastcoop._solution.sensitivity import by_argument
+
+    slopes = by_argument(solution)
     channel = slopes.pop("channel")
-    slopes |= {"channel_real": channel.real, "channel_imag": channel.imag}
-    if solution._problem.channel_error is not None:
-        slopes["channel_error"] = sensitivity.channel_error
-    return slopes
+    return slopes | {"channel_real": channel.real, "channel_imag": channel.imag}
 
 
 def _listed(array: Any) -> Any:

@@ -3,25 +3,42 @@
 import argparse
 import math
 import re
-import sys
 import warnings
-from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fastcoop._cli import matrices
 from fastcoop._files.notes import Note, Remedy
+from fastcoop._problem.arguments import (
+    ARGUMENTS,
+    CHOICE,
+    COUNT,
+    FLAG,
+    GAP,
+    LABEL,
+    MAX_MIN,
+    POWER,
+    SUM_RATE,
+    describe,
+    flag_of,
+)
+from fastcoop._problem.checks import unit_hint
 
 if TYPE_CHECKING:
     from fastcoop._files.reading import Reading
     from fastcoop._files.request import Request
 
-FILE_HELP = "a .npy, .npz, .mat, HDF5, NetCDF or CSV file"
+FILE_HELP = "A .npy, .npz, .mat, HDF5, NetCDF or CSV file."
+WIDEBAND_HELP = (
+    "The limits hold for the sum over the subcarriers, which are the axis f of --axes, or else the "
+    "last batch axis of FILE."
+)
 CONJUGATE = "Users are columns here. If user k receives H(:,k)' * x, add --conjugate."
 
 
-def numbers(text: str) -> list[float]:
+def numbers(text: str, hint: str = "") -> list[float]:
     """An argparse type: one number or a comma-separated list. `inf` is allowed, NaN is not."""
     try:
         values = [float(part) for part in text.split(",")]
@@ -29,7 +46,7 @@ def numbers(text: str) -> list[float]:
         values = [math.nan]
     if any(map(math.isnan, values)):
         raise argparse.ArgumentTypeError(
-            f"expected a number or a comma-separated list such as 1,2.5,3, got {text!r}"
+            f"expected a number or a comma-separated list such as 1,2.5,3, got {text!r}{hint}"
         )
     return values
 
@@ -57,38 +74,38 @@ def add_channel_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--var",
         metavar="NAME",
-        help="the variable to read, such as H, data.H or 'H{2}'; 'H{:}' stacks a cell array, "
-        "and H_re,H_im joins two parts",
+        help="The variable to read, such as H, data.H or 'H{2}'; 'H{:}' stacks a cell array, "
+        "and H_re,H_im joins two parts.",
     )
     add(
         "--axes",
-        help="a letter for each axis: k users, m antennas, b batch, f subcarriers, "
-        "c real and imaginary parts (such as mkb)",
+        help="A letter for each axis: k users, m antennas, b batch, f subcarriers, "
+        "c real and imaginary parts (such as mkb).",
     )
     add(
         "--conjugate",
         action="store_true",
-        help="the file holds h with y = h^H x (the uplink convention), not y = H x",
+        help="The file holds h with y = h^H x (the uplink convention), not y = H x.",
     )
-    add("--shape", type=lengths, metavar="N,N", help="reshape the array before --axes applies")
+    add("--shape", type=lengths, metavar="N,N", help="Reshape the array before --axes applies.")
     add(
         "--order",
         type=str.upper,
         choices=("C", "F"),
-        help="which axis runs fastest in reshaping and merging: C the last (default), "
-        "F the first, as in MATLAB",
+        help="Which axis runs fastest in reshaping and merging: C the last (default), "
+        "F the first, as in MATLAB.",
     )
     add(
         "--parts",
         metavar="A,B",
-        help="what a number's two parts hold: re,im or im,re, or mag or db with rad or deg",
+        help="What a number's two parts hold: re,im or im,re, or mag or db with rad or deg.",
     )
     add(
         "--columns",
         metavar="ROLES",
-        help="the role of each column of a table, such as k,m,re,im or skip,h",
+        help="The role of each column of a table, such as k,m,re,im or skip,h.",
     )
-    add("--skip-rows", type=int, metavar="N", help="leave out the first N lines of a text file")
+    add("--skip-rows", type=int, metavar="N", help="Leave out the first N lines of a text file.")
 
 
 def channel_request(args: argparse.Namespace) -> "Request":
@@ -104,7 +121,7 @@ def may_need_conjugate(request: "Request", axes: str) -> bool:
     return axes.rindex("m") < axes.rindex("k") and not request.conjugate
 
 
-def read_with_notes(path: str, args: argparse.Namespace) -> "Reading":
+def read_channel(path: str, args: argparse.Namespace) -> "Reading":
     """Load `path` as the options of `add_channel_options` and --wideband say."""
     from fastcoop._files.reading import read_file
 
@@ -128,22 +145,61 @@ def _subcarrier_note(reading: "Reading") -> Note:
     )
 
 
-def read_channel(path: str, args: argparse.Namespace) -> NDArray[np.complex128]:
-    """As `read_with_notes`, with the notes printed to standard error."""
-    reading = read_with_notes(path, args)
-    for note in reading.notes:
-        print(note, file=sys.stderr)
-    return reading.channel
+def add_argument(group: Any, name: str, **changes: Any) -> None:
+    """Add the flag of a row of the table. `changes` go to argparse, in place of the table's."""
+    row, flag = ARGUMENTS[name], flag_of(name)
+    help = _in_flags(describe(name)).replace("²", "^2").replace("%", "%%")
+    keywords: dict[str, Any] = {"type": numbers, "metavar": "X"}
+    if row.kind == FLAG:
+        keywords = {"action": "store_false" if row.default else "store_true"}
+        if row.default:
+            flag, help = flag_of(f"no_{name}"), f"Leave this out: {help[0].lower()}{help[1:]}"
+    elif row.kind == CHOICE:
+        keywords = {"choices": row.range, "default": row.default}
+    elif row.kind in (COUNT, GAP):
+        keywords = {"type": count, "metavar": "N"} if row.kind == COUNT else {"type": float}
+    elif row.kind == LABEL:
+        keywords["metavar"] = "0,0,1,1"
+    elif len(row.axes) > 1:
+        keywords["type"] = partial(numbers, hint=matrices.hint(name))
+    default = changes.pop("shown_default", row.default)
+    if row.kind != FLAG and default is not None:
+        help += f" Default: {default}."
+    group.add_argument(flag, **{"dest": name, "help": help} | keywords | changes)
+    if len(row.axes) > 1:
+        matrices.add_options(group, name)
 
 
-def add_noise_options(parser: argparse.ArgumentParser, default: str = "1") -> None:
+def _in_flags(text: str) -> str:
+    """The table's words, with flags for those names of arguments that are no English."""
+    return re.sub(r"\w+_\w+", lambda word: flag_of(word[0]), text)
+
+
+def check_sign(name: str, source: str, values: list[float]) -> None:
+    """The option `source` gives the argument `name`. A minus sign there mostly means decibels."""
+    allowed = ARGUMENTS[name].range
+    if allowed is not None and min(values) < 0 <= allowed.lowest:
+        dbm = ". For dBm use --noise-dbm" * (name == "noise")
+        hint = dbm or _in_flags(unit_hint(name, too_high=False))
+        raise ValueError(f"{flag_of(source)} cannot be negative{hint}")
+
+
+def add_objective_options(group: Any) -> None:
+    """Add the flags that take the place of a target."""
+    for objective, help in (
+        (MAX_MIN, "In place of a target, maximise the least SINR under the power limits."),
+        (SUM_RATE, "In place of a target, find a local maximum of the sum rate under them."),
+    ):
+        choose = {"action": "store_const", "const": objective, "default": POWER}
+        group.add_argument(flag_of(objective), dest="objective", help=help, **choose)
+
+
+def add_noise_options(parser: Any, default: str = "1") -> None:
     """Add --noise and --noise-dbm, for `read_noise`. `default` is only shown in the help."""
     group = parser.add_mutually_exclusive_group()
+    add_argument(group, "noise", shown_default=default)
     group.add_argument(
-        "--noise", type=numbers, metavar="W", help=f"noise power, linear (default: {default})"
-    )
-    group.add_argument(
-        "--noise-dbm", type=numbers, metavar="D", help="noise power in dBm; powers are then in W"
+        "--noise-dbm", type=numbers, metavar="D", help="The noise in dBm. Powers are then in watts."
     )
 
 
@@ -155,8 +211,7 @@ def read_noise(args: argparse.Namespace, default: Any = 1.0) -> Any:
             return one_or_many(10 ** ((np.array(args.noise_dbm) - 30) / 10))
     if args.noise is None:
         return default
-    if min(args.noise) < 0:
-        raise ValueError("--noise is a linear power and must be positive; for dBm use --noise-dbm")
+    check_sign("noise", "noise", args.noise)
     return one_or_many(args.noise)
 
 
@@ -173,14 +228,6 @@ def _doubt_dbm(values: list[float]) -> None:
             continue
         warnings.warn(f"--noise-dbm is a power in dBm, and {dbm:g} dBm {cause}.", stacklevel=2)
         return
-
-
-def add_limit_options(parser: argparse.ArgumentParser, title: str) -> Callable[..., Any]:
-    """Add --max-power and --max-antenna-power in a group, and return its `add_argument`."""
-    add = parser.add_argument_group(title).add_argument
-    add("--max-power", type=numbers, metavar="P", help="on the total")
-    add("--max-antenna-power", type=numbers, metavar="P", help="on each antenna")
-    return add
 
 
 def one_or_many(values: Any) -> Any:

@@ -1,4 +1,4 @@
-"""From the options of `fastcoop solve` to the keyword arguments that state the problem."""
+"""From the options of `fastcoop solve` to the keyword arguments of the call."""
 
 import argparse
 from typing import Any
@@ -8,64 +8,85 @@ import numpy as np
 from fastcoop._cli import conflicts, options
 from fastcoop._files.notes import plural
 from fastcoop._problem import checks
+from fastcoop._problem.arguments import (
+    ARGUMENTS,
+    AXES,
+    LABEL,
+    PER_ACCESS_POINT,
+    SHARED_LINKS,
+    VALUE,
+    flag_of,
+)
 from fastcoop._problem.checks import Array
+from fastcoop._problem.problem import is_shared
 
-PER_USER = ("rate", "sinr", "sinr_db", "weights", "priority", "noise", "noise_dbm", "channel_error")
-# The numbers that go to the solver under their own names, if they were given.
-VALUES = ("rate", "sinr", "sinr_db", "weights", "max_power", "max_antenna_power")
+
+def typed(args: argparse.Namespace) -> dict[str, Any]:
+    """The table's arguments whose flags were given, as they were parsed."""
+    values = {name: getattr(args, name, None) for name in ARGUMENTS}
+    return {n: value for n, value in values.items() if value not in (None, ARGUMENTS[n].default)}
 
 
 def arguments(args: argparse.Namespace, shape: tuple[int, ...]) -> dict[str, Any]:
-    """What both the solver and `verify` take, for a channel of this shape."""
-    _check_values(args, shape)
-    given: dict[str, Any] = {
-        name: options.one_or_many(getattr(args, name))
-        for name in VALUES
-        if getattr(args, name) is not None
-    }
-    given |= {"noise": options.read_noise(args), "compression": args.compression}
-    access_points = _access_points(args, shape[-1])
-    given |= _fronthaul(args, shape, access_points) | _groups(args, shape[-1], access_points)
-    if args.channel_error is not None:
-        given["channel_error"] = np.array(args.channel_error)[:, None]
-    return given | {"wideband": args.wideband}
-
-
-def _check_values(args: argparse.Namespace, shape: tuple[int, ...]) -> None:
-    if args.sinr and min(args.sinr) < 0:
-        raise ValueError(
-            "--sinr is a linear ratio and cannot be negative; decibels go in --sinr-db"
-        )
-    for name in PER_USER:
-        _check_length(args, name, shape, "user")
-    _check_length(args, "max_antenna_power", shape, "antenna")
-    if args.max_power is not None and len(args.max_power) > 1:
-        raise ValueError("--max-power is one number, the total; see --max-antenna-power")
-    for name in ("link_capacity", "max_ap_power"):
-        if min(getattr(args, name) or [0]) < 0:
-            raise ValueError(f"{_flag(name)} cannot be negative: it is linear, not in decibels")
+    """The arguments that the flags give, for a channel of this shape."""
     if args.wideband and len(shape) < 3:
         raise ValueError(
             "--wideband needs an axis of subcarriers, but the file was read as a single channel. "
             "Mark that axis with f in --axes"
         )
-
-
-def _check_length(args: argparse.Namespace, name: str, shape: tuple[int, ...], noun: str) -> None:
     *_, K, M = shape
-    n = len(getattr(args, name) or [0])
-    if n not in (1, K if noun == "user" else M):
+    given, lengths = typed(args), {"K": K, "M": M}
+    for name, row in ARGUMENTS.items():
+        if name in given and row.kind == LABEL:
+            given[name] = _labels(name, given[name], lengths[row.of_each])
+    sources, access_points = {}, given.get("links", _access_points(args, M))
+    for source, (name, labels) in PER_ACCESS_POINT.items():
+        if (values := getattr(args, source)) is not None:
+            given |= {name: values, labels: access_points}
+            sources[name] = source
+    labelled = {ARGUMENTS[n].axes: own for n, own in given.items() if ARGUMENTS[n].kind == LABEL}
+    for name, values in given.items():
+        if (row := ARGUMENTS[name]).kind == VALUE:
+            source = sources.get(name, name)
+            options.check_sign(name, source, values)
+            _check_length(source, len(values), row.axes, shape, labelled)
+            along_users = [-1 if axis == "K" else 1 for axis in row.axes]
+            is_matrix = len(row.axes) > 1
+            given[name] = (
+                np.reshape(values, along_users) if is_matrix else options.one_or_many(values)
+            )
+    if args.noise_dbm is not None:
+        _check_length("noise_dbm", len(args.noise_dbm), ARGUMENTS["noise"].axes, shape, labelled)
+    conflicts.refuse(given, [SHARED_LINKS] * is_shared(given.get("links")))
+    return given | {"noise": options.read_noise(args)}
+
+
+def _check_length(
+    name: str, n: int, axes: str, shape: tuple[int, ...], labelled: dict[str, Array]
+) -> None:
+    """A list has one value, or one for each entry of its axis. A matrix's axis is the users."""
+    if n == 1:
+        return
+    if not axes:
+        raise ValueError(f"{flag_of(name)} is one number, the total; see --max-antenna-power")
+    *_, K, M = shape
+    axis = "K" if len(axes) > 1 else axes
+    if axis in labelled:
+        length, hint = labelled[axis].max() + 1, ""
+        found = f"the {AXES[axis]}'s label counts from 0 to {length - 1}"
+    else:
+        axis = "M" if axis == "L" else axis
+        length, found = M if axis == "M" else K, f"the channel has {K} users and {M} antennas"
+        hint = ". If the channel is transposed, set --axes" * (n in shape)
+    if n != length:
         raise ValueError(
-            f"{_flag(name)} has {n} values, but the channel has {K} users and {M} antennas: "
-            f"give one value, or one for each {noun}"
-            + (". If the channel is transposed, set --axes" if n in shape else "")
+            f"{flag_of(name)} has {n} values, but {found}: "
+            f"give one value, or one for each {AXES[axis]}{hint}"
         )
 
 
 def _access_points(args: argparse.Namespace, M: int) -> Array | None:
     """Each antenna's access point, from 0."""
-    if args.links is not None:
-        return _labels("--links", args.links, M)
     if args.antennas_per_ap is None:
         return None
     if M % args.antennas_per_ap:
@@ -77,47 +98,11 @@ def _access_points(args: argparse.Namespace, M: int) -> Array | None:
     return np.arange(M) // args.antennas_per_ap
 
 
-def _fronthaul(args: argparse.Namespace, shape: tuple[int, ...], links: Any) -> dict[str, Any]:
-    if args.links is args.link_capacity is None:
-        _check_length(args, "capacity", shape, "antenna")
-        return {"capacity": options.one_or_many(args.capacity)}
-    if np.bincount(links).max() > 1:
-        conflicts.check_shared_links(args)
-    name = "capacity" if args.link_capacity is None else "link_capacity"
-    return {"links": links, "capacity": _per_label(args, name, links, "link")}
-
-
-def _groups(args: argparse.Namespace, M: int, access_points: Any) -> dict[str, Any]:
-    if args.max_ap_power is not None:
-        limits = _per_label(args, "max_ap_power", access_points, "access point")
-        return {"groups": access_points, "max_group_power": limits}
-    if args.groups is None:
-        return {}
-    groups = _labels("--groups", args.groups, M)
-    return {
-        "groups": groups,
-        "max_group_power": _per_label(args, "max_group_power", groups, "group"),
-    }
-
-
-def _labels(flag: str, values: list[float], M: int) -> Array:
-    if len(values) != M:
+def _labels(name: str, values: list[float], length: int) -> Array:
+    if len(values) != length:
         raise ValueError(
-            f"{flag} needs a label for each of the {M} antennas, such as 0,0,1,1, "
+            f"{flag_of(name)} needs a label for each of the "
+            f"{plural(length, AXES[ARGUMENTS[name].of_each])}, such as 0,0,1,1, "
             f"and has {len(values)}"
         )
-    return checks.labels(flag, values, M)
-
-
-def _per_label(args: argparse.Namespace, name: str, labels: Array, noun: str) -> Any:
-    values, last = getattr(args, name), labels.max()
-    if len(values) not in (1, last + 1):
-        raise ValueError(
-            f"{_flag(name)} has {len(values)} values, but the {noun}'s label counts from 0 to "
-            f"{last}: give one value, or one for each {noun}"
-        )
-    return options.one_or_many(values)
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+    return checks.labels(flag_of(name), values, length)

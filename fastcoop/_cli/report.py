@@ -8,6 +8,7 @@ import numpy as np
 
 from fastcoop._cli import carriers
 from fastcoop._files.notes import listed, plural
+from fastcoop._problem.arguments import MAX_MIN, SUM_RATE
 from fastcoop._problem.checks import Array
 from fastcoop._solution.status import Status
 
@@ -43,10 +44,8 @@ def summary(solution: "Solution", args: argparse.Namespace, checked: "Report | N
         where = f" in {carriers.noun(solution)} {first}" * (len(outcomes) > 1)
         lines += _details(carriers.problem_at(solution, first), where, args)
         if solution._problem.wideband:
-            means = ", and rates and counts of users are means over them"
-            lines.append(
-                f"Powers are sums over the subcarriers{means * (args.sum_rate or args.admit)}."
-            )
+            means = ", and rates and counts of users are means over them" * _counts_users(args)
+            lines.append(f"Powers are sums over the subcarriers{means}.")
     if LOCAL in outcomes:
         lines.append(
             "A local optimum meets every constraint, but a better design may exist. "
@@ -55,6 +54,10 @@ def summary(solution: "Solution", args: argparse.Namespace, checked: "Report | N
     if checked is not None:
         lines.append("Verified: every check passes." if checked else str(checked))
     return "\n".join(lines)
+
+
+def _counts_users(args: argparse.Namespace) -> bool:
+    return args.objective == SUM_RATE or args.admit
 
 
 def _outcomes(solution: "Solution") -> list[str]:
@@ -87,22 +90,22 @@ def _mean(solution: "Solution", values: Any) -> Array:
 
 def _spreads(solution: "Solution", args: argparse.Namespace) -> dict[str, Array]:
     spreads = {"Power": carriers.total(solution, solution.power)}
-    if args.max_min:
+    if args.objective == MAX_MIN:
         spreads["Min SINR"] = carriers.common(solution, solution.min_sinr)
-    if args.sum_rate:
+    if args.objective == SUM_RATE:
         spreads["Sum rate"] = _mean(solution, solution.sum_rate)
-    if args.admit or args.sum_rate:
+    if _counts_users(args):
         spreads["Users served"] = _mean(solution, solution.served.sum(axis=-1))
     return spreads
 
 
 def _columns(solution: "Solution", args: argparse.Namespace) -> Iterator[Column]:
     """The numbers that only a problem with a design has."""
-    if args.max_min:
+    if args.objective == MAX_MIN:
         least = carriers.common(solution, solution.min_sinr)
         yield Column("min SINR", least)
         yield Column("in dB", 10 * np.log10(np.where(least > 0, least, np.nan)), 7, ".2f")
-    if args.sum_rate:
+    if args.objective == SUM_RATE:
         yield Column("sum rate", _mean(solution, solution.sum_rate))
     heading = "power" if args.noise_dbm is None else "power (W)"
     yield Column(heading, carriers.total(solution, solution.power))
@@ -110,7 +113,7 @@ def _columns(solution: "Solution", args: argparse.Namespace) -> Iterator[Column]
 
 
 def _table(solution: "Solution", outcomes: list[str], args: argparse.Namespace) -> Iterator[str]:
-    columns, counted = list(_columns(solution, args)), args.admit or args.sum_rate
+    columns, counted = list(_columns(solution, args)), _counts_users(args)
     width = len(LOCAL) if solution._local else 10
     headings = "  ".join(column.heading.rjust(column.width) for column in columns)
     heading = f"{carriers.noun(solution):>7}  {'status':<{width}}  {headings}  steps"
@@ -131,7 +134,7 @@ def _table(solution: "Solution", outcomes: list[str], args: argparse.Namespace) 
 
 
 def _details(one: "Solution", where: str, args: argparse.Namespace) -> Iterator[str]:
-    if args.sum_rate:
+    if args.objective == SUM_RATE:
         (rates,) = _mean(one, one.rate)
         shown = ", ".join(f"{rate:.4g}" for rate in rates[:MAX_ROWS])
         yield f"The users' rates{where}: {shown}{', ...' * (len(rates) > MAX_ROWS)}"

@@ -21,7 +21,7 @@ def add_parser(subparsers: Any) -> None:
         "--processes",
         type=options.count,
         metavar="N",
-        help="how many compile at once (default: one for each core, up to 8)",
+        help="How many compile at once (default: one for each core, up to 8).",
     )
 
 

@@ -33,18 +33,14 @@ class Reading(NamedTuple):
     axes: str
 
 
-def read_file(
-    path: str | os.PathLike[str], request: Request, *, variances: bool = False
-) -> Reading:
-    """With `variances`, the numbers must be real, and are not doubted as a channel's would be."""
+def read_file(path: str | os.PathLike[str], request: Request, *, doubt: bool = True) -> Reading:
+    """Without `doubt`, the numbers are not judged as a channel's would be."""
     request = checked(request)
     with open_tree(path) as root:
         source = _settle_axes(*_find(root, request), request)
         values, notes = _values(source, request)
         channel = arrange(values, source.shape, source.axes, request)
-        if variances and channel.imag.any():
-            raise Refusal(f"{_shown(source.name)} is complex, and variances are real")
-        if variances:
+        if not doubt:
             return Reading(channel, notes, source.axes)
         if not channel.any():
             return Reading(channel, [Note("The channel is zero in every entry.")], source.axes)

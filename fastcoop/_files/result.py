@@ -12,9 +12,18 @@ from fastcoop._files.atomic import atomic_write, check_output
 from fastcoop._files.formats import open_tree
 from fastcoop._files.libraries import require
 from fastcoop._files.tree import Refusal, Shape
-from fastcoop._problem.arguments import ESSENTIAL, LABELS, MAX_MIN, OBJECTIVES, SUM_RATE, VALUES
+from fastcoop._problem.arguments import (
+    ARGUMENTS,
+    ESSENTIAL,
+    LABELS,
+    MAX_MIN,
+    OBJECTIVES,
+    SUM_RATE,
+    VALUES,
+)
 from fastcoop._problem.checks import MAX_ANTENNAS, Array
 from fastcoop._problem.problem import IN_ORDER, Problem, axis_lengths
+from fastcoop._solution.sensitivity import by_argument
 from fastcoop._solution.solution import FIELDS, Solution
 from fastcoop._solution.status import Status
 from fastcoop._system.memory import fits_in_memory
@@ -68,9 +77,7 @@ def save_solution(
         if getattr(problem, name) is not None
     }
     if sensitivity:
-        slopes = solution.sensitivity()
-        batched |= {f"sensitivity_{name}": slope for name, slope in slopes._asdict().items()}
-        batched |= {f"sensitivity_{n}": s for n, s in vars(slopes).items() if n in problem.given()}
+        batched |= {f"sensitivity_{name}": slope for name, slope in by_argument(solution).items()}
     batched |= {"channel": problem.full("channel"), "feasible": solution.feasible}
     for name in sorted(FIELDS, key=FIRST_FIELDS.__contains__):
         if problem.shares_links or name not in LINK_FIELDS:
@@ -144,10 +151,10 @@ def _read_problem(root: tree.Group, version: int) -> Problem:
     *batch, K, M = map(int, sizes.read().ravel())
     shape, size = tuple(batch), math.prod(batch)
     fits_in_memory("The solution", 32 * size * M * (K + M))
-    values: dict[str, Any] = {
-        name: _read(root, name, np.int64, own=[M]) - sizes.matlab for name in LABELS if name in root
-    }
-    for name, labels in values.items():
+    values: dict[str, Any] = {}
+    for name in LABELS.keys() & root:
+        length = M if ARGUMENTS[name].of_each == "M" else K
+        values[name] = labels = _read(root, name, np.int64, own=[length]) - sizes.matlab
         if not 0 <= labels.min() <= labels.max() < MAX_ANTENNAS:
             raise Refusal(f"it is damaged: {name} holds a label that is out of range")
     lengths = axis_lengths(K, M, values)
@@ -161,8 +168,10 @@ def _read_problem(root: tree.Group, version: int) -> Problem:
         }
         if values["wideband"] and not (shape and shape[-1]):
             raise Refusal("it is damaged: it is marked as wideband, but has no subcarriers")
-    if ("groups" in root) != ("max_group_power" in root):
-        raise Refusal("it is truncated or damaged: it has only one of groups and max_group_power")
+    for name, row in ARGUMENTS.items():
+        if name in root and row.needs and row.needs not in root:
+            pair = " and ".join(sorted([name, row.needs]))
+            raise Refusal(f"it is truncated or damaged: it has only one of {pair}")
     for stored, name in STORED_VALUES.items():
         if stored in root or name in ESSENTIAL:
             own = [lengths[axis] for axis in VALUES[name]]

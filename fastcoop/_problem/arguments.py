@@ -5,9 +5,10 @@ from math import inf
 from typing import Any, NamedTuple
 
 POWER, MAX_MIN, SUM_RATE = OBJECTIVES = ("power", "max-min", "sum-rate")
+CALLS = {POWER: "solve", MAX_MIN: "maximize_min_sinr", SUM_RATE: "maximize_sum_rate"}
 SHARED_LINKS = "links of several antennas"
 
-# The kinds of argument: an array of numbers, a label for each antenna, and the plain ones.
+# The kinds of argument: an array of numbers, a label for each antenna or row, and the plain ones.
 VALUE, LABEL, CHOICE, FLAG, COUNT, GAP, OTHER = range(7)
 
 AXES = {"K": "user", "M": "antenna", "G": "group", "L": "link"}
@@ -34,7 +35,11 @@ class Argument(NamedTuple):
     """A value's own axes, after the batch axes, or the axis that labels count."""
     unit: str = ""
     range: Any = None
-    """A value's `Range`, or the choices."""
+    """A real value's `Range`, or the choices."""
+    entries: str = "values"
+    """What the entries of a matrix are called."""
+    of_each: str = "M"
+    """The axis of the channel that labels run along."""
     field: str = ""
     """Where a `Problem` keeps it, if not under its own name."""
     of_carrier: bool = False
@@ -80,17 +85,17 @@ def _limit(help: str, axes: str, needs: str = "") -> Argument:
 
 ARGUMENTS = {
     "sinr": _target(
-        "Each user's target, where 0 switches a user off",
+        "Each user's target SINR, where 0 switches a user off",
         "a linear ratio",
         Range(0.0, 1e100, "from 0 to 1e+100", _DECIBELS),
     ),
     "sinr_db": _target(
-        "The same target as an SINR",
+        "Each user's target SINR",
         "in dB",
         Range(-inf, 1000.0, "at most 1000 (-inf for no target)", "", "A ratio goes in sinr"),
     ),
     "rate": _target(
-        "The same target as log2(1 + sinr)",
+        "Each user's target rate, log2(1 + sinr), where 0 switches a user off",
         "in bit/s/Hz",
         Range(0.0, 332.0, "from 0 to 332", _DECIBELS, _PER_HERTZ),
     ),
@@ -119,7 +124,8 @@ ARGUMENTS = {
     ),
     "capacity": Argument(
         VALUE,
-        "Each link's fronthaul, where 0 is off and inf is uncompressed",
+        "Each link's fronthaul, where 0 is off and inf is uncompressed. Unless there are links, "
+        "each antenna has its own",
         axes="L",
         unit="in bits per sample",
         range=Range(
@@ -156,7 +162,8 @@ ARGUMENTS = {
         VALUE,
         "The error in each entry of a channel that is an estimate",
         axes="KM",
-        unit="a variance, in the unit of |h|²",
+        unit="a variance in the unit of |h|²",
+        entries="variances",
         range=Range(
             0.0,
             1e308,
@@ -211,8 +218,8 @@ ARGUMENTS = {
         "Add the derivatives of the power to the inputs",
         default=False,
         refuses={
-            MAX_MIN: _NO_POWER_SOUGHT.format("maximize_min_sinr"),
-            SUM_RATE: _NO_POWER_SOUGHT.format("maximize_sum_rate"),
+            MAX_MIN: _NO_POWER_SOUGHT.format(CALLS[MAX_MIN]),
+            SUM_RATE: _NO_POWER_SOUGHT.format(CALLS[SUM_RATE]),
             SHARED_LINKS: "the derivatives come from the proof of a global optimum",
         },
     ),
@@ -230,6 +237,15 @@ LABELS = {name: row.axes for name, row in ARGUMENTS.items() if row.kind == LABEL
 LIMITS = tuple(name for name, row in ARGUMENTS.items() if row.of_carrier)
 ESSENTIAL = ("sinr", "capacity", "noise")
 """The values that every problem has."""
+PER_ACCESS_POINT = {
+    "link_capacity": ("capacity", "links"),
+    "max_ap_power": ("max_group_power", "groups"),
+}
+"""What a command or a sweep takes for each access point: the value that it is, and its labels."""
+
+
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def describe(name: str) -> str:
@@ -243,7 +259,7 @@ def documented(function: Any) -> Any:
     code, lines = function.__code__, [function.__doc__ or "", "    Args:"]
     for name in code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]:
         if row := ARGUMENTS.get(name):
-            axes = {VALUE: f"`({', '.join(['...', *row.axes])})`. ", LABEL: "`(M,)`. "}
+            axes = {VALUE: f"`({', '.join(['...', *row.axes])})`. ", LABEL: f"`({row.of_each},)`. "}
             choices = " or ".join(map(repr, row.range)) + ". " if row.kind == CHOICE else ""
             lines.append(f"        {name}: {axes.get(row.kind, choices)}{describe(name)}")
     function.__doc__ = "\n".join(lines)

@@ -2,14 +2,14 @@
 
 import math
 import operator
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastcoop._problem.arguments import ARGUMENTS, CHOICE, COUNT, FLAG, GAP, OBJECTIVES
+from fastcoop._problem.arguments import ARGUMENTS, AXES, CHOICE, COUNT, FLAG, GAP, OBJECTIVES
 
 Array: TypeAlias = NDArray[Any]
 
@@ -122,11 +122,13 @@ def linear_sinr(name: str, value: Any) -> Any:
     return np.exp(math.log(10.0) / 10.0 * value) if name == "sinr_db" else value
 
 
-def labels(name: str, value: Any, M: int) -> Array:
-    """A label from 0 for each antenna."""
+def labels(name: str, value: Any, n: int, of_each: str = "M") -> Array:
+    """A label from 0 for each of the n antennas or users."""
     given = numeric(name, value)
-    if given.shape != (M,):
-        raise ValueError(f"{name} needs a label for each of {M} antennas, not shape {given.shape}")
+    if given.shape != (n,):
+        raise ValueError(
+            f"{name} needs a label for each of {n} {AXES[of_each]}s, not shape {given.shape}"
+        )
     wrong = (given != np.floor(given.real)) | (given.real < 0) | (given.real >= MAX_ANTENNAS)
     if wrong.any():
         m = wrong.argmax()
@@ -147,15 +149,19 @@ def choice(name: str, value: Any, options: tuple[str, ...]) -> int:
     return options.index(value)
 
 
-def count(name: str, value: Any) -> int:
-    """A whole number of at least 1."""
+def whole(name: str, value: Any, least: int = 1) -> int:
     try:
         number = operator.index(value)
     except TypeError:
         raise TypeError(f"{name} must be a whole number, not {value!r}") from None
-    if number < 1:
-        raise ValueError(f"{name} must be at least 1, not {number}")
-    return min(number, 2**62)
+    if number < least:
+        raise ValueError(f"{name} must be at least {least}, not {number}")
+    return number
+
+
+def count(name: str, value: Any) -> int:
+    """A whole number of at least 1, cut to what a kernel can hold."""
+    return min(whole(name, value), 2**62)
 
 
 def tolerance(tol: Any) -> float:
@@ -180,32 +186,31 @@ def setting(name: str, given: Mapping[str, Any]) -> Any:
     )
 
 
-def _in_python(name: str, value: Any) -> str:
-    if name in OBJECTIVES:
-        return f"objective={name!r}"
-    return f"{name}={value!r}" if isinstance(value, str) else name
-
-
-def refuse_conflicts(
-    given: Mapping[str, Any], set_up: Collection[str], spell: Callable[[str, Any], str] = _in_python
-) -> None:
-    """Raise if an argument lacks its partner, or cannot join the objective or the `set_up`.
-
-    `spell` gives the words for an argument and its value, or for a set-up.
-    """
+def conflicts(given: Mapping[str, Any], set_up: Iterable[str]) -> Iterator[tuple[str, str]]:
+    """Each argument with the partner that it lacks, or the part of the `set_up` that it refuses."""
     for name in _FUSSY:
         row, value = ARGUMENTS[name], given.get(name)
         if value is None or (row.kind in (CHOICE, FLAG) and setting(name, given) == row.default):
             continue
         if row.needs and given.get(row.needs) is None:
-            pair = sorted((spell(name, None), spell(row.needs, None)), reverse=True)
-            raise ValueError(f"{' and '.join(pair)} go together: give both or neither")
+            yield name, row.needs
         for other in set_up:
             if other in row.refuses:
-                raise ValueError(
-                    f"{spell(name, value)} does not combine with {spell(other, None)}: "
-                    f"{row.refuses[other]}"
-                )
+                yield name, other
+
+
+def lacks_partner(*pair: str) -> str:
+    return f"{' and '.join(sorted(pair, reverse=True))} go together: give both or neither"
+
+
+def refuse_conflicts(given: Mapping[str, Any], set_up: Iterable[str]) -> None:
+    for name, other in conflicts(given, set_up):
+        row, value = ARGUMENTS[name], given[name]
+        if other == row.needs:
+            raise ValueError(lacks_partner(name, other))
+        one = f"{name}={value!r}" if isinstance(value, str) else name
+        another = f"objective={other!r}" if other in OBJECTIVES else other
+        raise ValueError(f"{one} does not combine with {another}: {row.refuses[other]}")
 
 
 def duration(name: str, seconds: Any) -> float:

@@ -46,9 +46,11 @@ def check_problem(
     K, M = channel.shape[-2:]
     checks.sizes(K, M)
     checks.refuse_conflicts(given, [objective])
-    labels = {
-        name: checks.labels(name, given[name], M) for name in LABELS if given.get(name) is not None
-    }
+    labels = {}
+    for name in LABELS:
+        if given.get(name) is not None:
+            axis = ARGUMENTS[name].of_each
+            labels[name] = checks.labels(name, given[name], M if axis == "M" else K, axis)
     wideband = checks.setting("wideband", given)
     problem = Problem(
         **_broadcast(channel, _values(given, objective), labels, wideband),

@@ -63,8 +63,7 @@ class Problem:
 
     @property
     def shares_links(self) -> bool:
-        """Whether some link has several antennas."""
-        return self.links is not None and np.bincount(self.links).max() > 1
+        return is_shared(self.links)
 
     @property
     def lengths(self) -> dict[str, int]:
@@ -164,6 +163,11 @@ class Problem:
 
 for _name in (*VALUES, *LABELS):
     setattr(Problem, _name, None)
+
+
+def is_shared(links: Array | None) -> bool:
+    """Whether some link has several antennas."""
+    return links is not None and bool(np.bincount(links).max() > 1)
 
 
 def axis_lengths(K: int, M: int, labels: Mapping[str, Array]) -> dict[str, int]:

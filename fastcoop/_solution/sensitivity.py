@@ -53,9 +53,9 @@ def sensitivity(solution: Any) -> Sensitivity:
     d, _ = solution._link_duals(solution.beta, False)
 
     HV, HQ = H @ V, _channel_times_covariance(solution, H)
-    heard = noise + np.sum(np.abs(HV) ** 2, axis=-1, where=~own) + np.sum(HQ * H.conj(), -1).real
+    unwanted = noise + np.sum(np.abs(HV) ** 2, axis=-1, where=~own) + np.sum(HQ * H.conj(), -1).real
     if error is not None:
-        heard += np.einsum("...km,...m->...k", error, power)
+        unwanted += np.einsum("...km,...m->...k", error, power)
     weighted = np.where(own, -beta[..., None], q[..., None]) * HV
     channel = 2.0 * (q[..., None] * HQ + weighted @ V.conj().swapaxes(-1, -2))
 
@@ -73,7 +73,13 @@ def sensitivity(solution: Any) -> Sensitivity:
     if problem.links is not None:
         capacity = np.full((*problem.shape, problem.lengths["L"]), np.nan)
         capacity[..., problem.links] = to_antenna
-    slopes = Sensitivity(beta * heard, capacity, q, channel)
+    slopes = Sensitivity(beta * unwanted, capacity, q, channel)
     with np.errstate(over="ignore"):  # It goes as the square of the power's unit.
         slopes.channel_error = q[..., None] * power[..., None, :]
     return slopes
+
+
+def by_argument(solution: Any) -> dict[str, Array]:
+    """The derivatives to the arguments that the problem has."""
+    slopes, given = solution.sensitivity(), solution._problem.given()
+    return slopes._asdict() | {name: own for name, own in vars(slopes).items() if name in given}

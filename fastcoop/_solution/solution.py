@@ -106,7 +106,7 @@ class Solution:
         return self._column(name)
 
     def _multiplier(self, kind: str, axis: str) -> Array:
-        """A limit of 0 has the multiplier inf if it alone silences an antenna that is heard."""
+        """A limit of 0 has the multiplier inf if it alone silences a useful antenna."""
         multiplier, problem = self._optional(f"{kind}_mu", axis), self._problem
         zeros = problem.zero_limits()
         alone: Any = zeros.pop(f"max_{kind}_power", None)

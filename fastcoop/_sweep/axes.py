@@ -4,7 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastcoop.scenarios import _amount, _count
+from fastcoop._problem.arguments import PER_ACCESS_POINT
+from fastcoop._problem.checks import unit_hint, whole
+from fastcoop.scenarios import _amount
 
 
 class Axis(NamedTuple):
@@ -41,14 +43,11 @@ AXES = {
 """In the order of a table's columns. The fields of a `Network` come first."""
 
 # The solver checks the other axes. These it never sees, or only under another name.
-_LINEAR = "It is linear, in the noise's unit, not dBm"
 _UNITS = {
-    "delay_spread": "It is in seconds",
-    "subcarrier_spacing": "It is in hertz",
-    "pilot_power": _LINEAR,
-    "link_capacity": "It is in bits per sample",
-    "max_ap_power": _LINEAR,
-}
+    "delay_spread": ". It is in seconds",
+    "subcarrier_spacing": ". It is in hertz",
+    "pilot_power": unit_hint("max_power", too_high=False),
+} | {source: unit_hint(name, too_high=False) for source, (name, _) in PER_ACCESS_POINT.items()}
 
 
 def of_kind(kind: str, names: Any) -> list[str]:
@@ -62,7 +61,7 @@ def check_axis(name: str, values: Any) -> list[Any]:
         raise ValueError(f"{name} must be one value or a list to sweep, got {np.shape(values)}")
     values = np.ravel(values).tolist()
     if AXES[name].kind == "size":
-        values = [_count(name, value) for value in values]
+        values = [whole(name, value) for value in values]
     elif AXES[name].kind != "choice":
         if not all(isinstance(value, int | float) for value in values):
             raise TypeError(f"{name} must be real numbers, got {values}")
@@ -84,4 +83,4 @@ def _check_range(name: str, values: list[float]) -> None:
     for value in values:
         if not (value >= 0 and (unlimited or value < np.inf)):
             allowed = "0 or more (inf for no limit)" if unlimited else "0 or more, and finite"
-            raise ValueError(f"{name} is {value:g}, but must be {allowed}. {_UNITS[name]}")
+            raise ValueError(f"{name} is {value:g}, but must be {allowed}{_UNITS[name]}")

@@ -20,7 +20,7 @@ class Chunk:
     network: Network
     draws: int
     seed: int
-    noise: Any  # at the antennas, if they hear pilots
+    noise: Any  # at the antennas, if they receive pilots
     kept: slice | None = None  # A scenario may give other channels for fewer draws, so cut after.
 
     def __len__(self) -> int:

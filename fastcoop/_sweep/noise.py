@@ -46,15 +46,22 @@ class Noise(NamedTuple):
         return f"noise {self.power:.3g}"
 
 
-def doubts_of_gain(noise: Noise, axes: dict[str, list[Any]], mean_gain: float) -> Iterator[str]:
-    """Warnings for channels of this mean |h|². No normalised channel has one of -60 dB."""
+def doubts_of_gain(
+    noise: Noise, axes: dict[str, list[Any]], mean_gain: float, of_solver: list[str]
+) -> Iterator[str]:
+    """Warnings for channels of this mean |h|². No normalised channel has one of -60 dB.
+
+    They follow those `of_solver`, which judge one call and know no mean.
+    """
+    yield from of_solver
     if noise.assumed and 0 < mean_gain < 1e-6:
         yield (
             "The channels look like raw path loss, but no noise was given, so it is 1. "
             "Give the noise power with noise_dbm or noise (--noise-dbm on the command line). "
             "It is -94 dBm for a band of 20 MHz, and -111.4 dBm for a subcarrier of 360 kHz."
         )
-    if 0 < mean_gain < 1e-3 * max(axes.get("channel_error", [0])):
+    named = any(doubt.startswith("channel_error") for doubt in of_solver)
+    if not named and 0 < mean_gain < 1e-3 * max(axes.get("channel_error", [0])):
         yield (
             "channel_error is over 1,000 times the channels' mean |h|². It is a variance in the "
             "unit of |h|², with the path loss, and not a share of it."

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from fastcoop._problem import checks
+from fastcoop._problem.arguments import OBJECTIVES, PER_ACCESS_POINT, POWER
 from fastcoop._problem.posing import check_problem
 from fastcoop._problem.problem import Problem
 from fastcoop._sweep.axes import AXES, check_axis, of_kind
 from fastcoop._sweep.chunks import Chunk, chunks
 from fastcoop._sweep.network import Network
 from fastcoop._sweep.noise import check_noise
-from fastcoop._sweep.objectives import OBJECTIVES
 from fastcoop._sweep.sources import (
     Draws,
     Source,
@@ -26,7 +26,7 @@ from fastcoop._sweep.sources import (
     gains_function,
 )
 from fastcoop._system.memory import fits_in_memory
-from fastcoop.scenarios import _DELAY_SPREAD, _SPACING, _count
+from fastcoop.scenarios import _DELAY_SPREAD, _SPACING
 
 PAPER_RATES = (0.2, 0.4, 0.6, 0.8, 1.0, 1.2)
 PAPER_SIZES = {"draws": 200, "n_users": 10, "n_antennas": 8}
@@ -72,7 +72,7 @@ class Plan:
         wideband: bool,
         search: bool,
     ) -> None:
-        checks.choice("objective", objective, tuple(OBJECTIVES))
+        checks.choice("objective", objective, OBJECTIVES)
         self.objective, self.cdf = objective, bool(cdf)
         self.search = checks.flag("search", search)
         swept = {
@@ -81,9 +81,9 @@ class Plan:
         wideband = checks.flag("wideband", wideband)
         self.source = check_source(source, wideband)
         sizes = _sizes(self.source)
-        self.draws = sizes["draws"] if draws is None else _count("draws", draws)
+        self.draws = sizes["draws"] if draws is None else checks.whole("draws", draws)
         self.compare_draws = min(compare_draws, self.draws)
-        self.seed = _count("seed", seed, least=0)
+        self.seed = checks.whole("seed", seed, least=0)
 
         self.default_band = _default_band(self.source, swept)
         swept = self.default_band | _default_capacity(swept) | swept
@@ -151,12 +151,9 @@ class Plan:
         for name in of_kind("limit", setting):
             if self.axes[name] == [math.inf]:
                 del arguments[name]
-        if "max_ap_power" in arguments:
-            arguments["max_group_power"] = arguments.pop("max_ap_power")
-            arguments["groups"] = network.access_points
-        if "link_capacity" in arguments:
-            arguments["capacity"] = arguments.pop("link_capacity")
-            arguments["links"] = network.access_points
+        for source, (name, labels) in PER_ACCESS_POINT.items():
+            if source in arguments:
+                arguments |= {name: arguments.pop(source), labels: network.access_points}
         if network.n_subcarriers is not None:
             arguments["wideband"] = True
         return arguments
@@ -166,7 +163,7 @@ class Plan:
         targets = of_kind("target", swept)
         if not self.search and self.objective != "sum-rate":
             raise TypeError(f"search=False goes with 'sum-rate', not with {self.objective!r}")
-        if OBJECTIVES[self.objective].has_targets:
+        if self.objective == POWER:
             if len(targets) > 1:
                 raise TypeError(f"give one of rate, sinr and sinr_db, not {' and '.join(targets)}")
             if self.cdf:
@@ -214,13 +211,14 @@ class Plan:
         if not wideband and "n_subcarriers" in self.axes and isinstance(self.source, Draws):
             raise TypeError(
                 "n_subcarriers of given channels needs wideband=True (--wideband), "
-                "which says that their last batch axis is the subcarriers"
+                "which says that their last batch axis is the subcarriers. "
+                "The letter f in axes (--axes) moves that axis there"
             )
         if "link_capacity" in self.axes and "antennas_per_ap" not in self.axes:
             raise TypeError(
                 "link_capacity needs antennas_per_ap, to say which antennas share a link"
             )
-        for name in ("link_capacity", "n_subcarriers", "pilot_power", "channel_error"):
+        for name in ("link_capacity", "n_subcarriers", *of_kind("estimate", AXES)):
             if self.compare_draws and name in self.axes:
                 raise ValueError(
                     f"compare does not go with {name}: the benchmarks solve the paper's problem, "
@@ -232,12 +230,12 @@ class Plan:
         if "pilot_power" in self.axes and self.noise.per_user:
             raise ValueError(
                 "pilot_power does not go with a noise for each user: "
-                "the antennas hear the pilots under the same noise, so give one value"
+                "the antennas receive the pilots under the same noise, so give one value"
             )
         for setting in self.settings:
             self.problem(max(self.networks, key=lambda network: network.n_users), setting)
             tightest = min((setting[name] for name in of_kind("limit", setting)), default=math.inf)
-            if not (OBJECTIVES[self.objective].has_targets or 0 < tightest < math.inf):
+            if not (self.objective == POWER or 0 < tightest < math.inf):
                 raise ValueError(
                     f"{self.objective} needs a finite power limit above 0 at every point: "
                     "give max_power, max_antenna_power or max_ap_power"

@@ -9,6 +9,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from fastcoop._problem.checks import whole
+from fastcoop._sweep.axes import AXES
 from fastcoop._sweep.checkpoint import Checkpoint
 from fastcoop._sweep.cluster import ClusterLost, check_cluster, on_dask
 from fastcoop._sweep.methods import METHODS
@@ -21,7 +23,7 @@ from fastcoop._sweep.work import identify, work
 from fastcoop._sweep.workers import Results, on_threads
 from fastcoop._system.doubts import collected, warn
 from fastcoop._system.progress import Progress
-from fastcoop.scenarios import Estimate, _count
+from fastcoop.scenarios import Estimate
 
 
 def sweep(
@@ -103,13 +105,8 @@ def sweep(
         ConnectionError: If the cluster is restarted or its scheduler is lost.
         ImportError: If the scheduler or a worker lacks this version of fastcoop.
     """
-    swept = {"rate": rate, "sinr": sinr, "sinr_db": sinr_db, "capacity": capacity}
-    swept |= {"n_users": n_users, "n_antennas": n_antennas, "antennas_per_ap": antennas_per_ap}
-    swept |= {"compression": compression, "max_power": max_power}
-    swept |= {"max_antenna_power": max_antenna_power, "max_ap_power": max_ap_power}
-    swept |= {"link_capacity": link_capacity, "channel_error": channel_error}
-    swept |= {"pilot_power": pilot_power, "n_pilots": n_pilots, "n_subcarriers": n_subcarriers}
-    swept |= {"delay_spread": delay_spread, "subcarrier_spacing": subcarrier_spacing}
+    given = locals()
+    swept = {name: given[name] for name in AXES}
     with collected() as doubts:
         plan = Plan(
             source,
@@ -119,7 +116,7 @@ def sweep(
             noise_dbm=noise_dbm,
             draws=draws,
             seed=seed,
-            compare_draws=_count("compare_draws", compare_draws) if compare else 0,
+            compare_draws=whole("compare_draws", compare_draws) if compare else 0,
             cdf=cdf,
             wideband=wideband,
             search=search,
@@ -130,7 +127,7 @@ def sweep(
     for doubt in doubts:
         warn_once(doubt)
     if threads is not None:
-        threads = _count("threads", threads)
+        threads = whole("threads", threads)
     if client is not None:
         if not hasattr(client, "nthreads"):
             raise TypeError(f"client must be a distributed.Client, got {type(client).__name__}")
@@ -177,8 +174,8 @@ def _run_tasks(
             shown = progress and totals.problems < stop
             with closing(results), Progress(stop - start, shown, totals.problems - start) as bar:
                 for task, outcome in results:
-                    of_gain = doubts_of_gain(plan.noise, plan.axes, outcome.mean_gain)
-                    for doubt in (*outcome.doubts, *of_gain):
+                    gain = outcome.mean_gain
+                    for doubt in doubts_of_gain(plan.noise, plan.axes, gain, outcome.doubts):
                         warn_once(doubt)
                     totals = totals.after(task.problems, outcome.tallies)
                     bar.advance(task.problems)

@@ -60,7 +60,7 @@ def check_source(source: Any, wideband: bool) -> Source:
 
 
 def draw(scenario: Scenario, network: Network, draws: int, seed: int, noise: Any) -> Draws:
-    """A scenario's channels, or their estimates from pilots that are heard under `noise`."""
+    """A scenario's channels, or their estimates from pilots that are received under `noise`."""
     K, M = network.n_users, network.n_antennas
     options: dict[str, Any] = {"draws": draws, "seed": seed}
     if network.antennas_per_ap and _takes(scenario, "antennas_per_ap"):

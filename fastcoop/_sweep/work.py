@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+import fastcoop
+from fastcoop._problem.arguments import CALLS, LIMITS, POWER
+from fastcoop._problem.problem import is_shared
 from fastcoop._sweep.chunks import fingerprint
-from fastcoop._sweep.objectives import OBJECTIVES
 from fastcoop._sweep.plan import Arguments, Task
 from fastcoop._sweep.rates import RateTally
 from fastcoop._sweep.tally import Key, Tally
@@ -67,16 +69,13 @@ def _check_estimates(task: Task, arguments: Arguments) -> None:
         )
 
 
-def _shares_links(arguments: Arguments) -> bool:
-    return "links" in arguments and np.bincount(arguments["links"]).max() > 1
-
-
 def _batch(task: Task, channels: Any, arguments: Arguments) -> Tally:
     kind: tuple[Any, ...]
     kind = (channels.shape, task.chunk.network.antennas_per_ap, task.objective, task.whole_design)
     kind = (*kind, arguments["compression"], *arguments)
     if kind not in _compiled:  # The first call of each kind may compile, so it is not timed.
-        _timed(task, channels, arguments | ({"max_iter": 1} if _shares_links(arguments) else {}))
+        brief = {"max_iter": 1} if is_shared(arguments.get("links")) else {}
+        _timed(task, channels, arguments | brief)
         _compiled.add(kind)
     solution, seconds = _timed(task, channels, arguments)
 
@@ -87,7 +86,7 @@ def _batch(task: Task, channels: Any, arguments: Arguments) -> Tally:
     tally = Tally.of(by_draw(solution.power).sum(axis=1), by_draw(solution.gap)[:, 0], seconds)
     converged = by_draw(solution.feasible & solution.converged).all(axis=1)
     tally = replace(tally, converged=int(converged.sum()))
-    if OBJECTIVES[task.objective].has_targets:
+    if task.objective == POWER:
         return tally
     return replace(tally, rates=RateTally.of(by_draw(solution.sinr), task.cdf))
 
@@ -98,7 +97,7 @@ def _compare(task: Task, channel: Any, arguments: Arguments) -> Iterator[tuple[s
     from fastcoop.reference import solve_fixed_directions, solve_sdr
 
     benchmarks: dict[str, Any] = {"sdr": solve_sdr}
-    if not any(name.startswith("max_") for name in arguments):  # It takes no power limits.
+    if arguments.keys().isdisjoint(LIMITS):  # It takes no power limits.
         benchmarks["fixed-directions"] = solve_fixed_directions
     # Clarabel calls SciPy's BLAS, which must be loaded before its threads can be limited.
     importlib.import_module("scipy.linalg")
@@ -129,7 +128,7 @@ def _timed_warm(task: Task, channel: Any, arguments: Arguments) -> tuple[Any, fl
 
 def _timed(task: Task, channel: Any, arguments: Arguments) -> tuple[Any, float]:
     """Solve on this thread, and give the seconds that it took."""
-    solve = OBJECTIVES[task.objective].solve
+    solve = getattr(fastcoop, CALLS[task.objective])
     start = time.perf_counter()
     solution = solve(channel, **arguments, threads=1)
     if task.whole_design:

@@ -10,7 +10,9 @@ from fastcoop._launch import slots
 from fastcoop._problem import checks
 from fastcoop._problem.arguments import (
     ARGUMENTS,
+    ESSENTIAL,
     LABELS,
+    LIMITS,
     MAX_MIN,
     OBJECTIVES,
     POWER,
@@ -276,8 +278,8 @@ class Solver:
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy has the same values, memory of its own, and no last slot."""
-        written = ["channel_error"] * (self._problem.channel_error is not None)  # by a slot
-        written += ["weights"] * (self._objective != POWER)
+        written = [name for name in self._problem.given() if name not in (*ESSENTIAL, *LIMITS)]
+        written += ["weights"] * (self._objective != POWER)  # These are what a slot may write.
         return self._arguments | {name: self._views[name].copy() for name in written}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -57,8 +57,8 @@ def measure(problem: Chunk, V: np.ndarray, Q: np.ndarray) -> Measured:
     def sinr(favour: int) -> np.ndarray:
         signal = np.maximum(np.einsum("nkk->nk", amplitude + favour * leak), 0) ** 2
         gain = np.maximum(amplitude - favour * leak, 0) ** 2
-        heard = floor + gain.sum(-1, where=~np.eye(K, dtype=bool))
-        return signal / (heard + np.maximum(quantization - favour * rounding * unshaped, 0))
+        unwanted = floor + gain.sum(-1, where=~np.eye(K, dtype=bool))
+        return signal / (unwanted + np.maximum(quantization - favour * rounding * unshaped, 0))
 
     return Measured(
         sinr=sinr(1),

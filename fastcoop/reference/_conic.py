@@ -45,7 +45,7 @@ class Tangent(NamedTuple):
 class _Subcarrier:
     """One subcarrier's part of the program, in which each user's noise is 1.
 
-    Users who are off, and antennas that are off or unheard, are left out.
+    Users who are off, and antennas that are off or reach no user, are left out.
     """
 
     def __init__(self, problem: Chunk, n: int) -> None:
@@ -78,10 +78,10 @@ class _Subcarrier:
                 directions = directions / np.linalg.norm(directions, axis=0)
             capacity = problem.capacity[n, antennas]
             self.model = Model(H, scale, capacity, problem.independent, directions, solver)
-        heard, error = self.model.heard, problem.error[n][entries] * gain
+        received, error = self.model.received, problem.error[n][entries] * gain
         if error.any():
-            heard = heard + error @ self.model.used
-        self.targets = cp.multiply(1 + 1 / self.sinr, self.model.signal) - heard >= 1
+            received = received + error @ self.model.used
+        self.targets = cp.multiply(1 + 1 / self.sinr, self.model.signal) - received >= 1
         return [*self.model.constraints, self.targets]
 
     def used(self, rows: np.ndarray, unit: float) -> Any:

@@ -52,7 +52,7 @@ class LinkModel:
 
         S = sum(self.V) + self.Q
         self.signal = cp.hstack([quadratic_forms(self.H[[k]], V) for k, V in enumerate(self.V)])
-        self.heard, self.used = quadratic_forms(self.H, S), quadratic_forms(self.basis, S)
+        self.received, self.used = quadratic_forms(self.H, S), quadratic_forms(self.basis, S)
         for b, bits in enumerate(capacity[labels]):
             if bits == np.inf:
                 continue

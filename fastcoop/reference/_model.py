@@ -16,7 +16,7 @@ from ._hermitian import (
 
 
 class Model:
-    """Expressions for each user's `signal` and all that it `heard`, and the power `used`.
+    """Expressions for each user's `signal` and all that it `received`, and the power `used`.
 
     `constraints` holds the cones and the fronthaul limits. User k's variable is in units of
     `scale[k]`. With unit `directions` (M, K) it is a power, and otherwise the matrix V_k.
@@ -40,23 +40,23 @@ class Model:
             self.constraints += [X >> 0 for X in shapes]
             self.V = [scale[k] * X for k, X in enumerate(shapes)]
             self.signal = cp.hstack([quadratic_forms(H[[k]], V) for k, V in enumerate(self.V)])
-            self.heard, self.used = quadratic_forms(H, sum(self.V)), diagonal(sum(self.V))
+            self.received, self.used = quadratic_forms(H, sum(self.V)), diagonal(sum(self.V))
         else:
             self.p = cp.multiply(scale, cp.Variable(K, nonneg=True))
             gain = np.abs(H @ directions) ** 2
             self.signal = cp.multiply(gain.diagonal(), self.p)
-            self.heard, self.used = gain @ self.p, np.abs(directions) ** 2 @ self.p
+            self.received, self.used = gain @ self.p, np.abs(directions) ** 2 @ self.p
 
         share = 2.0**-capacity
         self.diagonal = independent or not share.any()
         if self.diagonal:
             # The least noise that the links allow is best, so Q needs no variable.
             self.Q = cp.multiply(share / -np.expm1(-capacity * np.log(2)), self.used)
-            self.heard += np.abs(H) ** 2 @ self.Q
+            self.received += np.abs(H) ** 2 @ self.Q
             self.used += self.Q
             return
         self.Q = hermitian(M, solver)
-        self.heard += quadratic_forms(H, self.Q)
+        self.received += quadratic_forms(H, self.Q)
         self.used += diagonal(self.Q)
         # B_m / eta_m without its zero rows. The first makes Q PSD: all that an unlimited link asks.
         for m in range(M):
