@@ -1,4 +1,4 @@
-"""Chords save steps, and change nothing that is proven."""
+"""Chords (docs/method.md) save steps, and change nothing that is proven."""
 
 from itertools import pairwise
 

@@ -3,12 +3,16 @@
 import gc
 import io
 import sys
+import zipfile
 from pathlib import Path
 
 import numba
 import pytest
 
+from fastcoop import _kernels
 from fastcoop._kernels.machine import cache, compiling
+from fastcoop._kernels.method.shape import Shape
+from fastcoop._launch import workspaces
 
 
 @pytest.fixture
@@ -64,3 +68,20 @@ def test_the_garbage_collector_is_left_as_it_was_found(collecting):
         assert gc.isenabled() == collecting
     finally:
         gc.enable()
+
+
+def test_the_key_follows_the_source_in_a_zip(tmp_path, monkeypatch):
+    def fingerprint(name, source):
+        with zipfile.ZipFile(tmp_path / name, "w") as archive:
+            archive.writestr("kernels/method/__init__.py", "")
+            archive.writestr("kernels/method/newton.py", source)
+        monkeypatch.setattr(_kernels, "__path__", [str(tmp_path / name / "kernels")])
+        return cache._fingerprint()
+
+    old = fingerprint("old.zip", "STEP = 1")
+    assert fingerprint("same.zip", "STEP = 1") == old != fingerprint("new.zip", "STEP = 2")
+
+
+def test_an_unknown_form_is_an_error():
+    with pytest.raises(ValueError, match="no kernels for form=99"):
+        workspaces.create(Shape(K=2, M=2, form=99))

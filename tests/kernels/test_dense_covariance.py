@@ -102,5 +102,5 @@ def test_q_stays_definite_where_unlimited_links_serve_users_who_are_alike(
     assert verify(solution=solution, **problem).ok[solution.feasible].all()
     if link_size == 1:
         assert (solution.status == Status.OPTIMAL).all()
-    elif apart > 1e-4:  # Shared links get no second opinion, so they may withhold a design.
+    elif apart > 1e-4:  # Shared links get no retry in the antenna form, so may give no design.
         assert solution.feasible.any()

@@ -19,9 +19,9 @@ def recipe(heading):
 
 
 def sinr(H, V, Q, noise):
-    heard = np.abs(H @ V) ** 2
-    signal = np.diag(heard)
-    return signal / (heard.sum(axis=1) - signal + np.diag(H @ Q @ H.conj().T).real + noise)
+    received = np.abs(H @ V) ** 2
+    signal = np.diag(received)
+    return signal / (received.sum(axis=1) - signal + np.diag(H @ Q @ H.conj().T).real + noise)
 
 
 def test_the_quadriga_design_meets_its_targets_over_the_raw_paths():

@@ -78,3 +78,51 @@ def test_matrices_and_scalars_as_matlab_files_hold_them():
     assert type(solution.power) is float and type(solution.beamformers) is np.ndarray
     np.testing.assert_array_equal(solution.beamformers, solve(H, **PROBLEM).beamformers)
     assert solve(H, **PROBLEM, noise=[[1.0]]).power == solution.power
+
+
+@pytest.mark.parametrize(
+    ("scale", "values", "message"),
+    [
+        (1, {"capacity": 1e9}, r"capacity is 1e\+09.*bits per sample"),
+        (1, {"capacity": np.array([3, np.inf, 2e4, 3, 3])}, "capacity is 20000"),
+        (1e-6, {}, "raw path loss, but no noise was given"),
+        (1e-6, {"noise": 2.5e6}, "noise is .* beside raw path loss.*4e-13 watts"),
+        (1e-6, {"noise": 4e-13, "channel_error": 0.1}, "channel_error is 0.1.*a variance"),
+    ],
+)
+def test_a_value_in_another_unit_warns_in_every_call(scale, values, message):
+    for channel in H, H, np.array([H, H]):  # A second call of one kind takes the short way.
+        with pytest.warns(UserWarning, match=message) as caught:
+            solve(scale * channel, **PROBLEM | values)
+        assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.parametrize(
+    ("channel", "values"),
+    [
+        (H, {"capacity": np.inf, "noise": 100.0, "channel_error": 0.01}),
+        (H, {"capacity": 400.0}),
+        (H * [0, 1, 1, 1, 1], {"noise": 10.0}),
+        (H * [1e-6, 1, 1, 1, 1], {}),
+        (H * 1e-6, {"noise": 4e-13, "channel_error": 1e-14}),
+        (H * 1e-6, {"noise": 1.0}),
+    ],
+)
+def test_ordinary_values_do_not_warn(channel, values, recwarn):
+    assert solve(channel, **PROBLEM | values).feasible
+    assert not recwarn.list
+
+
+@pytest.mark.parametrize(
+    ("values", "hints"),
+    [
+        ({"capacity": [8] * 4}, r"each access point, give links=np.arange\(16\) // 4 .*np.repeat"),
+        ({"max_antenna_power": [1] * 4}, "each access point, give it as max_group_power.*repeat"),
+        ({"capacity": [8] * 8}, "each access point.*Is the channel transposed"),
+        ({"sinr": None, "rate": 20e6}, "Divide a rate in bit/s by the bandwidth"),
+    ],
+)
+def test_a_hint_names_the_likeliest_cause_first(values, hints):
+    with pytest.raises(ValueError, match=hints) as caught:
+        solve(rayleigh(8, 16, seed=0), **PROBLEM | values)
+    assert "batch" not in str(caught.value) and "sinr_db" not in str(caught.value)

@@ -141,6 +141,7 @@ def spoiled(value, at=(1, 2)):
         ({"capacty": 3}, TypeError, "capacty"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The channel looks like raw path loss")
 def test_bad_input_is_named(arguments, error, words):
     with pytest.raises(error, match=words):
         solve(**{"channel": H, **MILD, **arguments})
@@ -155,6 +156,7 @@ def test_targets_exactly_on_the_edge_are_infeasible(sinr, capacity, K):
 
 
 @pytest.mark.parametrize("capacity", [60.0, 500.0, 1e6])
+@pytest.mark.filterwarnings("ignore:capacity is")
 def test_a_very_wide_link_is_as_good_as_an_unlimited_one(capacity):
     solution = solve(H, rate=2, capacity=capacity)
     assert solution.power == pytest.approx(solve(H, rate=2, capacity=np.inf).power, rel=1e-12)

@@ -156,7 +156,7 @@ def unheard_antenna(rng, n):
 
 
 def unreached_user(rng, n):
-    """One user hears nothing, or only an antenna that is switched off."""
+    """One user receives nothing, or only an antenna that is switched off."""
     problems = unequal(rng, n)
     channel = problems["channel"]
     each, user = np.arange(n), rng.integers(channel.shape[1], size=n)

@@ -57,7 +57,7 @@ def test_access_points_shape_the_channels_and_the_limits(source, options):
 
 
 def test_the_size_of_an_access_point_can_be_swept():
-    # One user hears two antennas alike, so the SINR is twice the total power.
+    # One user receives two antennas alike, so the SINR is twice the total power.
     options = {"objective": "max-min", "capacity": np.inf, "max_ap_power": 1}
     result = fastcoop.sweep([[1, 1]], **options, antennas_per_ap=[1, 2])
     assert result.grid("mean_min_rate") == pytest.approx(np.log2([5, 3]), rel=1e-5)

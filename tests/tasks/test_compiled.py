@@ -102,3 +102,39 @@ def test_from_a_c_thread_while_python_holds_the_gil(tmp_path):
     arrays = (workspace.memory, CHANNELS, statuses, powers)
     assert run(compiled.function_pointer(), *(array.ctypes.data for array in arrays), 30) == 0
     check(statuses, powers)
+
+
+@pytest.mark.parametrize(
+    "carrier", [{}, {"n_subcarriers": 3}, {"n_subcarriers": 3, "wideband": True}]
+)
+@pytest.mark.parametrize(
+    "kind",
+    [
+        {"rate": 1.0},
+        {"rate": 1.0, "fallback": True, "covariance": False},
+        {"rate": 1.0, "channel_error": 0.01, "links": [0, 0, 1, 1, 2]},
+        {"objective": "max-min", "groups": [0, 0, 0, 1, 1], "max_group_power": 5.0},
+        {"objective": "sum-rate", "max_power": 10.0},
+    ],
+)
+def test_every_array_is_laid_out_as_the_docs_say(kind, carrier):
+    K, M, N = 4, 5, (3,) if carrier else ()
+    workspace = compiled.workspace(K, M, capacity=3.0, **kind, **carrier)
+    side, shared = M * kind.get("covariance", True), () if "wideband" in carrier else N
+    shapes = dict.fromkeys(("sinr", "weights", "noise", "achieved_sinr"), (*N, K)) | {
+        "capacity": (*N, 3 if "links" in kind else M),
+        "max_power": (*shared, 1),
+        "max_antenna_power": (*shared, M),
+        "max_group_power": (*shared, 2 if "groups" in kind else 1),
+        "channel": (*N, K, M),
+        "channel_error": (*N, K, M) if "channel_error" in kind else (0, 0),
+        "beamformers": (*N, M, K),
+        "quantization_cov": (*N, side, side),
+        "info": (*N, 4),
+        "memory": (workspace.memory.size,),
+    }
+    for name, array in workspace._asdict().items():
+        is_complex = name in ("channel", "beamformers", "quantization_cov")
+        assert (array.shape, array.dtype) == (shapes[name], complex if is_complex else float), name
+        assert array.flags.c_contiguous, name
+        assert not array.size or np.shares_memory(array, workspace.memory), name

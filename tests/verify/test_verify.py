@@ -164,7 +164,7 @@ def test_dual_check_agrees_with_sixty_digits(family, rtol, independent):
 
 
 class TestPowerLimits:
-    """One user hears two uncompressed antennas, and needs |v_0 + v_1| >= 2. Antenna 0 may use 1/4.
+    """Two uncompressed antennas serve a user who needs |v_0 + v_1| >= 2. Antenna 0 may use 1/4.
 
     So v = (1/2, 3/2). At the prices (3, 1), q = 4 / (1/3 + 1) = 3, and the bound is 3 - 2/4.
     """
