@@ -1,9 +1,18 @@
 import inspect
+import signal
 
 import pytest
 
 from fastcoop._launch import plan
 from fastcoop._tasks import shortcut
+
+
+@pytest.fixture
+def ctrl_c():
+    """Let Ctrl-C raise, even in a background job, which inherits that it is ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture

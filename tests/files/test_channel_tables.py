@@ -1,6 +1,6 @@
 """Tables with paired columns, index columns, a row for each entry, or blocks of draws."""
 
-import time
+import cProfile
 
 import numpy as np
 import pytest
@@ -266,13 +266,14 @@ def test_complex_numbers_as_other_languages_print_them(save, text):
     ],
     ids=["commas", "titles", "one long row", "long table"],
 )
-def test_the_time_is_linear_in_the_size(save, make):
-    def seconds(n):
-        path, start = save(make(n)), time.process_time()
-        read(path)
-        return time.process_time() - start
+def test_the_work_is_linear_in_the_size(save, make):
+    def calls(n):
+        path, profile = save(make(n)), cProfile.Profile()
+        profile.runcall(read, path)
+        return sum(entry.callcount for entry in profile.getstats())
 
-    assert seconds(16_000) < 30 * max(seconds(2_000), 0.02)
+    calls(4)  # The first reading also imports.
+    assert calls(8_000) < 10 * calls(1_000)
 
 
 @pytest.mark.parametrize(

@@ -95,7 +95,7 @@ def test_progress_goes_to_standard_error_and_only_on_request(capsys):
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_ctrl_c_stops_a_batch(threads, monkeypatch):
+def test_ctrl_c_stops_a_batch(threads, monkeypatch, ctrl_c):
     kernel, solved = launch.solve_batch, []
 
     def interrupting(*arguments):
@@ -110,7 +110,7 @@ def test_ctrl_c_stops_a_batch(threads, monkeypatch):
     assert sum(solved) < 20 * len(CHANNELS)
 
 
-def test_ctrl_c_ends_a_single_endless_problem(monkeypatch):
+def test_ctrl_c_ends_a_single_endless_problem(monkeypatch, ctrl_c):
     kernel, ended = launch.solve_batch, threading.Event()
 
     def interrupting(*arguments):

@@ -95,7 +95,7 @@ def test_an_undecided_max_min_claims_no_bound():
     assert undecided.any() and (solution.upper_bound[undecided] == np.inf).all()
 
 
-def test_ctrl_c_ends_a_long_slot_and_leaves_the_solver_usable(monkeypatch):
+def test_ctrl_c_ends_a_long_slot_and_leaves_the_solver_usable(monkeypatch, ctrl_c):
     channel = cell_free(96, 256, antennas_per_ap=4, side=300, seed=0)
     problem = {"capacity": 1.0, "noise": CELL_FREE_NOISE, "max_antenna_power": 0.05}
     solver, run_aside, converged = (
