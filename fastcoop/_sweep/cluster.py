@@ -57,7 +57,7 @@ def on_dask(function: Callable[[Task], Any], tasks: Iterable[Task], client: Any)
     Given channels are the result of a task of their own, on which all that use them depend. Unlike
     scattered data, the scheduler keeps that task, so the channels outlive the worker that has them.
     """
-    last = _Sent()
+    last, version = _Sent(), resolve_name(VERSION_NAME)
 
     def submit(task: Task) -> _Submitted:
         nonlocal last
@@ -65,12 +65,7 @@ def on_dask(function: Callable[[Task], Any], tasks: Iterable[Task], client: Any)
             if (chunk := task.chunk) is not last.chunk:
                 remote = client.submit(copy, chunk, pure=False) if chunk.nbytes else chunk
                 last = _Sent(chunk, remote, last.end, last.end + chunk.nbytes)
-            call = (
-                resolve_name(VERSION_NAME),
-                function,
-                replace(task, chunk=cast(Chunk, None)),
-                last.remote,
-            )
+            call = version, function, replace(task, chunk=cast(Chunk, None)), last.remote
             return _Submitted(client.submit(_run_task, *call, pure=False), last)
 
     def wait(submitted: _Submitted) -> Any:
