@@ -8,7 +8,6 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-import psutil
 import pytest
 from sweep_results import without_times
 
@@ -127,21 +126,33 @@ def test_given_channels_are_sent_once_and_few_at_a_time(client, sizes, monkeypat
     assert channels.nbytes < sum(sizes) < 1.1 * channels.nbytes and max(in_flight) == 2
 
 
-def test_given_channels_outlive_the_workers_that_hold_them(client, monkeypatch):
+def test_given_channels_outlive_the_worker_that_holds_them(tmp_path, monkeypatch):
+    """The test replaces the worker itself, as Dask's nannies sometimes fail to."""
     channels, rates = rayleigh(2, 4, draws=3 * 1024, seed=0), np.linspace(0.1, 1, 24)
     local, after = fastcoop.sweep(channels, rate=rates, threads=1), Totals.after
 
     def fatal(totals, *outcome):
-        for pid in () if totals.tasks else client.run(os.getpid).values():
-            psutil.Process(pid).kill()
+        if not totals.tasks:
+            cluster.sync(cluster.workers[0].close)
+            cluster.scale(2)
         return after(totals, *outcome)
 
     monkeypatch.setattr(Totals, "after", fatal)
     monkeypatch.setattr("fastcoop._sweep.cluster._AHEAD", 1)  # Some tasks are submitted later.
-    assert without_times(fastcoop.sweep(channels, rate=rates, client=client)) == without_times(
-        local
-    )
-    client.wait_for_workers(2)
+    with (
+        distributed.LocalCluster(
+            n_workers=1,
+            threads_per_worker=1,
+            processes=False,
+            protocol="tcp://",
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            local_directory=str(tmp_path),
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        remote = fastcoop.sweep(channels, rate=rates, client=client)
+    assert without_times(remote) == without_times(local)
 
 
 def test_a_task_that_loses_too_many_workers_names_the_setting(client):
