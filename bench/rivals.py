@@ -36,17 +36,27 @@ def yardstick(problem: Problem) -> Job:
 
 
 @njit
-def _wmmse_each(H: Any, weights: Any, power: float) -> Any:
+def _wmmse_each(H: Any, weights: Any, power: float, tol: float) -> Any:
     bits, steps = np.empty(len(H)), np.empty(len(H))
     for n in range(len(H)):
-        bits[n], _, steps[n] = wmmse(H[n], weights, power, 1e-7, 5000)
+        bits[n], _, steps[n] = wmmse(H[n], weights, power, tol, 5000)
     return bits, steps
 
 
-def weighted_mmse(problem: Problem) -> Job:
+def weighted_mmse(problem: Problem, tol: float = 1e-7) -> Job:
     """WMMSE on a batch with unit noise, in compiled code. It gives the sum rates and the steps."""
     H = problem["channel"]
-    return partial(_wmmse_each, H, np.ones(H.shape[1]), problem["max_power"])
+    return partial(_wmmse_each, H, np.ones(H.shape[1]), problem["max_power"], tol)
+
+
+def _regularised_zero_forcing(H: Any) -> Any:
+    G = H.conj().swapaxes(-1, -2)
+    return G @ np.linalg.inv(H @ G + np.eye(H.shape[-2]))
+
+
+def zero_forcing(problem: Problem) -> Job:
+    """RZF through BLAS: a product, an inverse and a product, with no power control."""
+    return partial(_regularised_zero_forcing, problem["channel"])
 
 
 def conic(problem: Problem, solver: str, function: str = "solve_sdr", runs: int = 2) -> Any:

@@ -200,7 +200,7 @@ def search_users(ws: Workspace, running: Mask, repricing: bool, tol: float) -> N
         recall(ws, running, True)
         if any_lane(better):
             climb(ws, better, repricing, tol, 0.0, False)
-            recall(ws, better, True)
+            recall(ws, running, True)
         untried = where(better, trials, untried - 1.0)
         running = running & (untried > 0.0) & negate(ws.cut_short)
 
