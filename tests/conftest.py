@@ -24,6 +24,7 @@ def force(monkeypatch):
         monkeypatch.setattr(shortcut, "_idle", {})
         if user_form is not None:
             monkeypatch.setattr(plan, "choose_form", lambda K, M: user_form)
+            monkeypatch.setattr(plan, "reduced_shape", lambda shape, size: None)
         if across is not None:
             monkeypatch.setattr(plan, "side_by_side", lambda K, M, size: across)
 

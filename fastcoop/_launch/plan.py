@@ -7,7 +7,7 @@ import numpy as np
 from fastcoop._kernels.entries.job import Options
 from fastcoop._kernels.machine import WIDTH
 from fastcoop._kernels.method import shape as kinds
-from fastcoop._kernels.method.shape import ANTENNA_FORM, LINK_FORM, USER_FORM, Shape
+from fastcoop._kernels.method.shape import ANTENNA_FORM, GRAM_FORM, LINK_FORM, USER_FORM, Shape
 from fastcoop._problem.arguments import MAX_MIN, POWER, SUM_RATE
 from fastcoop._problem.problem import Problem
 
@@ -23,6 +23,27 @@ _TASKS = {POWER: kinds.LEAST_POWER, MAX_MIN: kinds.MAX_MIN, SUM_RATE: kinds.SUM_
 def choose_form(K: int, M: int) -> bool:
     """Whether to use the user form. It depends on the shape alone, and so does the answer."""
     return M > 3 * K + 4
+
+
+def priced_form(shape: Shape) -> int:
+    return USER_FORM if shape.form == GRAM_FORM else shape.form
+
+
+def reduced_shape(shape: Shape, size: int) -> Shape | None:
+    """The shape of the K x K problems to solve instead wherever the links are unlimited, if any."""
+    if shape.M < 2 * shape.K or shape.limits or shape.links or shape.has_error:
+        return None
+    K = shape.K
+    across = side_by_side(K, K, shape.subcarriers or size) and not shape.admission
+    return shape._replace(
+        M=K,
+        form=ANTENNA_FORM,
+        across=across,
+        independent=True,
+        reordered=False,
+        covariance=False,
+        full=shape,
+    )
 
 
 def retry_shape(shape: Shape) -> Shape:
@@ -52,7 +73,7 @@ def shape_of(problem: Problem, size: int) -> Shape:
     admission = problem.priority is not None
     if not (problem.priced or admission) and problem.links is problem.channel_error is None:
         return shape
-    form, links, link_size = shape.form, 0, 0
+    form, links, link_size = priced_form(shape) if problem.priced else shape.form, 0, 0
     if problem.objective == MAX_MIN and problem.max_antenna_power is not None and M <= 4 * K + 8:
         form = ANTENNA_FORM  # With so many active limits, its exact Hessian repays its cost.
     if problem.links is not None and problem.shares_links:
@@ -78,7 +99,7 @@ def _plain_shape(
     return Shape(
         K=K,
         M=M,
-        form=USER_FORM if choose_form(K, M) else ANTENNA_FORM,
+        form=(GRAM_FORM if independent else USER_FORM) if choose_form(K, M) else ANTENNA_FORM,
         across=side_by_side(K, M, subcarriers or size),
         task=_TASKS[objective],
         independent=independent,
@@ -103,7 +124,12 @@ def seconds_with(shape: Shape, options: Options) -> float:
 def seconds(shape: Shape) -> float:
     """The order of magnitude of one problem's time, for cutting a batch into chunks."""
     K, M = shape.K, shape.M
-    solve = 1e-6 + 1.5e-7 * M + 2e-9 * K * (K * K / 20 + (K + 4) * min(M, 3 * K) + 3 * K * M / 2)
+    solve = (
+        1e-9 * K * K * shape.reduced_from
+        + 1e-6
+        + 1.5e-7 * M
+        + 2e-9 * K * (K * K / 20 + (K + 4) * min(M, 3 * K) + 3 * K * M / 2)
+    )
     if shape.limits:
         solve *= 6
     if shape.links:

@@ -55,11 +55,17 @@ def _from_design(problem: Problem, results: Results, shape: Shape, **wanted: Arr
 
 def covariance(problem: Problem, results: Results) -> Array:
     """Q for the recorded designs, each in the form that found it."""
+    if results.arrays.Q.shape[1]:
+        return results.arrays.Q
+    if problem.unlimited().all():
+        Q = square_matrices("quantization_cov", problem.size, problem.channel.shape[-1])
+        Q[np.isnan(results.column("heard")[:, 0])] = np.nan
+        return Q
     Q = square_matrices("quantization_cov", problem.size, problem.channel.shape[-1], np.empty)
     shape = _shape(problem, True)
     _from_design(problem, results, shape, Q=Q)
     others = np.flatnonzero(results.column("form") == ANTENNA_FORM)
-    if shape.form == USER_FORM and len(others):
+    if shape.may_retry and len(others):
         again, shape = Q[others], shape._replace(form=ANTENNA_FORM, across=False)
         _from_design(problem.take(others), results.take(others), shape, Q=again)
         Q[others] = again

@@ -76,6 +76,8 @@ class Station:
             self._views.append((name, getattr(bound, field).reshape(own), own, converted))
         places = {name: self.packing.places[name] for name in self.packing.values}
         self._ranges = ranges_of(places, lambda name: units.suspect(name, path_loss))
+        if problem.unlimited().all():
+            shape = plan.reduced_shape(shape, 1) or shape
         self._buffer, self._network = workspaces.create(shape), network_of(bound)
         address, inputs = self._buffer.address, inputs_of(bound, bound.channel, NOTHING)
         if self._network is not None:

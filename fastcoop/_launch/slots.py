@@ -88,7 +88,6 @@ def _sizes(problem: Problem, shape: Shape, covariance: bool, values: int) -> dic
         | {"ranges": (len(WRITTEN), COLUMNS), "achieved_sinr": (N, K)}
         | {"info": (N, slot.INFO_COLUMNS), "record": (N, width(record_columns(shape)))}
         | {"start": (N, width(start_columns(shape))), "workspace": (workspaces.length(shape),)}
-        | {"spare": (workspaces.length(plan.retry_shape(shape)) if shape.may_retry else 0,)}
     )
 
 
@@ -103,7 +102,10 @@ class Loop:
         self, problem: Problem, options: Options, covariance: bool, fallback: bool
     ) -> None:
         # Any limit may be written later, and a C caller may ask for Q in any slot.
-        shape = plan.shape_of(problem, problem.size)._replace(
+        shape = plan.shape_of(problem, problem.size)
+        reduced = plan.reduced_shape(shape, problem.size) if problem.unlimited().all() else None
+        shape = shape._replace(
+            form=plan.priced_form(shape),
             antenna_limits=problem.lengths["M"],
             groups=max(problem.lengths["G"], 1),
             covariance=True,
@@ -113,10 +115,18 @@ class Loop:
         if shape.takes_chords:
             vectors = 1 if problem.wideband else -(-problem.size // shape.lanes)
             shape = shape._replace(kept_factors=vectors)
+        others = {"spare": plan.retry_shape(shape)} if shape.may_retry else {}
+        if reduced:
+            alike = {n: getattr(shape, n) for n in ("across", "slot", "fallback", "kept_factors")}
+            others = {"reduced": reduced._replace(**alike, full=shape)} | others
         shapes = _value_shapes(problem, shape)
         places = columns_of({name: math.prod(own) for name, own in shapes.items()})
-        self.memory, part = _carve(_sizes(problem, shape, covariance, width(places)))
-        self.memory[: -part["spare"].size or None] = 0.0  # Touch the pages now, not in a slot.
+        self.memory, part = _carve(
+            _sizes(problem, shape, covariance, width(places))
+            | {name: (workspaces.length(other),) for name, other in others.items()}
+        )
+        for name in part.keys() - {"spare"}:
+            part[name][...] = 0.0  # Touch the pages now, not in a slot.
         part["ranges"][...] = ranges_of(places, lambda name: math.inf)
         heights = dict.fromkeys(problem.given(), problem.size)
         heights |= dict.fromkeys(LIMITS, 1 if problem.wideband else problem.size)
@@ -141,9 +151,9 @@ class Loop:
         self._head[slot.SEAL] = slot.SECRET.value + self.memory.ctypes.data
         self._head[slot.ACROSS] = shape.across
         self._head[slot.WORKSPACE] = self._install(problem, shape, options, part, "workspace")
-        if shape.may_retry:
-            spare = plan.retry_shape(shape)
-            self._head[slot.SPARE] = self._install(problem, spare, options, part, "spare")
+        for name, other in others.items():
+            word = slot.REDUCED if other.full else slot.SPARE
+            self._head[word] = self._install(problem, other, options, part, name)
         self.write(problem, self.written)
         self._entry = python_entry()
         self._is_long = plan.seconds(shape) * problem.size > _LONG_SLOT
@@ -161,6 +171,8 @@ class Loop:
         set_network(address, shape.across, network._replace(**labels))
         inputs = inputs_of(kept, self.last_channel, part["start"])
         solve_batch(address, shape.across, inputs, options, self.results.arrays, 0, 0)
+        if name != "workspace":
+            return address
         watched = slot.Watched(**{name: self.written[name] for name in slot.Watched._fields})
         arrays = slot.Arrays(**{name: part[name] for name in slot.Arrays._fields})
         sizes = slot.Sizes(problem.size, len(kept.max_power), problem.lengths["L"], len(WRITTEN))

@@ -22,18 +22,20 @@ _MOST_PROCESSES = 8  # Each spends a second or two in starting, so more would ga
 
 def _fullest_shapes() -> Iterator[Shape]:
     """For each form, layout and task, a shape with every feature that it can have."""
-    forms = kinds.ANTENNA_FORM, kinds.USER_FORM, kinds.LINK_FORM
+    forms = kinds.ANTENNA_FORM, kinds.USER_FORM, kinds.LINK_FORM, kinds.GRAM_FORM
     tasks = kinds.LEAST_POWER, kinds.MAX_MIN, kinds.SUM_RATE, kinds.REBUILD
     M = kinds.MOST_ANTENNAS_ACROSS + 1  # enough for Q to have generators
     for form, across, task in product(forms, (False, True), tasks):
         if not (across and form == kinds.LINK_FORM):
             least_power, solving = task == kinds.LEAST_POWER, task != kinds.REBUILD
             links = int(form == kinds.LINK_FORM)
-            yield Shape(1, M, form, across, task, groups=1, links=links, covariance=True)._replace(
+            shape = Shape(1, M, form, across, task, groups=1, links=links, covariance=True)
+            yield shape._replace(
                 admission=least_power and not across,
                 retry=not across,
                 slot=solving,
                 fallback=least_power,
+                full=shape,
             )
 
 

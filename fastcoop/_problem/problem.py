@@ -117,6 +117,15 @@ class Problem:
             **{name: rows[at] for name, rows in self.given().items() if len(rows) != 1},
         )
 
+    def unlimited(self) -> Any:
+        """Whether each problem's links all are, on its whole carrier: one flag, or `(N,)`."""
+        if self.capacity.size == 1:
+            return self.capacity[0, 0] == np.inf
+        each = self.capacity.min(axis=-1) == np.inf
+        if self.wideband and len(each) > 1:
+            return each.reshape(-1, self.shape[-1]).all(axis=-1).repeat(self.shape[-1])
+        return each
+
     def zero_limits(self) -> dict[str, Array]:
         """For each kind of limit that is given, `(..., M)`: whether it switches an antenna off."""
         columns = {"max_antenna_power": slice(None), "max_group_power": self.groups}

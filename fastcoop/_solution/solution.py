@@ -217,8 +217,7 @@ class Solution:
     @field("MM", np.complex128)
     def quantization_cov(self) -> Array:
         """The covariance Q of the compression noise; NaN with no design."""
-        Q = self._results.arrays.Q
-        return self._batched(Q if Q.shape[1] else rebuild.covariance(self._problem, self._results))
+        return self._batched(rebuild.covariance(self._problem, self._results))
 
     @field("K")
     def beta(self) -> Array:

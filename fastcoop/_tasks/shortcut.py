@@ -6,6 +6,7 @@ against the table's ranges. Whatever it refuses goes the general way, which name
 """
 
 from collections.abc import Mapping
+from math import inf
 from operator import itemgetter
 from typing import Any
 
@@ -44,7 +45,21 @@ def kind_of(objective: str, given: Mapping[str, Any]) -> tuple[Any, ...] | None:
         plain = [n for n, row in ARGUMENTS.items() if n in given and row.kind not in (VALUE, LABEL)]
         _settings_of[objective] = itemgetter(*plain)
     settings = _settings_of[objective](given)
-    kind = objective, channel.shape, path_loss, settings, *map(type, given.values())
+    capacity, (K, M) = given["capacity"], channel.shape
+    if type(capacity) is np.ndarray:  # Unlimited links have a station of their own.
+        capacity = (
+            capacity.min() if M >= 2 * K and capacity.size and capacity.dtype.kind == "f" else 0
+        )
+    elif not isinstance(capacity, (float, int)):
+        return None
+    kind = (
+        objective,
+        channel.shape,
+        path_loss,
+        capacity == inf,
+        settings,
+        *map(type, given.values()),
+    )
     for name in LABELS:
         if (labels := given[name]) is not None:
             if type(labels) is not np.ndarray:

@@ -28,6 +28,8 @@ from fastcoop._solution.solution import Solution
 from fastcoop._solution.status import STATUSES, Status
 from fastcoop._tasks.call import options_of
 
+_LARGE = 4096  # Copying a channel of more entries costs more than finding its address.
+
 
 class Solver:
     """Solves a channel a slot, warm from the last, with no allocation and no compilation.
@@ -142,8 +144,11 @@ class Solver:
             self._write("weights", weights)
         if channel_error is not None:
             self._write("channel_error", channel_error)
-        self._channel[...] = channel
         memory, own, V, Q, info = self._addresses
+        if channel.size > _LARGE and channel.dtype == np.complex128 and channel.flags.carray:
+            own = channel.ctypes.data
+        else:
+            self._channel[...] = channel
         return STATUSES[self._kernel(memory, own, V, Q, info, steps, seconds)]
 
     def _view(self, name: str) -> Array:

@@ -6,7 +6,7 @@ from ..machine import Part, Workspace, any_lane, given, kernel, negate, now, whe
 from ..machine.compiling import entry
 from ..machine.prefetch import prefetch_rows
 from ..machine.workspace import assign, attach_across, attach_inside
-from ..method.carrier import tile
+from ..method.carrier import pooled_any, tile
 from ..method.limits import has_prices
 from ..method.scaling import prepare
 from ..method.shape import LEAST_POWER, REBUILD, SUM_RATE
@@ -19,7 +19,13 @@ from ..searches.tasks import solve_task, start_cold
 from .job import Inputs, Network, Options, Outputs, job
 from .load import all_warm, load_problems, load_start, rows_alike, rows_of, tile_rows
 from .records import in_record
+from .reduction import survives_expansion
 from .store import improves_record, store_designs, store_next_bases, store_proofs, store_start
+
+_FEW_ANTENNAS = 32  # Longer rows would push the workspace out of the cache.
+_CARRIER_STEPS = 12.0
+"""The default for a warm slot of a carrier's sum rate. Among its subcarriers some user is always
+on the way in or out, so the search would take hundreds. The next slot goes on with it."""
 
 _part = Part("batch", lambda shape: shape.task != REBUILD)
 _admission = Part("batch_admission", lambda shape: shape.admission)
@@ -60,6 +66,8 @@ def _solve_loaded(ws: Workspace, valid: bool, deadline: float) -> None:
     """A retry starts cold, and has the steps that the first try has left."""
     newton, (tol, steps) = job(ws).newton != 0, _options(ws)
     warm = given(job(ws).start) and not job(ws).retry
+    if ws.slot and ws.pooling and ws.task == SUM_RATE and not job(ws).max_iter and all_warm(ws):
+        steps = steps if ws.links else _CARRIER_STEPS
     spent = job(ws).record[rows_of(ws).first, in_record(ws).steps] if job(ws).retry else 0.0
     for t in range(ws.tiles):
         part = tile(ws, t)
@@ -86,9 +94,11 @@ def _solve_loaded(ws: Workspace, valid: bool, deadline: float) -> None:
 def _store(ws: Workspace) -> bool:
     """Returns whether any problem is invalid, or awaits a retry."""
     unproven = (ws.status == UNDECIDED) | ((ws.status == FEASIBLE) & (ws.task != SUM_RATE))
-    is_open = (
-        unproven & negate(ws.cut_short) & (ws.steps < ws.step_limit) & (job(ws).may_retry != 0)
-    )
+    has_recourse = job(ws).may_retry != 0 or ws.reduced_from != 0
+    is_open = unproven & negate(ws.cut_short) & (ws.steps < ws.step_limit) & has_recourse
+    for t in range(ws.tiles if ws.reduced_from else 0):
+        spoilt = (ws.status <= FEASIBLE) & negate(survives_expansion(tile(ws, t)))
+        is_open = is_open | pooled_any(ws, spoilt) | (ws.status == INVALID)
     store_proofs(ws, is_open)
     if ws.slot:
         store_start(ws)
@@ -119,7 +129,7 @@ def solve_rows(ws: Workspace, begin: int, end: int, valid: bool, deadline: float
             choose_factors(ws, first // stride)
         load_problems(ws, first, after - 1)
         _solve_loaded(ws, valid, share)
-        if ws.lanes > 1 and end - begin > stride:
+        if ws.lanes > 1 and end - begin > stride and (ws.reduced_from or ws.M) <= _FEW_ANTENNAS:
             _prefetch(ws, first, after)
         if not job(ws).retry or improves_record(ws):
             unsettled |= _store(ws)

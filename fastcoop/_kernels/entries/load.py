@@ -30,6 +30,7 @@ from ..method.system import has_kept_factors, keep_factors
 from ..searches.links.bases import is_shared, nats_of
 from .job import job
 from .records import in_start
+from .reduction import reduce_channel
 
 _MOST_BITS = 100.0  # A wider finite link is used at this rate, so that omega cannot underflow.
 
@@ -45,6 +46,12 @@ rows_of = _part.storage(first=INTEGER, last=INTEGER, on=reals(antennas), allowed
 def tile_rows(part: Workspace, table: Any) -> Any:
     """The rows of one of the job's arrays that are in a tile's lanes."""
     return spread(part, table, rows_of(part).first, rows_of(part).last)
+
+
+@inlined
+def channel_of(ws: Workspace, part: Workspace) -> Any:
+    rows = rows_of(part)
+    return spread_through(ws, job(ws).channel, rows.first, rows.last, job(ws).which)
 
 
 @_limits.shared
@@ -165,8 +172,8 @@ def load_problems(ws: Workspace, first: int, last: int) -> None:
         part.live = rows.allowed[0]
         for m in range(M):
             part.order[m] = asked.order[m, 0] if asked.reordered else m
-        H, G, order = spread_through(ws, asked.channel, begin, end, asked.which), part.G, part.order
-        for m in range(M):
+        H, G, order = channel_of(ws, part), part.G, part.order
+        for m in range(0 if ws.reduced_from else M):
             column = order[m]
             for k in range(K):
                 G[m, k] = conj(H[k * M + column])
@@ -181,7 +188,10 @@ def load_problems(ws: Workspace, first: int, last: int) -> None:
             part.weights[k], part.gamma[k] = part.gamma[k], where(part.gamma[k] > 0.0, 1.0, 0.0)
         if ws.limits:
             _load_limits(ws, part)
-        _load_capacity(ws, part)
+        if ws.reduced_from:
+            reduce_channel(part, H)
+        else:
+            _load_capacity(ws, part)
         if ws.links:
             _load_links(ws, part)
     _find_most_power(ws)

@@ -16,7 +16,7 @@ from ..method.user_covariance import by_generators, suits_generators
 from .job import Array, Inputs, job
 from .load import load_bases, load_problems
 from .records import in_start
-from .store import store_covariance
+from .store import blank_covariance, store_covariance
 
 _LEAST = 1e-100  # A user whose multiplier is 0 must keep a positive q.
 
@@ -103,7 +103,9 @@ def _rebuild_rows(ws: Workspace, begin: int, end: int) -> None:
             ws.x[k] = heard[k]
         fill(ws)
         if given(request.Q):
-            store_covariance(ws, spread(ws, request.Q, first, last), fma(0.0, heard[0], 1.0))
+            blank = fma(0.0, heard[0], 1.0)
+            blank_covariance(ws, request.Q, blank)
+            store_covariance(ws, spread(ws, request.Q, first, last), blank)
         if given(request.HQ):
             H = spread_through(ws, job(ws).channel, first, last, job(ws).which)
             user_form.times_covariance(ws, H, spread(ws, request.HQ, first, last))

@@ -43,6 +43,7 @@ def _of_links(shape: Shape) -> dict[str, int]:
 @lru_cache(maxsize=64)
 def record_columns(shape: Shape) -> dict[str, slice]:
     """One problem's real results. `point`, `heard` and the design's prices rebuild its design."""
+    shape = shape.full or shape
     return columns_of(
         dict.fromkeys(SINGLE_NUMBERS, 1)
         | dict.fromkeys(("beta", "sinr", "point", "heard"), shape.K)
@@ -56,6 +57,7 @@ def record_columns(shape: Shape) -> dict[str, slice]:
 @lru_cache(maxsize=64)
 def start_columns(shape: Shape) -> dict[str, slice]:
     """Where one problem's search begins."""
+    shape = shape.full or shape
     bookmark = {"bookmark": shape.bookmark_length * shape.slot}
     return columns_of({"q": shape.K} | _of_limits(shape) | _of_links(shape) | bookmark)
 

@@ -14,7 +14,15 @@ from ..machine import INTEGER, Part, Workspace, fma, kernel, now
 from ..machine.blocks import WORD, primitive
 from ..machine.compiling import entry
 from ..machine.tables import moved
-from ..machine.workspace import assign, attach_across, attach_inside, cell, read_cell, table
+from ..machine.workspace import (
+    assign,
+    attach_across,
+    attach_inside,
+    attach_like,
+    cell,
+    read_cell,
+    table,
+)
 from ..method.shape import LEAST_POWER, SUM_RATE
 from ..method.state import INVALID
 from .batch import solve_rows
@@ -23,7 +31,7 @@ from .ranges import take_values
 from .records import in_record, in_start
 
 # The words that a loop's memory starts with.
-SEAL, WARM, WORKSPACE, ACROSS, SPARE, HEAD_WORDS = range(6)
+SEAL, WARM, WORKSPACE, ACROSS, SPARE, REDUCED, HEAD_WORDS = range(7)
 
 SECRET = cell("slot secret", int.from_bytes(os.urandom(7)))
 """The seal is this plus the memory's own address, so that a copy of the memory is refused."""
@@ -121,7 +129,8 @@ def _take_channel(ws: Workspace, channel: Any, n: int) -> bool:
             old += fma(g.real, g.real, g.imag * g.imag)
             kept[n, i] = h
         if _own(ws).sinr[n, k] > 0.0 and not (new == 0.0 and old == 0.0):
-            alike &= (real / new) * (real / old) + (imaginary / new) * (imaginary / old) >= _ALIKE
+            scale = 1.0 / new
+            alike &= (real * scale) * real + (imaginary * scale) * imaginary >= _ALIKE * old > 0.0
     return alike
 
 
@@ -143,10 +152,25 @@ def _take_inputs(ws: Workspace, channel: Any, warm: bool) -> bool:
 
 
 @kernel
+def _is_unlimited(ws: Workspace) -> bool:
+    """Whether this slot's links, antennas and groups all are."""
+    own, kept, least = _own(ws), job(ws), inf
+    for n in range(own.rows):
+        for b in range(own.links):
+            least = min(least, kept.capacity[n, b])
+    for n in range(own.limit_rows):
+        for m in range(ws.M):
+            least = min(least, kept.max_antenna_power[n, m])
+        for g in range(ws.groups):
+            least = min(least, kept.max_group_power[n, g])
+    return least == inf
+
+
+@kernel
 def _direct(ws: Workspace, V: int, Q: int, max_iter: int) -> None:
     """Point the job at this slot's outputs."""
-    asked = job(ws)
-    asked.V, asked.Q = moved(asked.V, V, 16 * ws.M * ws.K), moved(asked.Q, Q, 16 * ws.M * ws.M)
+    asked, M = job(ws), ws.reduced_from or ws.M
+    asked.V, asked.Q = moved(asked.V, V, 16 * M * ws.K), moved(asked.Q, Q, 16 * M * M)
     asked.max_iter = max(max_iter, 0)
 
 
@@ -157,8 +181,13 @@ def _run_slot(
     warm, spare = _word(memory, WARM)[0] != 0, _word(memory, SPARE)[0]
     _word(memory, WARM)[0] = 1
     valid = _take_inputs(ws, moved(job(ws).channel, channel, 16 * ws.K * ws.M), warm)
+    valid, reduced = valid and not isnan(deadline), _word(memory, REDUCED)[0]
+    if reduced and _is_unlimited(ws):
+        _direct(attach_like(ws, reduced), V, Q, max_iter)
+        if not solve_rows(attach_like(ws, reduced), 0, _own(ws).rows, valid, deadline):
+            return
     _direct(ws, V, Q, max_iter)
-    unsettled = solve_rows(ws, 0, _own(ws).rows, valid and not isnan(deadline), deadline)
+    unsettled = solve_rows(ws, 0, _own(ws).rows, valid, deadline)
     if unsettled and spare and deadline == inf:
         _direct(attach_inside(spare), V, Q, max_iter)
         solve_rows(attach_inside(spare), 0, _own(ws).rows, valid, inf)

@@ -1,6 +1,7 @@
 """From a workspace to the job's arrays."""
 
 from math import inf, log, nan
+from typing import Any
 
 from ..machine import (
     ComplexRows,
@@ -11,6 +12,7 @@ from ..machine import (
     any_lane,
     cols,
     given,
+    inlined,
     kernel,
     negate,
     real,
@@ -20,6 +22,7 @@ from ..machine import (
     where,
 )
 from ..machine.blocks import imaginary
+from ..machine.tables import blank_row
 from ..method import forms
 from ..method.carrier import tile
 from ..method.link_form import quantisers
@@ -32,8 +35,9 @@ from ..searches.admission.trials import choice
 from ..searches.links.kept import ANSWER, kept, restore
 from ..searches.sum_rate.climb import tile_rate
 from .job import job
-from .load import rows_of, tile_rows
+from .load import channel_of, rows_of, tile_rows
 from .records import in_record, in_start
+from .reduction import expand_beams
 
 _part = Part("store", lambda shape: shape.task != REBUILD)
 _dense = Part("store_covariance", lambda shape: shape.covariance)
@@ -41,20 +45,28 @@ _links = Part("store_links", lambda shape: shape.task != REBUILD and shape.links
 _rates = Part("store_rates", lambda shape: shape.task == SUM_RATE)
 _slots = Part("store_start", lambda shape: shape.slot)
 _retry = Part("store_retry", lambda shape: shape.retry)
-_own = _part.storage(amplitude=reals(users))
+_own = Part("amplitudes").storage(amplitude=reals(users))
+
+
+@inlined
+def blank_covariance(ws: Workspace, Q: Any, blank: Value) -> None:
+    """Fill one tile's rows of the table Q with zeros or NaN, unless all of it will be written."""
+    M, rows = ws.reduced_from or ws.M, rows_of(ws)
+    _own(ws).amplitude[0] = blank
+    blanking = ws.independent or not any_lane(blank == 1.0)
+    for lane in range(rows.last + 1 - rows.first if blanking else 0):
+        blank_row(Q, rows.first + lane, M * M, _own(ws).amplitude[0, lane] != 1.0)
 
 
 @_dense.shared
 def store_covariance(ws: Workspace, Q: ComplexRows, blank: Value) -> None:
-    """Write `blank` times one tile's Q."""
-    M, any_design = ws.M, any_lane(blank == 1.0)
-    for i in range(M * M if ws.independent or not any_design else 0):
-        Q[i] = 0.0 * blank
-    if not any_design:
+    """Write `blank` times one tile's Q, after `blank_covariance`."""
+    if not any_lane(blank == 1.0):
         return
-    forms.covariance(ws, Q, blank)
-    for m in range(M):
-        Q[ws.order[m] * (M + 1)] = ws.Qmm[m] * LOADING * blank
+    if ws.links or not ws.independent:
+        forms.covariance(ws, Q, blank)
+    for m in range(ws.M):
+        Q[ws.order[m] * (ws.M + 1)] = ws.Qmm[m] * LOADING * blank
 
 
 @_rates.shared
@@ -115,8 +127,8 @@ def _store_proof(ws: Workspace, part: Workspace) -> None:
         beta = where(part.gamma[k] > 0.0, part.proof[k] * part.q0[k] / part.gamma[k], 0.0)
         beta = where(unreached, where(part.q0[k] == inf, 1.0, 0.0), beta)
         record[column.beta + k] = where(ws.status == INVALID, nan, beta)
-    for i in range(ws.limits):
-        record[column.antenna_mu + i] = where(unreached, 0.0, ws.mu[i])
+    for i in range(column.design_antenna_mu - column.antenna_mu):  # A reduced problem has none.
+        record[column.antenna_mu + i] = where(unreached, 0.0, ws.mu[i]) if ws.limits else 0.0
     for k in range(ws.K if job(ws).admission else 0):
         record[column.dropped + k] = where(choice(part).asked[k] > part.gamma[k], 1.0, 0.0)
 
@@ -166,15 +178,18 @@ def store_designs(ws: Workspace, sending: Mask) -> None:
             record[column.point + k] = part.point[k]
         for j in span(0, K, ws.cols):
             amplitude[cols(j)] = sqrt(part.p[cols(j)]) * blank
-        for m in range(M):
+        if ws.reduced_from:
+            expand_beams(part, channel_of(ws, part), amplitude, V, record, column.antenna_power)
+        for m in range(0 if ws.reduced_from else M):
             row = part.order[m]
             record[column.antenna_power + row] = (part.sent[m] + part.Qmm[m]) * blank
             for k in range(K):
                 V[row * K + k] = part.U[m, k] * amplitude[k]
         if given(job(ws).Q):
             Q = tile_rows(part, job(ws).Q)
+            blank_covariance(part, job(ws).Q, blank)
             generated = ws.has_generators and any_lane(sending) and suits_generators(part)
-            if not (generated and by_generators(part, Q)):
+            if not (ws.reduced_from or (generated and by_generators(part, Q))):
                 store_covariance(part, Q, blank)
         if ws.links:
             _store_links(ws, part)
@@ -207,4 +222,4 @@ def store_start(ws: Workspace) -> None:
         for i in range(ws.limits):
             start[column.antenna_mu + i] = ws.next_mu[i]
         for i in range(ws.bookmark_length):
-            start[column.bookmark + i] = where(ws.cut_short, part.bookmark[i], 0.0)
+            start[column.bookmark + i] = part.bookmark[i]

@@ -33,7 +33,7 @@ from .elementary import EPSILON, exp, log, log1p
 from .loops import span
 from .matrices import Matrix, Vector, cols, from_entry, from_row, pack, pair, rows, stack, sum_pack
 from .parts import Part
-from .tables import ComplexRows, given, spread
+from .tables import ComplexRows, RealRows, given, spread
 from .tiles import column, eye, hermitian, square, square_transposed, substitute
 from .workspace import FLAG, INTEGER, NUMBER, SCALAR, SIZE, Workspace, complexes, indices, reals
 
@@ -49,6 +49,7 @@ __all__ = [
     "Mask",
     "Matrix",
     "Part",
+    "RealRows",
     "Value",
     "Vector",
     "Workspace",

@@ -19,7 +19,7 @@ from .blocks import COMPLEX, MASK, REAL, WORD, Grid, Mask, Value
 from .buffers import layout_of
 from .compiling import announced, c_function
 from .matrices import ACROSS, INSIDE, Layout, Matrix, MatrixType, Vector
-from .tables import ComplexRows, Spread
+from .tables import ComplexRows, RealRows, Spread
 from .workspace import COMMON, Field, Section, SectionType, Workspace, cell, read_cell, read_size
 
 
@@ -31,6 +31,7 @@ def _numba_type(annotation: Any, layout: Layout) -> Any:
         Vector: MatrixType(layout, REAL, 1),
         Matrix: MatrixType(layout, REAL, 2),
         ComplexRows: Spread(Grid(COMPLEX, width=layout.lanes)),
+        RealRows: Spread(Grid(REAL, width=layout.lanes)),
         int: types.int64,
         float: types.float64,
         bool: types.boolean,

@@ -29,6 +29,8 @@ from .blocks import (
 ComplexRows: TypeAlias = Annotated[Any, "complex rows"]
 """What `spread` gives for a complex table."""
 
+RealRows: TypeAlias = Annotated[Any, "real rows"]
+
 TABLE_WORDS = 3
 TABLE = ir.ArrayType(WORD, TABLE_WORDS)
 """A table in LLVM: its address, 0 if it is empty, and the bytes between rows and entries."""
@@ -203,3 +205,17 @@ def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             entry = builder.insert_element(entry, number, INDEX(i))
         builder.store(entry, address, align=8)
     return context.get_dummy_value()
+
+
+@primitive
+def blank_row(context: Any, table: Any, row: Any, size: Any, with_nan: Any) -> Any:
+    """Fill the first `size` entries of a row with zeros, or with NaN, whose bits may all be 1."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        byte = ir.IntType(8)
+        start = address_of(builder, values[0], values[1], WORD(0), byte)
+        length = builder.mul(values[2], WORD(table.dtype.bitwidth // 8))
+        cgutils.memset(builder, start, length, builder.sext(values[3], byte))
+        return context.get_dummy_value()
+
+    return types.none(table, types.int64, types.int64, types.boolean), emit

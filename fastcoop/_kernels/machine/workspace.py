@@ -157,6 +157,16 @@ attach_across, attach_inside = _attacher(ACROSS), _attacher(INSIDE)
 
 
 @primitive
+def attach_like(context: Any, ws: Any, address: Any) -> Any:
+    """The workspace at an address, in the layout of another."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.gep(builder.inttoptr(values[1], DOUBLE.as_pointer()), [WORD(MAX_SECTIONS)])
+
+    return ws(ws, types.int64), emit
+
+
+@primitive
 def shifted(context: Any, ws: Any, doubles: Any) -> Any:
     """The workspace that starts so many doubles after this one."""
     return ws(ws, types.int64), lambda context, builder, _, values: builder.gep(

@@ -36,7 +36,10 @@ from .rows import times_panel
 from .shape import ANTENNA_FORM, REBUILD, antennas, users
 
 _part = Part("antenna_form", lambda shape: shape.form == ANTENNA_FORM)
-_dense = Part("antenna_covariance", lambda shape: _part.needed(shape) and shape.covariance)
+_dense = Part(
+    "antenna_covariance",
+    lambda shape: _part.needed(shape) and shape.covariance and not shape.is_diagonal,
+)
 _cheap = Part("antenna_gains", lambda shape: _part.needed(shape) and shape.takes_chords)
 _later = Part("antenna_duals", lambda shape: _part.needed(shape) and shape.task == REBUILD)
 
@@ -211,8 +214,6 @@ def backward_fill(ws: Workspace) -> Value:
 @_dense.shared
 def covariance(ws: Workspace, Q: ComplexRows, blank: Value) -> None:
     """Write `blank * Q`, off the diagonal. It is built in the place of Lᴴ in E."""
-    if ws.independent:
-        return
     M, own, order = ws.M, factorisation(ws), ws.order
     E = own.E
     _, t = offsets(ws)

@@ -13,12 +13,13 @@ from collections.abc import Callable
 from typing import Any
 
 from ..machine import Part
-from . import antenna_form, link_form, user_covariance, user_form
-from .shape import ANTENNA_FORM, LINK_FORM, REBUILD, USER_FORM, Shape
+from . import antenna_form, gram_form, link_form, user_covariance, user_form
+from .shape import ANTENNA_FORM, GRAM_FORM, LINK_FORM, REBUILD, USER_FORM, Shape
 
 _MODULES = {
     ANTENNA_FORM: (antenna_form,),
     USER_FORM: (user_form, user_covariance),
+    GRAM_FORM: (gram_form,),
     LINK_FORM: (link_form,),
 }
 
@@ -36,5 +37,7 @@ def _operation(name: str, needed: Callable[[Shape], bool]) -> Any:
 evaluate = _operation("evaluate", lambda shape: True)
 own_gains = _operation("own_gains", lambda shape: shape.takes_chords)
 backward_fill = _operation("backward_fill", lambda shape: True)
-covariance = _operation("covariance", lambda shape: shape.covariance)
-lambdas = _operation("lambdas", lambda shape: shape.task == REBUILD and not shape.links)
+covariance = _operation("covariance", lambda shape: shape.covariance and not shape.is_diagonal)
+lambdas = _operation(
+    "lambdas", lambda shape: shape.task == REBUILD and not (shape.links or shape.independent)
+)

@@ -136,7 +136,8 @@ def linearise(ws: Workspace) -> None:
     for j in span(0, K, ws.cols):
         J = cols(j)
         exposure = where(ws.gamma[J] > 0.0, kappa * ws.J[K, J], 0.0)
-        ws.margin[J] = _rounding_error(ws, ws.image[J], exposure, kappa, cancellation)
+        rounding = _rounding_error(ws, ws.image[J], exposure, kappa, cancellation)
+        ws.margin[J] = fma(ws.inexact, ws.J[K, J], rounding)
     if priced:
         _sharpen_margin(ws, cancellation)
 

@@ -9,7 +9,7 @@ from ..machine.workspace import round_up
 LEAST_POWER, MAX_MIN, SUM_RATE, REBUILD = range(4)
 
 # The ways to evaluate the dual map: see forms.py.
-ANTENNA_FORM, USER_FORM, LINK_FORM = range(3)
+ANTENNA_FORM, USER_FORM, LINK_FORM, GRAM_FORM = range(4)
 
 MOST_ANTENNAS_ACROSS = 160
 """Problems with more antennas are never laid across the lanes."""
@@ -51,6 +51,8 @@ class Shape(NamedTuple):
     """The vectors of problems whose LU factors a workspace keeps from one slot to the next."""
     retry: bool = False
     """Whether only the problems that the user form has left open are solved."""
+    full: "Shape | None" = None
+    """The problems' own shape, if this is that of their K x K reduction: see reduction.py."""
 
     @property
     def lanes(self) -> int:
@@ -73,7 +75,17 @@ class Shape(NamedTuple):
     @property
     def may_retry(self) -> bool:
         """Whether what rounding leaves open is tried again in the antenna form."""
-        return self.form == USER_FORM and self.M <= MOST_ANTENNAS_RETRIED
+        return self.form in (USER_FORM, GRAM_FORM) and self.M <= MOST_ANTENNAS_RETRIED
+
+    @property
+    def reduced_from(self) -> int:
+        """The antennas of the problems that are reduced to this shape, or 0."""
+        return self.full.M if self.full else 0
+
+    @property
+    def is_diagonal(self) -> bool:
+        """Whether Q is, whatever the capacities."""
+        return self.independent and not self.links
 
     @property
     def is_local(self) -> bool:
@@ -107,7 +119,7 @@ class Shape(NamedTuple):
     @property
     def repricing_start(self) -> int:
         """The stretch of user_search.py comes first."""
-        return 4 + self.K + self.limits if self.task == SUM_RATE else 0
+        return 5 + self.K + self.limits if self.task == SUM_RATE else 0
 
     @property
     def moves_start(self) -> int:

@@ -18,7 +18,7 @@ core.storage(
     **dict.fromkeys(("K", "M", "form", "task", "independent_compression", "has_error"), SIZE),
     **dict.fromkeys(("antenna_limits", "groups", "limits", "links", "subcarriers", "slot"), SIZE),
     **dict.fromkeys(("noise_rows", "takes_chords", "kept_factors", "has_generators"), SIZE),
-    **dict.fromkeys(("exact_derivatives", "bookmark_length", "variables"), SIZE),
+    **dict.fromkeys(("exact_derivatives", "bookmark_length", "variables", "reduced_from"), SIZE),
     **dict.fromkeys(("repricing_start", "moves_start", "memory_start"), SIZE),
     # When to stop.
     step_limit=NUMBER,
@@ -40,6 +40,7 @@ core.storage(
     noise=reals(users),  # 0 for a user who is switched off
     q0=reals(users),  # the scale: 0 for a user who is switched off, inf for one out of reach
     r=reals(antennas),
+    inexact=NUMBER,  # the relative error in `H Hᴴ`, if the problem has been reduced
     independent=INTEGER,  # whether Q is diagonal: by request, or as no link here is limited
     exact=FLAG,  # whether the Jacobian is exact
     unit=reals(users_and_price),  # 1 in column K

@@ -76,8 +76,6 @@ def _store_columns(ws: Workspace, Q: ComplexRows, start: int) -> None:
 @_part.shared
 def covariance(ws: Workspace, Q: ComplexRows, blank: Value) -> None:
     """Write `blank * Q` off the diagonal by sweeps, after the backward fill."""
-    if ws.independent:
-        return
     K, M, own, columns = ws.K, ws.M, passes(ws), _gathered(ws).columns
     P, row = own.P, own.row
     for start in span(0, M, ws.pack):

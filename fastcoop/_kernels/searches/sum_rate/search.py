@@ -81,13 +81,15 @@ def maximize_sum_rate(ws: Workspace, search: bool, tol: float) -> None:
     rough = resumed & search
     climb(ws, alive, repricing, where(rough, max(tol, TRIAL_TOL), tol), 0.0, resumed)
     searching = alive & negate(ws.cut_short) & search
+    unfinished = False
     if any_lane(searching) and ws.pooling:
-        search_subcarriers(ws, tol)
+        unfinished = search_subcarriers(ws, tol)
     elif any_lane(searching):
         search_users(ws, searching, repricing, tol)
         searching = searching & rough
         recall(ws, searching, True)
     climb(ws, searching, repricing, tol, 0.0, rough)
+    ws.cut_short |= unfinished
     _conclude(ws, alive, repricing)
 
 

@@ -30,8 +30,8 @@ from .climb import NEGLIGIBLE, climb, recall, step_uphill, summit
 from .water_filling import OFF, modelled_sinr
 
 # The entries of `bookmark`: 1 after a slot that was cut short, the trial that is next or under way,
-# 1 if it is under way, and then its `trial` and its `next_mu`.
-CUT_SHORT, _USER, _DISTANCE, _UNDER_WAY, _POINT = range(5)
+# 1 if it is under way, the trials since the last that gained, and then `trial` and `next_mu`.
+CUT_SHORT, _USER, _DISTANCE, _UNDER_WAY, _FRUITLESS, _POINT = range(6)
 
 TRIAL_TOL = 1e-3  # A trial needs only to show whether it will beat the best so far.
 _WORTHWHILE = 1.0 + 1e-5  # A trial must gain this much, or it has only found the same point.
@@ -165,6 +165,13 @@ def _turn_to_next_trial(ws: Workspace, wanted: Mask, widest: float) -> None:
     ws.bookmark[_DISTANCE] = where(wanted, distance, ws.bookmark[_DISTANCE])
 
 
+@kernel
+def _trials(ws: Workspace) -> float:
+    """Those of a round."""
+    K = ws.K
+    return float(1 + (K * (K + 1) // 2 if K * ws.M <= _SMALL or K <= _FEW_USERS else K))
+
+
 @_part.shared
 def search_users(ws: Workspace, running: Mask, repricing: bool, tol: float) -> None:
     """In one tile, try other sets of users and climb again, until a whole round gains nothing.
@@ -174,9 +181,7 @@ def search_users(ws: Workspace, running: Mask, repricing: bool, tol: float) -> N
     Leaves `trial` at the best point.
     """
     own, K, (lowest, highest) = summit(ws), ws.K, _sinr_range(ws)
-    widest = K if K * ws.M <= _SMALL or K <= _FEW_USERS else 1  # one more than a pair's distance
-    trials = float(1 + (K * (K + 1) // 2 if widest > 1 else K))
-    crowded = lowest <= _STRONG_SINR
+    trials, crowded = _trials(ws), lowest <= _STRONG_SINR
     for k in range(K):
         crowded = crowded | ((ws.gamma[k] > 0.0) & (ws.image[k] > _CROWDED * ws.floor[k]))
     untried, running = trials, running & crowded
@@ -189,27 +194,30 @@ def search_users(ws: Workspace, running: Mask, repricing: bool, tol: float) -> N
         climbing = (fresh | resumed) & (ws.steps < ws.step_limit)
         _resume_trial(ws, resumed)
         _mark_trial(ws, fresh)
-        climb(ws, fresh | resumed, repricing, max(tol, TRIAL_TOL), before, resumed)
+        climb(ws, fresh | resumed, repricing, max(tol, TRIAL_TOL), before, True)
         _mark_trial(ws, climbing)
         better = running & (own.best > before * _WORTHWHILE)
         unfinished = running & ws.cut_short & negate(better)
         ws.bookmark[_UNDER_WAY] = where(
             running, where(unfinished, 1.0, 0.0), ws.bookmark[_UNDER_WAY]
         )
-        _turn_to_next_trial(ws, running & negate(unfinished), float(widest))
+        _turn_to_next_trial(ws, running & negate(unfinished), float(K if trials > K + 1 else 1))
         recall(ws, running, True)
         if any_lane(better):
             climb(ws, better, repricing, tol, 0.0, False)
             recall(ws, running, True)
         untried = where(better, trials, untried - 1.0)
+        fruitless = ws.bookmark[_FRUITLESS] + where(running & negate(unfinished), 1.0, 0.0)
+        ws.bookmark[_FRUITLESS] = where(better, 0.0, fruitless)
         running = running & (untried > 0.0) & negate(ws.cut_short)
 
 
 @kernel
-def search_subcarriers(ws: Workspace, tol: float) -> None:
+def search_subcarriers(ws: Workspace, tol: float) -> bool:
     """Search each subcarrier on its own, at the carrier's prices and with its share of the budget.
 
-    Leaves what they found in `trial`, and the carrier's best point as it was.
+    Leaves what they found in `trial`, and the carrier's best point as it was. It takes at most half
+    of the steps that are left. Returns whether some subcarrier has yet to see a round with no gain.
     """
     own, K, tiles, most, steps = summit(ws), ws.K, ws.tiles, ws.most, ws.steps
     recall(ws, True, True)
@@ -217,6 +225,7 @@ def search_subcarriers(ws: Workspace, tol: float) -> None:
         apply_prices(ws)
     least = NEGLIGIBLE * scale_to_budget(ws, True)
     best, charge, taken, stopped = own.best, ws.charge, steps, False
+    limit, share = ws.step_limit, 0.5 * (ws.step_limit + steps)
     ws.tiles, ws.pooling = 1, 0
     for t in range(tiles):
         part = tile(ws, t)
@@ -225,15 +234,16 @@ def search_subcarriers(ws: Workspace, tol: float) -> None:
         copy(part.q, part.trial, K)
         copy(part.q, kept.best_trial, K)
         part.most, part.charge, part.live = inner(part.noise, part.q, K), 0.0, 1.0
-        part.steps, kept.best = steps, -inf
+        part.steps, part.step_limit, kept.best = steps, share, -inf
         busy = part.most > least
         resumed = part.bookmark[CUT_SHORT] > 0.0
         climb(part, busy, False, where(resumed, max(tol, TRIAL_TOL), tol), 0.0, resumed)
         search_users(part, busy, False, tol)
-        stopped |= any_lane(part.cut_short)
+        stopped |= any_lane(part.cut_short & (part.bookmark[_FRUITLESS] < _trials(ws)))
         copy(kept.best_trial, part.trial, K)
         copy(_own(part).carrier_q, kept.best_q, K)
         part.most, part.live, taken = most, live, maximum(part.steps, taken)
     ws.tiles, ws.pooling = tiles, 1
     ws.charge, ws.steps, own.best, own.holds_best = charge, pooled_max(ws, taken), best, False
-    ws.cut_short = stopped
+    ws.step_limit, ws.cut_short = limit, False
+    return stopped
