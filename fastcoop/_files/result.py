@@ -14,6 +14,7 @@ from fastcoop._files.libraries import require
 from fastcoop._files.tree import Refusal, Shape
 from fastcoop._problem.arguments import (
     ARGUMENTS,
+    COMPLEX,
     ESSENTIAL,
     LABELS,
     MAX_MIN,
@@ -29,7 +30,7 @@ from fastcoop._solution.status import Status
 from fastcoop._system.memory import fits_in_memory
 
 SUFFIXES = (".npz", ".mat")
-VERSIONS = (1, 2)
+VERSIONS = (1, 2, 3)
 MAT_LIMIT = 2**31  # bytes in one variable
 # Every file has these fields. One that joins FIELDS later must be able to build itself from them.
 FIRST_FIELDS = (
@@ -101,6 +102,8 @@ def _version(problem: Problem) -> int:
     """The oldest format whose readers would not misread a file of this problem."""
     modelled = problem.wideband or not {*problem.given(), *problem.given(LABELS)} <= FIRST_ARGUMENTS
     switched_off = any(off.any() for off in problem.zero_limits().values())
+    if problem.restricted:
+        return 3
     return 2 if modelled or switched_off or problem.objective == SUM_RATE else 1
 
 
@@ -175,7 +178,8 @@ def _read_problem(root: tree.Group, version: int) -> Problem:
     for stored, name in STORED_VALUES.items():
         if stored in root or name in ESSENTIAL:
             own = [lengths[axis] for axis in VALUES[name]]
-            values[name] = _read(root, stored, np.float64, shape, own).reshape(size, math.prod(own))
+            dtype = np.complex128 if name in COMPLEX else np.float64
+            values[name] = _read(root, stored, dtype, shape, own).reshape(size, math.prod(own))
     channel = _read(root, "channel", np.complex128, shape, [K, M]).reshape(size, K, M)
     independent = _read(root, "independent_compression", np.bool_).item()
     return Problem(shape=shape, channel=channel, which=IN_ORDER, independent=independent, **values)

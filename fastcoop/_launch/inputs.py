@@ -9,7 +9,7 @@ from fastcoop._kernels.entries import ranges
 from fastcoop._kernels.entries.job import Inputs, Network
 from fastcoop._kernels.entries.records import start_columns, width
 from fastcoop._kernels.method.shape import Shape
-from fastcoop._problem.arguments import ARGUMENTS, VALUES
+from fastcoop._problem.arguments import ARGUMENTS, COMPLEX, FINITE, VALUES
 from fastcoop._problem.checks import Array
 from fastcoop._problem.problem import Problem
 
@@ -18,12 +18,14 @@ NOTHING = np.empty((0, 0))
 
 NO_MATRICES = np.empty((0, 0, 0), np.complex128)
 
+_ABSENT = {name: NOTHING.astype(complex) if name in COMPLEX else NOTHING for name in VALUES}
 _INPUT_VALUES = [name for name in Inputs._fields if name in VALUES]
 _NETWORK_VALUES = [name for name in Network._fields if name in VALUES]
 
 
 def _rows(problem: Problem, names: list[str]) -> dict[str, Any]:
-    return {name: NOTHING if (rows := getattr(problem, name)) is None else rows for name in names}
+    found = {name: getattr(problem, name) for name in names}
+    return {name: _ABSENT[name] if rows is None else rows for name, rows in found.items()}
 
 
 def inputs_of(problem: Problem, channel: Array, start: Array) -> Inputs:
@@ -48,7 +50,7 @@ def ranges_of(places: Mapping[str, slice], suspect: Callable[[str], float]) -> A
     """The kernels' table of ranges, for the values that lie at these places of a block."""
     table = np.empty((len(places), ranges.COLUMNS))
     for row, (name, place) in zip(table, places.items(), strict=True):
-        allowed = ARGUMENTS[name].range
+        allowed = ARGUMENTS[name].range or FINITE
         row[ranges.FIRST], row[ranges.END] = place.start, place.stop
         row[ranges.LOWEST], row[ranges.HIGHEST] = allowed.lowest, allowed.highest
         row[ranges.SUSPECT] = suspect(name)

@@ -31,7 +31,7 @@ def priced_form(shape: Shape) -> int:
 
 def reduced_shape(shape: Shape, size: int) -> Shape | None:
     """The shape of the K x K problems to solve instead wherever the links are unlimited, if any."""
-    if shape.M < 2 * shape.K or shape.limits or shape.links or shape.has_error:
+    if shape.M < 2 * shape.K or shape.limits or shape.links or shape.has_error or shape.restricted:
         return None
     K = shape.K
     across = side_by_side(K, K, shape.subcarriers or size) and not shape.admission
@@ -71,9 +71,14 @@ def shape_of(problem: Problem, size: int) -> Shape:
     subcarriers = problem.shape[-1] if problem.wideband else 0
     shape = _plain_shape(K, M, size, subcarriers, problem.objective, problem.independent)
     admission = problem.priority is not None
-    if not (problem.priced or admission) and problem.links is problem.channel_error is None:
+    unusual = problem.priced or admission or problem.restricted
+    if not unusual and problem.links is problem.channel_error is None:
         return shape
-    form, links, link_size = priced_form(shape) if problem.priced else shape.form, 0, 0
+    form, links, link_size = (
+        priced_form(shape) if problem.priced or problem.restricted else shape.form,
+        0,
+        0,
+    )
     if problem.objective == MAX_MIN and problem.max_antenna_power is not None and M <= 4 * K + 8:
         form = ANTENNA_FORM  # With so many active limits, its exact Hessian repays its cost.
     if problem.links is not None and problem.shares_links:
@@ -81,7 +86,9 @@ def shape_of(problem: Problem, size: int) -> Shape:
         form, links, link_size = LINK_FORM, int(np.count_nonzero(sizes)), int(sizes.max())
     return shape._replace(
         form=form,
-        across=shape.across and not (links or admission),
+        across=shape.across and not (links or admission or problem.restricted),
+        has_serving=problem.serving is not None,
+        has_directions=problem.directions is not None,
         has_error=problem.channel_error is not None,
         antenna_limits=0 if problem.max_antenna_power is None else M,
         groups=0 if problem.groups is None else problem.lengths["G"],
@@ -112,7 +119,7 @@ def suits_station(problem: Problem, options: Options) -> bool:
     """Whether one problem is so quick that the general checks would slow it down."""
     _, K, M = problem.channel.shape
     small = K <= _MOST_USERS and K * M <= _MOST_ENTRIES
-    return small and options.newton and not problem.shares_links
+    return small and options.newton and not (problem.shares_links or problem.restricted)
 
 
 def seconds_with(shape: Shape, options: Options) -> float:
@@ -132,6 +139,8 @@ def seconds(shape: Shape) -> float:
     )
     if shape.limits:
         solve *= 6
+    if shape.restricted:
+        solve *= 3
     if shape.links:
         solve *= 20
     if shape.task == kinds.SUM_RATE or shape.admission:

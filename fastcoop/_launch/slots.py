@@ -23,7 +23,7 @@ from fastcoop._kernels.method.state import UNDECIDED
 from fastcoop._launch import plan, threads, workspaces
 from fastcoop._launch.inputs import inputs_of, network_of, ranges_of
 from fastcoop._launch.results import Results
-from fastcoop._problem.arguments import LIMITS, VALUES
+from fastcoop._problem.arguments import COMPLEX, LIMITS, VALUES
 from fastcoop._problem.checks import Array
 from fastcoop._problem.problem import IN_ORDER, Problem
 from fastcoop._system.memory import fits_in_memory
@@ -120,7 +120,11 @@ class Loop:
             alike = {n: getattr(shape, n) for n in ("across", "slot", "fallback", "kept_factors")}
             others = {"reduced": reduced._replace(**alike, full=shape)} | others
         shapes = _value_shapes(problem, shape)
-        places = columns_of({name: math.prod(own) for name, own in shapes.items()})
+        places = columns_of({n: math.prod(own) * (1 + (n in COMPLEX)) for n, own in shapes.items()})
+
+        def value(block: str, name: str) -> Array:
+            return part[block][0, places[name]].view(complex if name in COMPLEX else float)
+
         self.memory, part = _carve(
             _sizes(problem, shape, covariance, width(places))
             | {name: (workspaces.length(other),) for name, other in others.items()}
@@ -131,8 +135,8 @@ class Loop:
         heights = dict.fromkeys(problem.given(), problem.size)
         heights |= dict.fromkeys(LIMITS, 1 if problem.wideband else problem.size)
         self.written, self.kept = (
-            {name: block[0, places[name]].reshape(n, -1) for name, n in heights.items()}
-            for block in (part["written"], part["kept"])
+            {name: value(block, name).reshape(n, -1) for name, n in heights.items()}
+            for block in ("written", "kept")
         )
         channel, self.last_channel, V, Q = (
             part[name].view(np.complex128) for name in ("channel", "last_channel", "V", "Q")
@@ -140,7 +144,7 @@ class Loop:
         self.results = Results(Outputs(part["record"], V, Q), record_columns(shape))
         results = {"channel": channel, "beamformers": V, "quantization_cov": Q}
         results |= {name: part[name] for name in ("info", "achieved_sinr")}
-        self.views = {n: part["written"][0, places[n]].reshape(own) for n, own in shapes.items()}
+        self.views = {n: value("written", n).reshape(own) for n, own in shapes.items()}
         self.views |= {name: rows if problem.shape else rows[0] for name, rows in results.items()}
         self.views |= {"memory": self.memory, "weights": self.views["sinr"]}
         arrays = self.memory, channel, V, Q, part["info"]

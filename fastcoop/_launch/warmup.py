@@ -37,6 +37,8 @@ def _fullest_shapes() -> Iterator[Shape]:
                 fallback=least_power,
                 full=shape,
             )
+            if not across:
+                yield shape._replace(has_serving=True)
 
 
 def _compile(names: list[str]) -> None:

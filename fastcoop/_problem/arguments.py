@@ -25,6 +25,10 @@ class Range(NamedTuple):
     suspect: float = inf
     """A finite value from here up is in the wrong unit, and gets a warning."""
     suspect_beside_path_loss: float = inf
+    whole: bool = False
+
+
+FINITE = Range(-1e308, 1e308, "finite", "")
 
 
 class Argument(NamedTuple):
@@ -35,7 +39,7 @@ class Argument(NamedTuple):
     """A value's own axes, after the batch axes, or the axis that labels count."""
     unit: str = ""
     range: Any = None
-    """A real value's `Range`, or the choices."""
+    """A real value's `Range`, or the choices. A value with none is complex, and finite."""
     entries: str = "values"
     """What the entries of a matrix are called."""
     of_each: str = "M"
@@ -119,7 +123,7 @@ ARGUMENTS = {
         VALUE,
         "Each user's rank in admission, where higher numbers are kept first",
         axes="K",
-        range=Range(-1e308, 1e308, "finite", ""),
+        range=FINITE,
         refuses=_least_power_only("it has no targets, and so drops no user"),
     ),
     "capacity": Argument(
@@ -172,6 +176,19 @@ ARGUMENTS = {
             "Multiply a relative error by the channel's gain",
             suspect_beside_path_loss=1e-4,
         ),
+    ),
+    "serving": Argument(
+        VALUE,
+        "Whether each antenna may carry each user's beam; all antennas still interfere",
+        axes="KM",
+        entries="flags",
+        range=Range(0.0, 1.0, "True or False", "", whole=True),
+    ),
+    "directions": Argument(
+        VALUE,
+        "Column k is the direction of user k's beam; only powers and compression are chosen",
+        axes="MK",
+        entries="entries",
     ),
     "max_power": _limit("A limit on the total power", ""),
     "max_antenna_power": _limit("A limit on each antenna's power, with its compression noise", "M"),
@@ -235,6 +252,7 @@ VALUES = {
 """The values that a problem keeps, and their own axes."""
 LABELS = {name: row.axes for name, row in ARGUMENTS.items() if row.kind == LABEL}
 LIMITS = tuple(name for name, row in ARGUMENTS.items() if row.of_carrier)
+COMPLEX = tuple(name for name in VALUES if ARGUMENTS[name].range is None)
 ESSENTIAL = ("sinr", "capacity", "noise")
 """The values that every problem has."""
 PER_ACCESS_POINT = {

@@ -69,11 +69,20 @@ def unit_hint(name: str, too_high: bool) -> str:
     return "".join(f". {hint}" for hint in hints if hint)
 
 
+def _finite(name: str, array: Array) -> Array:
+    if not np.isfinite(array).all():
+        index = tuple(np.argwhere(~np.isfinite(array))[0])
+        raise ValueError(f"{index_text(name, index)} is {array[index]}, but must be finite")
+    return array
+
+
 def in_range(name: str, value: Any) -> Any:
     """A float, or a new float64 array, that lies in the range of the argument `name`."""
     allowed = ARGUMENTS[name].range
+    if allowed is None:
+        return _finite(name, numeric(name, value).astype(np.complex128, order="C"))
     lowest, highest = allowed.lowest, allowed.highest
-    if isinstance(value, (float, int)) and lowest <= value <= highest:
+    if isinstance(value, (float, int)) and lowest <= value <= highest and not allowed.whole:
         return float(value)
     array = numeric(name, value)
     if array.dtype.kind == "c":
@@ -81,10 +90,12 @@ def in_range(name: str, value: Any) -> Any:
             raise TypeError(f"{name} must be real, not complex")
         array = array.real
     array = array.astype(np.float64, order="C")
-    if array.size and not (
-        lowest <= array.flat[array.argmin()] <= array.flat[array.argmax()] <= highest
+    broken = array != np.floor(array) if allowed.whole else np.False_
+    if array.size and (
+        broken.any()
+        or not (lowest <= array.flat[array.argmin()] <= array.flat[array.argmax()] <= highest)
     ):
-        index = tuple(np.argwhere(~((array >= lowest) & (array <= highest)))[0])
+        index = tuple(np.argwhere(broken | ~((array >= lowest) & (array <= highest)))[0])
         wrong = array[index]
         hint = "" if np.isnan(wrong) or wrong == 0 else unit_hint(name, wrong > highest)
         raise ValueError(

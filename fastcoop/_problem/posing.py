@@ -163,18 +163,30 @@ def _wrong_length(
         return f"{noun}s count from 0, but the lowest label is {counted.min()}"
     if counted is not None and found == M:
         hints.append(f"With {noun}s, it has one entry for each {noun}, not for each antenna")
-    if matrix and value.shape[-1] == K and value.shape[-2:] != (M, K):
+    right = tuple(axis_lengths(K, M, labels)[each] for each in ARGUMENTS[name].axes)
+    transposed = matrix and value.shape[-2:] == right[::-1]
+    if matrix:
+        hints.append(
+            f"Its shape must be {right}"
+            + f". It looks transposed: pass {name}.swapaxes(-1, -2)" * transposed
+        )
+    if name == "channel_error" and value.shape[-1] == K and not transposed:
         hints.append(f"For one variance a user, pass {name}[..., None]")
-    if axis == "M" and 0 < found < M and M % found == 0:
+    if (
+        axis == "M" == ARGUMENTS[name].axes[-1].replace("L", "M")
+        and 0 < found < M
+        and M % found == 0
+        and not transposed
+    ):
         own = _BY_ACCESS_POINT.get(name, "").format(M=M, n=M // found)
         hints.append(
             f"If it has one entry for each access point, {own}"
             f"pass np.repeat({name}, {M // found}, axis=-1) to give that to each antenna"
         )
-    if counted is None and found in (K, M):
+    if counted is None and found in (K, M) and (transposed or not matrix):
         hints.append("Is the channel transposed?")
     if not hints:
-        batch = f"{name}[..., None{', None' * matrix}]"
+        batch = f"{name}[..., None]"
         hints.append(f"Give one number, or {length}. For a batch of {found} problems, pass {batch}")
     return (
         f"{name} has shape {value.shape}, but there are {length} {noun}s "

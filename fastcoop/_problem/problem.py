@@ -62,6 +62,11 @@ class Problem:
         return not (self.max_antenna_power is self.max_group_power is None)
 
     @property
+    def restricted(self) -> bool:
+        """Whether the beams are, to clusters or to given directions."""
+        return not (self.serving is self.directions is None)
+
+    @property
     def shares_links(self) -> bool:
         return is_shared(self.links)
 
@@ -162,7 +167,28 @@ class Problem:
     def gain_alone(self, price: Any = 1.0) -> Array:
         """`(..., K)`: each user's SINR per unit of priced power and of noise, as power vanishes."""
         usable = -np.expm1(-math.log(2.0) * self.antenna_capacity()) / price
-        return (np.abs(self.full("channel")) ** 2 * usable[..., None, :]).sum(axis=-1)
+        H, usable = self.full("channel"), usable[..., None, :]
+        if self.directions is None:
+            return (np.abs(H) ** 2 * usable).sum(
+                axis=-1, where=self.allowed() if self.restricted else True
+            )
+        rows = self.given_directions()
+        cost = np.divide(np.abs(rows) ** 2, usable, out=np.zeros(H.shape), where=rows != 0.0)
+        return np.abs((H * rows).sum(axis=-1)) ** 2 / np.maximum(cost.sum(axis=-1), 1e-300)
+
+    def allowed(self) -> Array:
+        """`(..., K, M)`: whether the antenna is on, and may serve the user."""
+        on = (self.antenna_capacity() > 0.0)[..., None, :]
+        return on & (
+            np.ones((self.lengths["K"], 1), bool)
+            if self.serving is None
+            else self.full("serving") > 0.0
+        )
+
+    def given_directions(self) -> Array:
+        """`(..., K, M)`: each user's direction as a row, on the antennas that it is allowed."""
+        rows = self.full("directions").swapaxes(-1, -2) * self.allowed()
+        return rows / np.maximum(np.abs(rows).max(axis=-1, keepdims=True), 1e-300)
 
     def require_finite(self) -> None:
         """Raise if a channel holds NaN or inf, and say where."""

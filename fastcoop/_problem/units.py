@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fastcoop._problem.arguments import ARGUMENTS
+from fastcoop._problem.arguments import ARGUMENTS, FINITE
 from fastcoop._problem.checks import Array, unit_hint
 from fastcoop._problem.problem import Problem
 from fastcoop._system.doubts import warn
@@ -31,7 +31,7 @@ def _is_path_loss(channel: Array) -> bool:
 
 def suspect(name: str, path_loss: bool) -> float:
     """The least finite value that gets a warning."""
-    allowed = ARGUMENTS[name].range
+    allowed = ARGUMENTS[name].range or FINITE
     return min(allowed.suspect, allowed.suspect_beside_path_loss if path_loss else inf)
 
 

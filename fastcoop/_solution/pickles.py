@@ -1,6 +1,7 @@
 """The state through which a `Solution` pickles, and its migration from format 1.
 
-Format 2 is a dict of plain values and arrays, with every result under its name. Format 1 was the
+Format 2 is a dict of plain values and arrays, with every result under its name, and format 3 is
+the same for a problem with restricted beams. Format 1 was the
 object's own attributes, in two private named tuples and with its record's columns by position.
 """
 
@@ -17,7 +18,7 @@ from fastcoop._problem.checks import Array
 from fastcoop._problem.problem import Problem
 from fastcoop._solution.status import Status
 
-FORMAT = 2
+FORMAT = 3
 
 ProblemV1 = namedtuple(
     "ProblemV1",
@@ -40,7 +41,11 @@ def _given(problem: Problem) -> dict[str, Any]:
 
 
 def state_of(problem: Problem, results: Results | None, fields: dict[str, Any]) -> dict[str, Any]:
-    state: dict[str, Any] = {"format": FORMAT, "problem": _given(problem), "results": None}
+    state: dict[str, Any] = {
+        "format": 3 if problem.restricted else 2,
+        "problem": _given(problem),
+        "results": None,
+    }
     if results is not None:
         record = {name: results.column(name) for name in results.columns}
         state["results"] = {"record": record, "V": results.arrays.V, "Q": results.arrays.Q}

@@ -36,9 +36,30 @@ def _channel_times_covariance(solution: Any, H: Array) -> Array:
     results, problem = solution._results, solution._problem
     if results is None or results.arrays.Q.shape[1] or "quantization_cov" in vars(solution):
         return H @ solution.quantization_cov
-    if problem.independent:  # A link of C bits makes 2**-C of its antenna's power noise.
+    if (
+        problem.independent or problem.unlimited().all()
+    ):  # A link of C bits makes 2**-C of its antenna's power noise.
         return H * (solution.antenna_power * np.exp2(-problem.antenna_capacity()))[..., None, :]
     return rebuild.channel_times_covariance(problem, results).reshape(H.shape)
+
+
+def _gains_in_the_dual(problem: Any, q: Array, cost: Array) -> Array:
+    """Each user's `|hᴴ u|² / (uᴴ C u)` for its best direction u, where `cost` includes d."""
+    H, K = problem.full("channel"), q.shape[-1]
+    if problem.directions is not None:
+        rows = problem.given_directions()
+        gains = np.abs(rows @ H.swapaxes(-1, -2)) ** 2
+        costs = gains @ q[..., None] + np.abs(rows) ** 2 @ cost[..., None]
+        return np.einsum("...kk->...k", gains) / np.maximum(costs[..., 0], 1e-300)
+    shares, gains = problem.allowed() / cost[..., None, :], np.empty(q.shape)
+    for users in range(K) if problem.restricted else [slice(None)]:
+        share = shares[..., users if problem.restricted else 0, None, :]
+        gram = (H * share) @ H.conj().swapaxes(-1, -2)
+        coupled = np.eye(K) + np.nan_to_num(gram * q[..., None, :])
+        gains[..., users] = np.einsum("...kk->...k", np.linalg.solve(coupled, gram)).real[
+            ..., users
+        ]
+    return gains
 
 
 def sensitivity(solution: Any) -> Sensitivity:
@@ -64,9 +85,7 @@ def sensitivity(solution: Any) -> Sensitivity:
         cost = d + solution._prices()
         if error is not None:
             cost += np.einsum("...km,...k->...m", error, q)
-        gram = (H * (on / cost)[..., None, :]) @ H.conj().swapaxes(-1, -2)
-        coupled = own + np.nan_to_num(gram * q[..., None, :])
-        gain = np.einsum("...kk->...k", np.linalg.solve(coupled, gram)).real
+        gain = _gains_in_the_dual(problem, q, cost)
         with np.errstate(divide="ignore"):
             beta = np.where(gamma > 0.0, beta, 1.0 / np.abs(gain))
     capacity = to_antenna = np.where(on, 0.0 - np.log(2.0) * d * power, np.nan)

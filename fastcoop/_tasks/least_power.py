@@ -28,6 +28,8 @@ def solve(
     groups: ArrayLike | None = None,
     links: ArrayLike | None = None,
     channel_error: ArrayLike | None = None,
+    serving: ArrayLike | None = None,
+    directions: ArrayLike | None = None,
     wideband: bool = False,
     threads: int | None = None,
     progress: bool = False,

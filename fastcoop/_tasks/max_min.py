@@ -25,6 +25,8 @@ def maximize_min_sinr(
     groups: ArrayLike | None = None,
     links: ArrayLike | None = None,
     channel_error: ArrayLike | None = None,
+    serving: ArrayLike | None = None,
+    directions: ArrayLike | None = None,
     wideband: bool = False,
     threads: int | None = None,
     progress: bool = False,

@@ -29,6 +29,7 @@ from fastcoop._solution.status import STATUSES, Status
 from fastcoop._tasks.call import options_of
 
 _LARGE = 4096  # Copying a channel of more entries costs more than finding its address.
+_MADE_WITH = {"weights": "another objective", "serving": "serving=True"}
 
 
 class Solver:
@@ -63,6 +64,8 @@ class Solver:
         groups: ArrayLike | None = None,
         links: ArrayLike | None = None,
         channel_error: ArrayLike | None = None,
+        serving: ArrayLike | None = None,
+        directions: ArrayLike | None = None,
         wideband: bool = False,
         objective: str = "power",
         weights: ArrayLike | None = None,
@@ -117,12 +120,14 @@ class Solver:
         *,
         weights: ArrayLike | None = None,
         channel_error: ArrayLike | None = None,
+        serving: ArrayLike | None = None,
+        directions: ArrayLike | None = None,
     ) -> Status:
         """Solve for this slot's channel, without the GIL. Returns the subcarriers' worst status.
 
         It stops after `max_iter` steps, or before a step that would end more than `time_limit`
-        seconds from now, with the best design so far. It always takes one step. `weights` and
-        `channel_error` replace those of the last slot, as does a `scenarios.Estimate`. A channel
+        seconds from now, with the best design so far. It always takes one step. The keyword
+        arguments replace those of the last slot, as does a `scenarios.Estimate`. A channel
         with NaN or inf, or such a value out of range, gives `Status.INVALID`; a wrong shape raises
         `ValueError`.
         """
@@ -144,6 +149,10 @@ class Solver:
             self._write("weights", weights)
         if channel_error is not None:
             self._write("channel_error", channel_error)
+        if serving is not None:
+            self._write("serving", serving)
+        if directions is not None:
+            self._write("directions", directions)
         memory, own, V, Q, info = self._addresses
         if channel.size > _LARGE and channel.dtype == np.complex128 and channel.flags.carray:
             own = channel.ctypes.data
@@ -154,7 +163,7 @@ class Solver:
     def _view(self, name: str) -> Array:
         """Where a value is written. There is room only for those that the solver was made with."""
         if not self._views[name].size or (name == "weights" and self._objective == POWER):
-            mend = "another objective" if name == "weights" else f"{name}=0"
+            mend = _MADE_WITH.get(name, f"{name}=0")
             raise ValueError(f"this solver was made without {name}: make it with {mend}")
         return self._views[name]
 
@@ -181,6 +190,8 @@ class Solver:
         max_antenna_power: ArrayLike | None = None,
         max_group_power: ArrayLike | None = None,
         channel_error: ArrayLike | None = None,
+        serving: ArrayLike | None = None,
+        directions: ArrayLike | None = None,
     ) -> None:
         """Change the values given, from the next slot on. If it raises, nothing has changed."""
         given = {n: value for n, value in locals().items() if n != "self" and value is not None}

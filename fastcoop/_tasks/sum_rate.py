@@ -26,6 +26,8 @@ def maximize_sum_rate(
     groups: ArrayLike | None = None,
     links: ArrayLike | None = None,
     channel_error: ArrayLike | None = None,
+    serving: ArrayLike | None = None,
+    directions: ArrayLike | None = None,
     wideband: bool = False,
     threads: int | None = None,
     progress: bool = False,

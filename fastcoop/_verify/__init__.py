@@ -37,6 +37,8 @@ def verify(
     groups: ArrayLike | None = None,
     links: ArrayLike | None = None,
     channel_error: ArrayLike | None = None,
+    serving: ArrayLike | None = None,
+    directions: ArrayLike | None = None,
     wideband: bool = False,
 ) -> Report:
     """Recheck the design, the proof and the status of `solution`, for one problem or a batch.

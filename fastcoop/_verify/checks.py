@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastcoop._problem.arguments import MAX_MIN, POWER, SUM_RATE
+from fastcoop._problem.problem import Problem
 from fastcoop._solution.status import Status
 
 from .chunk import Chunk
@@ -53,6 +54,7 @@ def check(problem: Chunk, claimed: Claims, tol: float, objective: str) -> dict[s
         "fronthaul": fronthaul,
         "covariance": design.defect,
         "power": np.abs(_excess(claimed["power"], design.antenna_power.sum(-1))),
+        "beams": _stray(problem.posed, V),
         "limits": problem.limits.excess(problem.carrier_sum(design.antenna_power)),
     }
     residuals = {name: np.where(designed, value, 0) for name, value in of_design.items()}
@@ -127,6 +129,20 @@ def _sum_rate(problem: Chunk, claimed: Claims, design: Measured) -> _Findings:
 
 
 _OBJECTIVES = {POWER: _least_power, MAX_MIN: _max_min, SUM_RATE: _sum_rate}
+
+
+def _stray(posed: Problem, V: np.ndarray) -> np.ndarray:
+    """The largest share of a beam's amplitude that lies outside its cluster or its direction."""
+    rows = V.swapaxes(1, 2)
+    if not posed.restricted:
+        return np.zeros(len(V))
+    stray = np.where((rows * ~posed.allowed()).any(-1), np.inf, 0)
+    if posed.directions is not None:
+        given = posed.given_directions()
+        along = (rows * given.conj()).sum(-1) / np.maximum((np.abs(given) ** 2).sum(-1), 1)
+        aside = np.abs(rows - along[..., None] * given).max(-1)
+        stray += np.where(aside == 0, 0, aside / np.abs(rows).max(-1))
+    return stray.max(-1)
 
 
 def _designed(claimed: Claims) -> np.ndarray:

@@ -32,6 +32,7 @@ class Chunk(NamedTuple):
     limits: Limits
     independent: bool
     subcarriers: int
+    posed: Problem
 
     @classmethod
     def of(cls, problem: Problem, flat: np.ndarray) -> "Chunk":
@@ -56,6 +57,7 @@ class Chunk(NamedTuple):
             limits=limits,
             independent=problem.independent,
             subcarriers=subcarriers_of(problem),
+            posed=part,
         )
 
     @property
@@ -104,8 +106,7 @@ class Chunk(NamedTuple):
 
     def gain_alone(self) -> np.ndarray:
         """(n, K): the most SINR that a unit of power can give each user, over a unit of noise."""
-        signal_share = -np.expm1(-self.capacity * np.log(2))
-        return (np.abs(self.H) ** 2 * signal_share[:, None, :]).sum(-1)
+        return self.posed.gain_alone()
 
 
 def subcarriers_of(problem: Problem) -> int:

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastcoop._problem.problem import Problem
+
 from .chunk import Chunk
 
 INFEASIBLE_LEVEL = 1e10
@@ -35,12 +37,15 @@ class Lagrangian:
         H = problem.H * on[:, None, :]
         self.G = H * np.sqrt(q)[:, :, None]
         gain = (np.abs(self.G) ** 2 / ((1 + self.r) * self.w)[:, None, :]).sum(-1)
+        reached = H.any(-1)
+        if problem.posed.restricted:
+            gain, reached = q * problem.posed.gain_alone(self.w), problem.gain_alone() > 0
         self.level = np.where(sinr > 0, gain / sinr, 0)
         """Each q over what it would be with no interference."""
         worth = (problem.noise * q).sum(-1)
         charge = limits.charge(point.antenna_multiplier, point.group_multiplier)
         self.worth = problem.carrier_sum(worth)
-        self.unreached = problem.carrier_any(((q > 0) & ~H.any(-1)).any(-1))
+        self.unreached = problem.carrier_any(((q > 0) & ~reached).any(-1))
         overloaded = problem.carrier_any(np.log1p(sinr).sum(-1) >= problem.cut_set() * np.log(2))
         self.bound = np.where(self.unreached | overloaded, np.inf, self.worth - charge)
         """The dual objective, or inf if no design can exist at any power."""
@@ -62,7 +67,9 @@ class Lagrangian:
         problem, kept = self.problem, np.reshape(1 - shrink, (-1, 1))
         G, order = self.G * np.sqrt(kept)[:, :, None], problem.order
         cost = self.w + kept * np.einsum("nkm,nk->nm", problem.error, self.q)
-        uplink = uplink_sinr(G[:, :, order], self.r[:, order], cost[:, order], problem.independent)
+        uplink, d = _uplink(G[:, :, order], self.r[:, order], cost[:, order], problem.independent)
+        if problem.posed.restricted:
+            uplink = _restricted_sinr(problem.posed, G, cost + d[:, np.argsort(order)])
         # The rows of Potter's root start at length 1 and end at 1 / sqrt(1 + uplink), with
         # the absolute error that M steps on unit rows leave.
         error = 2 * np.finfo(float).eps * np.sqrt(len(order))
@@ -87,8 +94,34 @@ class Lagrangian:
         return np.where(admissible, (self.load(shrink) - 1).max(-1, initial=0), np.inf)
 
 
+def _restricted_sinr(posed: Problem, G: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """As `uplink_sinr`, for receivers on the users' clusters or along their given directions."""
+    n, K, _ = G.shape
+    if posed.directions is not None:
+        rows = posed.given_directions()
+        gains = np.abs(rows @ G.swapaxes(1, 2)) ** 2
+        unwanted = gains.sum(-1, where=~np.eye(K, dtype=bool))
+        unwanted += np.einsum("nkm,nm->nk", np.abs(rows) ** 2, noise)
+        return np.where(rows.any(-1), np.einsum("nkk->nk", gains) / unwanted, 0)
+    allowed, white, sinr = posed.allowed(), G / np.sqrt(noise)[:, None, :], np.empty((n, K))
+    for k in range(K):
+        own = np.argsort(~allowed[:, k], -1, kind="stable")[
+            :, : max(allowed[:, k].sum(-1).max(), 1)
+        ]
+        seen = np.take_along_axis(white * allowed[:, None, k], own[:, None, :], -1)
+        sinr[:, k] = uplink_sinr(seen, np.zeros(own.shape), np.ones(own.shape), False)[:, k]
+    return sinr
+
+
 def uplink_sinr(G: np.ndarray, r: np.ndarray, w: np.ndarray, independent: bool) -> np.ndarray:
-    """Return `q_k h_kᴴ C_k⁻¹ h_k` for `G = sqrt(q) H`: at most the target if q is dual feasible.
+    """Return `q_k h_kᴴ C_k⁻¹ h_k` for `G = sqrt(q) H`: at most the target at a feasible q."""
+    return _uplink(G, r, w, independent)[0]
+
+
+def _uplink(
+    G: np.ndarray, r: np.ndarray, w: np.ndarray, independent: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return those SINRs, and d.
 
     Dual points reach 1e11 times the noise, where forming Gamma would round the noise away. So this
     carries a square root S of `I - G C⁻¹ Gᴴ` through the antennas by Potter's update. The diagonals
@@ -96,6 +129,7 @@ def uplink_sinr(G: np.ndarray, r: np.ndarray, w: np.ndarray, independent: bool) 
     """
     n, K, M = G.shape
     share, lost = 1 / (1 + r), np.fmin(r / (1 + r), 1)  # Unlike r, these overflow nothing.
+    d = r * (w + (np.abs(G) ** 2).sum(1))
     if independent:
         G, w = G * np.sqrt(share)[:, None, :], w + lost * (np.abs(G) ** 2).sum(1)
         share, lost = np.ones_like(r), np.zeros_like(r)
@@ -104,8 +138,9 @@ def uplink_sinr(G: np.ndarray, r: np.ndarray, w: np.ndarray, independent: bool) 
     for m in range(M):
         f = G[:, None, :, m].conj() @ S
         s = w[:, m] + (np.abs(f) ** 2).sum((1, 2))
+        d[:, m] = d[:, m] if independent else r[:, m] * s
         f *= (np.sqrt(share[:, m]) / np.sqrt(s))[:, None, None]
         z = S @ f.conj().swapaxes(1, 2)
         explained += np.abs(z[:, :, 0]) ** 2
         S -= z * (f / (1 + np.sqrt(lost[:, m] + share[:, m] * w[:, m] / s))[:, None, None])
-    return explained / (np.abs(S) ** 2).sum(-1)
+    return explained / (np.abs(S) ** 2).sum(-1), d

@@ -18,6 +18,7 @@ CHECKS = {
     "dual": (1e-14, "beta and the multipliers are not dual feasible"),
     "bound": (1e-8, "the bound claims more than is proven for these arguments"),
     "status": (0.0, "the status is UNDECIDED, which leaves nothing to check, or is not earned"),
+    "beams": (1e-12, "a beam is not zero outside `serving`, or not along its direction"),
 }
 
 
@@ -44,6 +45,8 @@ class Report:
     """The excess of `lower_bound` over what `beta` proves, or what `upper_bound`'s proof lacks."""
     status: Any
     """1 if the status, `gap` or who is served is not what the design and the proof show."""
+    beams: Any = 0.0
+    """The largest share of a beam that lies off its direction; inf if it leaves its cluster."""
 
     @property
     def residuals(self) -> dict[str, Any]:

@@ -31,6 +31,8 @@ class Network(NamedTuple):
     max_antenna_power: Array
     max_group_power: Array
     channel_error: Array
+    serving: Array
+    directions: Array
     priority: Array
     group: Array  # each column's column of `max_group_power`
     # For each antenna, in the order of compression:
@@ -56,7 +58,7 @@ class Outputs(NamedTuple):
     Q: Array
 
 
-_COMPLEX, _WHOLE = ("channel", "V", "Q"), ("which", "order", "link", "group")
+_COMPLEX, _WHOLE = ("channel", "directions", "V", "Q"), ("which", "order", "link", "group")
 
 job = Part("job").storage(
     **{

@@ -25,6 +25,7 @@ from ..method.balance import CEILING
 from ..method.carrier import pooled_any, tile
 from ..method.limits import can_bind, has_prices, to_limits
 from ..method.link_form import quantisers
+from ..method.restriction import restriction
 from ..method.shape import LEAST_POWER, REBUILD, SUM_RATE, antennas
 from ..method.system import has_kept_factors, keep_factors
 from ..searches.links.bases import is_shared, nats_of
@@ -37,6 +38,7 @@ _MOST_BITS = 100.0  # A wider finite link is used at this rate, so that omega ca
 _part = Part("load")
 _limits = Part("load_limits", lambda shape: shape.limits and shape.across and shape.task != REBUILD)
 _links = Part("load_links", link_form.part.needed)
+_restricted = Part("load_restriction", lambda shape: shape.restricted)
 _starts = Part("load_start", lambda shape: shape.task != REBUILD)
 rows_of = _part.storage(first=INTEGER, last=INTEGER, on=reals(antennas), allowed=reals(antennas))
 """The rows of the job that are in a tile's lanes, and 1 for each antenna that is switched on."""
@@ -131,6 +133,30 @@ def _load_links(ws: Workspace, part: Workspace) -> None:
     link.first[b] = ws.M
 
 
+@_restricted.shared
+def _load_restriction(ws: Workspace, part: Workspace) -> None:
+    """A direction is scaled to entries of at most 1."""
+    K, M, asked, n, own = ws.K, ws.M, job(ws), rows_of(part).first, restriction(part)
+    for k in range(K):
+        count, first, largest, used = 0, 0, 0.0, False
+        for m in range(M):
+            column = part.order[m]
+            allowed = rows_of(part).on[m] > 0.0
+            allowed &= not given(asked.serving) or asked.serving[n, k * M + column] > 0.0
+            if ws.has_directions:
+                entry = asked.directions[n, column * K + k] if allowed else 0j
+                own.given[m, k], allowed = entry, entry != 0.0
+                largest = max(largest, abs(entry.real), abs(entry.imag))
+            own.allowed[m, k], used = 1.0 if allowed else 0.0, used or allowed
+            if not ws.links or m == M - 1 or asked.link[m, 0] != asked.link[m + 1, 0]:
+                for member in range(first, m + 1 if used else first):
+                    own.members[k * M + count], count = member, count + 1
+                first, used = m + 1, False
+        own.count[k] = count
+        for m in range(M if largest > 0.0 else 0):
+            own.given[m, k] = own.given[m, k] / largest
+
+
 @kernel
 def _find_most_power(ws: Workspace) -> None:
     """Set every tile's `most`, which is also the limit on the total."""
@@ -194,6 +220,8 @@ def load_problems(ws: Workspace, first: int, last: int) -> None:
             _load_capacity(ws, part)
         if ws.links:
             _load_links(ws, part)
+        if ws.restricted:
+            _load_restriction(ws, part)
     _find_most_power(ws)
 
 

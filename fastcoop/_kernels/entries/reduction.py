@@ -62,12 +62,12 @@ def reduce_channel(ws: Workspace, H: ComplexRows) -> None:
     K, own, R = ws.K, _own(ws), _own(ws).R
     clear(ws, R, K, K)
     for first in span(0, ws.reduced_from, _PANEL):
-        add_gram(ws, own.panel, own.panel, R, _load_panel(ws, H, first))
+        add_gram(ws, own.panel, own.panel, R, _load_panel(ws, H, first), K)
     for k in range(K):
         own.gain[k], on = real(R[k, k]), where(ws.gamma[k] > 0.0, 1.0, 0.0)
         for i in range(K):
             R[min(i, k), max(i, k)] = R[min(i, k), max(i, k)] * on
-    cholesky(ws, R, own.T)
+    cholesky(ws, R, own.T, K)
     trace, sound = 0.0, True  # of the inverse of `H Hᴴ`, with its rows scaled to unit length
     for k in range(K):
         for m in range(k, K):

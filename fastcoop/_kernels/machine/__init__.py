@@ -31,7 +31,20 @@ from .compiling import inlined, kernel
 from .cpu import WIDTH
 from .elementary import EPSILON, exp, log, log1p
 from .loops import span
-from .matrices import Matrix, Vector, cols, from_entry, from_row, pack, pair, rows, stack, sum_pack
+from .matrices import (
+    ComplexMatrix,
+    ComplexVector,
+    Matrix,
+    Vector,
+    cols,
+    from_entry,
+    from_row,
+    pack,
+    pair,
+    rows,
+    stack,
+    sum_pack,
+)
 from .parts import Part
 from .tables import ComplexRows, RealRows, given, spread
 from .tiles import column, eye, hermitian, square, square_transposed, substitute
@@ -45,7 +58,9 @@ __all__ = [
     "SCALAR",
     "SIZE",
     "WIDTH",
+    "ComplexMatrix",
     "ComplexRows",
+    "ComplexVector",
     "Mask",
     "Matrix",
     "Part",

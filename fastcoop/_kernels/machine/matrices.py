@@ -38,6 +38,9 @@ Matrix: TypeAlias = Annotated[Any, "matrix"]
 Vector: TypeAlias = Annotated[Any, "vector"]
 """A vector in a workspace, or a row of a matrix."""
 
+ComplexMatrix: TypeAlias = Annotated[Any, "complex matrix"]
+ComplexVector: TypeAlias = Annotated[Any, "complex vector"]
+
 VIEW = ir.LiteralStructType([DOUBLE.as_pointer(), WORD])
 """A matrix in LLVM: its first entry, and the doubles from one row to the next."""
 

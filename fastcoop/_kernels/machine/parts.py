@@ -18,7 +18,16 @@ from numba.extending import lower_builtin
 from .blocks import COMPLEX, MASK, REAL, WORD, Grid, Mask, Value
 from .buffers import layout_of
 from .compiling import announced, c_function
-from .matrices import ACROSS, INSIDE, Layout, Matrix, MatrixType, Vector
+from .matrices import (
+    ACROSS,
+    INSIDE,
+    ComplexMatrix,
+    ComplexVector,
+    Layout,
+    Matrix,
+    MatrixType,
+    Vector,
+)
 from .tables import ComplexRows, RealRows, Spread
 from .workspace import COMMON, Field, Section, SectionType, Workspace, cell, read_cell, read_size
 
@@ -30,6 +39,8 @@ def _numba_type(annotation: Any, layout: Layout) -> Any:
         Mask: Grid(MASK, width=layout.lanes).numba_type,
         Vector: MatrixType(layout, REAL, 1),
         Matrix: MatrixType(layout, REAL, 2),
+        ComplexVector: MatrixType(layout, COMPLEX, 1),
+        ComplexMatrix: MatrixType(layout, COMPLEX, 2),
         ComplexRows: Spread(Grid(COMPLEX, width=layout.lanes)),
         RealRows: Spread(Grid(REAL, width=layout.lanes)),
         int: types.int64,

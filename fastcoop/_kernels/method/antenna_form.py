@@ -174,7 +174,8 @@ def _multivariate_quantisation(ws: Workspace) -> None:
 @_part.shared
 def evaluate(ws: Workspace) -> Value:
     extract_lambdas(ws, True)
-    sherman_morrison_directions(ws)
+    if not ws.restricted:
+        sherman_morrison_directions(ws)
     if not ws.independent:
         _multivariate_quantisation(ws)
     return 0.0

@@ -38,7 +38,7 @@ def _moves(shape: Shape) -> int:
     return padded(shape, shape.K) + padded(shape, shape.M)
 
 
-part = Part("antenna_hessian", lambda shape: shape.searches_prices and shape.exact_derivatives)
+part = Part("antenna_hessian", lambda shape: shape.searches_prices and shape.has_hessian)
 _own = part.storage(
     response=reals(_moves, lambda shape: shape.M + 2),
     weighted_response=reals(_moves, lambda shape: shape.M + 2),

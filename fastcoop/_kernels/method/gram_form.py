@@ -42,8 +42,8 @@ def _factor(ws: Workspace, known_gains: bool) -> None:
     clear(ws, own.R, K, K)
     for k in range(K):
         own.R[k, k] = 1.0 / ws.q[k]
-    add_gram(ws, ws.G, own.W, own.R, ws.M)
-    cholesky(ws, own.R, own.T)
+    add_gram(ws, ws.G, own.W, own.R, ws.M, K)
+    cholesky(ws, own.R, own.T, K)
 
 
 @_part.shared

@@ -98,7 +98,8 @@ def _true_round(ws: Workspace, wanted: Mask) -> None:
 @_part.shared
 def guess(ws: Workspace) -> None:
     """Set `trial` by a diagonal model of C, and then by rounds of I itself if it is far from 1."""
-    _diagonal_rounds(ws)
+    if not ws.restricted:
+        _diagonal_rounds(ws)
     if not ws.takes_chords:
         return
     K, wanted = ws.K, ws.status == UNDECIDED

@@ -1,4 +1,4 @@
-"""Gram matrices of the users, and their Cholesky factors. Only the upper triangle is kept."""
+"""Gram matrices, and their Cholesky factors. Only the upper triangle is kept."""
 
 from ..machine import (
     Matrix,
@@ -37,27 +37,26 @@ def times(A: Matrix, B: Matrix, i: int, j: int, depth: int) -> Value:
 
 
 @kernel
-def add_gram(ws: Workspace, A: Matrix, B: Matrix, out: Matrix, depth: int) -> None:
-    """`out += Aᴴ B`, which is Hermitian, for A and B of `depth` x K."""
-    for j in span(0, ws.K, ws.cols):
-        for i in span(0, min(j + ws.cols, ws.K), ws.rows):
+def add_gram(ws: Workspace, A: Matrix, B: Matrix, out: Matrix, depth: int, n: int) -> None:
+    """`out += Aᴴ B`, which is Hermitian, for A and B of `depth` x n."""
+    for j in span(0, n, ws.cols):
+        for i in span(0, min(j + ws.cols, n), ws.rows):
             out[rows(i), cols(j)] = adjoint_times(A, B, out[rows(i), cols(j)], i, j, 0, depth)
 
 
 @kernel
-def cholesky(ws: Workspace, R: Matrix, T: Matrix) -> None:
+def cholesky(ws: Workspace, R: Matrix, T: Matrix, n: int) -> None:
     """Replace `Rᴴ R` by R, and set the lower triangular `T = R⁻ᴴ`.
 
     Where a pivot is not positive, that row of each is zero.
     """
-    K = ws.K
-    clear(ws, T, K, K)
-    for i in range(K):
+    clear(ws, T, n, n)
+    for i in range(n):
         pivot = real(R[i, i])
         for l in range(i):
             pivot -= abs2(R[l, i])
         scale = where(pivot > 0.0, 1.0 / sqrt(pivot), 0.0)
-        for j in span(i & -ws.cols, K, ws.cols):
+        for j in span(i & -ws.cols, n, ws.cols):
             row = R[i, cols(j)]
             for l in range(i):
                 row = fma(-conj(R[l, i]), R[l, cols(j)], row)

@@ -21,6 +21,7 @@ from ..machine import (
     where,
 )
 from .carrier import counted, pooled, tile
+from .restriction import restrict_gains
 from .shape import REBUILD
 
 EXCESS = 0.95e-9
@@ -101,6 +102,11 @@ def apply_prices(ws: Workspace) -> None:
             gain = 0.0
             for m in range(ws.M):
                 gain = fma(abs2(part.G[m, J]), part.cost[m], gain)
+            part.floor[J] = gain
+        if ws.restricted:
+            restrict_gains(part, part.cost, part.floor)
+        for j in span(0, ws.K, ws.cols):
+            J, gain = cols(j), part.floor[cols(j)]
             part.floor[J] = where(priced & (gain > 0.0), part.gamma[J] / gain, 1.0)
 
 

@@ -19,7 +19,8 @@ from ..machine import (
     sqrt,
     where,
 )
-from . import forms
+from . import clusters, forms
+from .restriction import restriction
 from .rows import dot
 from .shape import REBUILD, SUM_RATE, users
 from .state import core
@@ -126,13 +127,14 @@ def dual_map(ws: Workspace, image: Vector) -> None:
 def linearise(ws: Workspace) -> None:
     """Evaluate at `ws.q`, in the workspace's form, for the targets `gamma`."""
     set_costs(ws)
-    K, cancellation = ws.K, forms.evaluate(ws)
+    K, cancellation = ws.K, clusters.evaluate(ws) if ws.restricted else forms.evaluate(ws)
     _assemble(ws)
 
     priced = any_lane(ws.priced)
     kappa = 0.0  # the ratio of Gamma's trace to the prices
     for k in range(K):
-        kappa = fma(ws.q[k] / ws.floor[k] if priced else ws.q[k], ws.gamma[k], kappa)
+        gain = ws.gamma[k] * restriction(ws).exposure[k] if ws.restricted else ws.gamma[k]
+        kappa = fma(ws.q[k] / ws.floor[k] if priced else ws.q[k], gain, kappa)
     for j in span(0, K, ws.cols):
         J = cols(j)
         exposure = where(ws.gamma[J] > 0.0, kappa * ws.J[K, J], 0.0)

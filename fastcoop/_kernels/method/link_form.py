@@ -52,6 +52,7 @@ quantisers = part.storage(
     r=reals(antennas),  # of each quantiser
     d=reals(antennas),
     # In the basis A:
+    G=complexes(antennas, users),  # (H A)ᴴ
     Sigma=complexes(antennas, link_size),  # Gamma, once the earlier links are eliminated
     passed=complexes(antennas, link_size),  # the noise that later links pass to this one
     own_noise=complexes(antennas, link_size),  # and the rest of its block of Q
@@ -61,7 +62,6 @@ quantisers = part.storage(
 
 _own = Part("link_passes", part.needed).storage(
     P=complexes(users, users),  # the matrix that a pass carries
-    G=complexes(antennas, users),  # (H A)ᴴ
     N=complexes(antennas, users),  # the rows -(Sigma + D)⁻¹ G P, in the basis A
     C=complexes(antennas, users),  # the covariance of each quantiser's noise with the later links'
     T=complexes(antennas, link_size),  # L⁻¹ within each link
@@ -124,24 +124,24 @@ def _eliminate(ws: Workspace, first: int, n: int) -> None:
     K, link, own = ws.K, quantisers(ws), _own(ws)
     A, T, block, Z = link.A, own.T, own.block, own.rows
     for i in range(n):
-        g = own.G[first + i]
+        g = link.G[first + i]
         for j in span(0, K, ws.pack):
             total = 0.0
             for a in range(first, first + n):
                 total = fma(conj(A[a, i]), ws.G[a, pack(j)], total)
             g[pack(j)] = total
-    _times(ws, from_row(own.G, first), own.P, Z, n, 0, K)
+    _times(ws, from_row(link.G, first), own.P, Z, n, 0, K)
     for i in range(n):
         for j in span(0, K if ws.independent else 0, ws.pack):
-            own.gains[i, pack(j)] = own.G[first + i, pack(j)] * ws.q[pack(j)]
+            own.gains[i, pack(j)] = link.G[first + i, pack(j)] * ws.q[pack(j)]
         for j in range(i + 1):
             prices = 0.0
             for a in range(first, first + n):
                 prices = fma(conj(A[a, i]) * ws.cost[a], A[a, j], prices)
             own.quiet[i] = real(prices)
-            block[i, j] = entry = complex_dot(ws, Z[i], own.G[first + j]) + prices
+            block[i, j] = entry = complex_dot(ws, Z[i], link.G[first + j], ws.K) + prices
             if ws.independent:
-                entry = complex_dot(ws, own.gains[i], own.G[first + j]) + prices
+                entry = complex_dot(ws, own.gains[i], link.G[first + j], ws.K) + prices
             link.Sigma[first + i, j], link.Sigma[first + j, i] = entry, conj(entry)
             T[first + i, j] = T[first + j, i] = 1.0 if i == j else 0.0
     for i in range(n):
@@ -185,7 +185,7 @@ def _quantise(ws: Workspace, first: int, n: int) -> float:
             S[first + a, pack(j)] = cost_row(ws, first + a, pack(j))
     for i in range(n):
         for j in span(0, K, ws.pack):
-            own.gain[i, pack(j)] = abs2(own.G[first + i, pack(j)])
+            own.gain[i, pack(j)] = abs2(link.G[first + i, pack(j)])
     if not ws.independent:
         _times(ws, own.gain, own.pool, own.share, n, 0, K + 1)
     for i in range(n):
@@ -258,7 +258,7 @@ def _directions(ws: Workspace) -> None:
         _times(ws, from_row(own.N, first), own.P, U, end - first, 0, K)
         for m in range(first, end):
             _add(ws, -1.0, own.N[m], link.U[m], K)
-        _add_products(ws, own.P, from_row(own.G, first), U, end - first, 0, K)
+        _add_products(ws, own.P, from_row(link.G, first), U, end - first, 0, K)
         for m in range(first, end):
             for j in span(0, K, ws.pack):
                 J = pack(j)
@@ -287,7 +287,8 @@ def evaluate(ws: Workspace) -> Value:
         _eliminate(ws, first, n)
         cancellation = maximum(_quantise(ws, first, n), cancellation)
         _pass_on(ws, first, n)
-    _directions(ws)
+    if not ws.restricted:
+        _directions(ws)
     return cancellation
 
 
@@ -318,7 +319,9 @@ def _fill_link(ws: Workspace, first: int, n: int) -> None:
         _times(ws, from_row(own.N, first), own.P, from_row(own.C, first), n, 0, K)
     for i in range(n):
         for j in range(i + 1):
-            entry = 0.0 if ws.independent else complex_dot(ws, own.C[first + i], own.N[first + j])
+            entry = (
+                0.0 if ws.independent else complex_dot(ws, own.C[first + i], own.N[first + j], ws.K)
+            )
             if i == j:
                 entry = maximum(0.0, real(entry))
             link.passed[first + i, j], link.passed[first + j, i] = entry, conj(entry)
@@ -378,13 +381,13 @@ def backward_fill(ws: Workspace) -> Value:
             for j in span(0, K, ws.cols):
                 a[cols(j)] = own.C[m, cols(j)]
                 own.bulk[cols(j)] = fma(
-                    abs2(own.G[m, cols(j)]), real(own.Q[m, i]), own.bulk[cols(j)]
+                    abs2(link.G[m, cols(j)]), real(own.Q[m, i]), own.bulk[cols(j)]
                 )
             for l in range(n):
-                _add(ws, own.Q[m, l] * 0.5, own.G[first + l], a, K)
+                _add(ws, own.Q[m, l] * 0.5, link.G[first + l], a, K)
         if not ws.independent:
-            _add_products(ws, own.P, from_row(own.G, first), own.rows, n, 0, K)
-            _add_products(ws, own.P, own.rows, from_row(own.G, first), n, 0, K)
+            _add_products(ws, own.P, from_row(link.G, first), own.rows, n, 0, K)
+            _add_products(ws, own.P, own.rows, from_row(link.G, first), n, 0, K)
     hear_quantisation(ws)
     return 0.0 if ws.independent else disagreement(ws, own.P, own.bulk)
 
@@ -395,8 +398,8 @@ def _cross_covariance(ws: Workspace, Q: ComplexRows, blank: Value, first: int, n
 
     `heard_with` is the covariance of the noise that the users hear from those links with theirs.
     """
-    K, M, order, A, own = ws.K, ws.M, ws.order, quantisers(ws).A, _own(ws)
-    R, end = own.heard_with, first + n
+    K, M, order, link, own = ws.K, ws.M, ws.order, quantisers(ws), _own(ws)
+    A, R, end = link.A, own.heard_with, first + n
     _times(ws, from_row(own.N, first), R, own.Q_rows, n, end, M)
     for a in range(first, end):
         for m in range(end, M):
@@ -405,13 +408,13 @@ def _cross_covariance(ws: Workspace, Q: ComplexRows, blank: Value, first: int, n
                 entry = fma(A[a, i], own.Q_rows[i, m], entry)
             entry = entry * blank
             Q[order[a] * M + order[m]], Q[order[m] * M + order[a]] = entry, conj(entry)
-    _add_products(ws, R, from_row(own.G, first), own.Q_rows, n, end, M)
+    _add_products(ws, R, from_row(link.G, first), own.Q_rows, n, end, M)
     for i in range(n):
         row = own.rows[i]
         zero(ws, row, K)
         _add(ws, 1.0, own.C[first + i], row, K)
         for l in range(n):
-            _add(ws, own.Q[first + i, l], own.G[first + l], row, K)
+            _add(ws, own.Q[first + i, l], link.G[first + l], row, K)
     for a in range(first, end):
         for k in range(K):
             entry = 0.0

@@ -40,10 +40,10 @@ def dot(ws: Workspace, a: Vector, b: Vector, n: int) -> Value:
 
 
 @kernel
-def complex_dot(ws: Workspace, a: Vector, b: Vector) -> Value:
-    """`a @ conj(b)` over the users. The two layouts add in different orders."""
+def complex_dot(ws: Workspace, a: Vector, b: Vector, n: int) -> Value:
+    """`a @ conj(b)`. The two layouts add in different orders."""
     total = 0.0
-    for j in span(0, ws.K, ws.pack):
+    for j in span(0, n, ws.pack):
         total = fma(a[pack(j)], conj(b[pack(j)]), total)
     return make_complex(sum_pack(a, real(total)), sum_pack(a, imaginary(total)))
 

@@ -16,6 +16,7 @@ from ..machine import (
     sqrt,
     where,
 )
+from .restriction import restrict_gains, restriction
 from .shape import SUM_RATE, antennas, users
 from .state import INFEASIBLE, INVALID, UNDECIDED
 
@@ -59,6 +60,10 @@ def prepare(ws: Workspace) -> None:
         gain[J], size[J] = total, largest
         ws.trial[J] = ws.point[J] = ws.floor[J] = ws.level[J] = 1.0
         ws.proof[J], ws.x[J] = BELOW_ONE, 0.0
+    if ws.restricted:
+        restrict_gains(ws, own.useful_share, gain)
+        for k in range(K):
+            size[k] = where(size[k] < inf, restriction(ws).reach[k], size[k])
 
     valid, unreached, bound = True, False, 0.0
     for k in range(K):

@@ -30,6 +30,8 @@ class Shape(NamedTuple):
     task: int = LEAST_POWER
     independent: bool = False
     has_error: bool = False
+    has_serving: bool = False
+    has_directions: bool = False
     antenna_limits: int = 0
     """M if the antennas have limits of their own, or else 0."""
     groups: int = 0
@@ -69,8 +71,18 @@ class Shape(NamedTuple):
 
     @property
     def exact_derivatives(self) -> bool:
-        """Whether the form always gives the exact Jacobian, and the Hessian in the prices."""
+        """Whether the form always gives the exact Jacobian."""
         return self.form == ANTENNA_FORM
+
+    @property
+    def restricted(self) -> bool:
+        """Whether the beams are: see restriction.py. Such problems never share a vector."""
+        return self.has_serving or self.has_directions
+
+    @property
+    def has_hessian(self) -> bool:
+        """Whether the Hessian in the prices has a closed form."""
+        return self.exact_derivatives and not self.restricted
 
     @property
     def may_retry(self) -> bool:
@@ -137,7 +149,7 @@ class Shape(NamedTuple):
     @property
     def takes_chords(self) -> bool:
         """Whether evaluations of I alone help Newton's method along: see chord.py."""
-        return self.task == LEAST_POWER and not self.links
+        return self.task == LEAST_POWER and not (self.links or self.restricted)
 
     @property
     def has_generators(self) -> bool:

@@ -124,7 +124,7 @@ def _add_triangle(
     for n in range(ws.M):
         m = n if lower else ws.M - 1 - n
         entry = conj(x[m]) * sign
-        y[m] = y[m] + complex_dot(ws, A[m], total)
+        y[m] = y[m] + complex_dot(ws, A[m], total, ws.K)
         for j in span(0, ws.K, ws.pack):
             total[pack(j)] = fma(B[m, pack(j)], entry, total[pack(j)])
 

@@ -203,7 +203,8 @@ def _multivariate_quantisation(ws: Workspace) -> Value:
 @_part.shared
 def evaluate(ws: Workspace) -> Value:
     extract_lambdas(ws)
-    sherman_morrison_directions(ws)
+    if not ws.restricted:
+        sherman_morrison_directions(ws)
     return 0.0 if ws.independent else _multivariate_quantisation(ws)
 
 

@@ -103,7 +103,7 @@ def _gather(ws: Workspace, b: int, n: int) -> None:
                     link.A[first + i, j],
                 )
                 own.B[i * N + j, b] = (
-                    complex_dot(ws, own.beams, link.U[first + j]) + link.passed[first + i, j]
+                    complex_dot(ws, own.beams, link.U[first + j], ws.K) + link.passed[first + i, j]
                 )
             else:
                 own.F[i * N + j, b] = own.A[i * N + j, b] = 1.0 if i == j else 0.0

@@ -68,7 +68,7 @@ def _gradient_of_link(ws: Workspace, first: int, n: int, scale: float, least: fl
                 out.gradient[at] = 2.0 * sqrt(nats) * (worth - mean)
                 curvature = 4.0 * nats * worth + 2.0 * abs(worth - mean) + 0.2 * level
             else:
-                carried = complex_dot(ws, own.beams, link.U[first + j]) + link.passed[m, j]
+                carried = complex_dot(ws, own.beams, link.U[first + j], ws.K) + link.passed[m, j]
                 fall = carried * link.d[m]
                 for l in range(n):
                     fall = fma(-link.Sigma[m, l], link.own_noise[first + l, j], fall)

@@ -36,9 +36,7 @@ from .preconditioner import model
 _MOVE = 1e-4
 _SCALING_ROUNDS = 3  # More make the estimate of dI/dw no better.
 
-_part = Part(
-    "sampled_response", lambda shape: shape.searches_prices and not shape.exact_derivatives
-)
+_part = Part("sampled_response", lambda shape: shape.searches_prices and not shape.has_hessian)
 _own = _part.storage(
     # At the point that the moves start from:
     **dict.fromkeys(("q", "heard", "growth", "user_factor"), reals(users)),
