@@ -173,6 +173,23 @@ def _with_subcarriers(rng: Generator, n: int, compression: str) -> Arguments:
     }
 
 
+def _with_serving(rng: Generator, n: int, compression: str) -> Arguments:
+    """Each user is served by its one to four strongest access points."""
+    site = _any_site(rng, n)
+    network, (_, K, M) = _any_network(rng, site, compression), site.channel.shape
+    gains = (np.abs(site.channel) ** 2).reshape(n, K, -1, site.per_ap).sum(-1)
+    weakest = np.sort(gains)[..., [-int(rng.integers(1, min(4, M // site.per_ap) + 1))]]
+    return network | {"serving": (gains >= weakest).repeat(site.per_ap, axis=-1)}
+
+
+def _with_directions(rng: Generator, n: int, compression: str) -> Arguments:
+    """Anything between maximum ratio and zero forcing."""
+    network = _plain(rng, n, compression)
+    H = network["channel"] / np.linalg.norm(network["channel"], axis=-1, keepdims=True)
+    G, ridge = H.conj().swapaxes(1, 2), 10 ** rng.uniform(-6, 2, (n, 1, 1))
+    return network | {"directions": G @ np.linalg.inv(H @ G + ridge * np.eye(H.shape[1]))}
+
+
 def _plain(rng: Generator, n: int, compression: str) -> Arguments:
     return _any_network(rng, _any_site(rng, n), compression)
 
@@ -195,7 +212,13 @@ LIMIT_FAMILIES: dict[str, Family] = {
     f"{task}_{site}_{kind}": partial(under_limits, task=task, site=site, kind=kind)
     for task, site, kind in product(TASKS, SITES, LIMITS)
 }
-_MODELS = {"links": _with_links, "channel_error": _with_error, "wideband": _with_subcarriers}
+_MODELS = {
+    "links": _with_links,
+    "channel_error": _with_error,
+    "wideband": _with_subcarriers,
+    "serving": _with_serving,
+    "directions": _with_directions,
+}
 MODEL_FAMILIES: dict[str, Family] = {
     f"{task}_{model}": partial(with_model, task=TASKS[task], model=_MODELS[model])
     for model, task in product(_MODELS, TASKS)

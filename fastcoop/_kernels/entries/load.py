@@ -215,7 +215,7 @@ def load_problems(ws: Workspace, first: int, last: int) -> None:
         if ws.limits:
             _load_limits(ws, part)
         if ws.reduced_from:
-            reduce_channel(part, H)
+            reduce_channel(part, H, asked.tol)
         else:
             _load_capacity(ws, part)
         if ws.links:

@@ -33,10 +33,10 @@ from ..method.design import SHORTFALL
 from ..method.hermitian import add_gram, adjoint_times, cholesky, times
 from ..method.rows import clear
 from ..method.scaling import LARGEST
-from ..method.shape import users
+from ..method.shape import LEAST_POWER, users
 
 _PANEL = 16  # antennas that are read at a time, to stay in the first-level cache
-_ALLOWED = 0.1 * SHORTFALL  # error in the power, or in an SINR
+_ALLOWED = 0.1 * SHORTFALL  # error in an SINR
 
 _part = Part("reduction", lambda shape: shape.reduced_from)
 _own = _part.storage(
@@ -57,7 +57,7 @@ def _load_panel(ws: Workspace, H: ComplexRows, first: int) -> int:
 
 
 @_part.shared
-def reduce_channel(ws: Workspace, H: ComplexRows) -> None:
+def reduce_channel(ws: Workspace, H: ComplexRows, tol: float) -> None:
     """Set G to R, without the users who are off, or to NaN if R is too inexact."""
     K, own, R = ws.K, _own(ws), _own(ws).R
     clear(ws, R, K, K)
@@ -75,7 +75,7 @@ def reduce_channel(ws: Workspace, H: ComplexRows) -> None:
         in_range = (abs2(R[k, k]) * LARGEST > 1.0) | (ws.gamma[k] == 0.0)
         sound = sound & in_range & (own.gain[k] < LARGEST)
     inexact = EPSILON * (3.0 + 0.5 * sqrt(float(K + ws.reduced_from))) * trace
-    sound = sound & (inexact < _ALLOWED)
+    sound = sound & (inexact < 0.1 * min(tol, _ALLOWED))
     ws.inexact, blank = where(sound, inexact, 0.0), where(sound, 1.0, nan)
     for m in range(K):
         for k in range(K):
@@ -104,10 +104,11 @@ def expand_beams(
 ) -> None:
     """Write the beams, and from column `at` of the record each antenna's power."""
     K, own = ws.K, _own(ws)
+    safety = 1.0 + ws.inexact * float(ws.task == LEAST_POWER)  # No design undercuts the optimum.
     for j in span(0, K, ws.cols):
         for i in span(0, K, ws.rows):
             tile = adjoint_times(own.T, ws.U, 0.0, i, j, i, K)
-            own.R[rows(i), cols(j)] = tile * amplitude[cols(j)]
+            own.R[rows(i), cols(j)] = tile * (amplitude[cols(j)] * safety)
     for first in span(0, ws.reduced_from, _PANEL):
         n = _load_panel(ws, H, first)
         for j in span(0, K, ws.cols):
