@@ -29,6 +29,7 @@ from ..machine import (
 from ..machine.buffers import padded
 from . import lu
 from .antenna_form import factorisation, offsets
+from .clusters import add_curvature
 from .rows import multiply, zero
 from .shape import Shape, antennas, users
 from .system import factors
@@ -38,7 +39,7 @@ def _moves(shape: Shape) -> int:
     return padded(shape, shape.K) + padded(shape, shape.M)
 
 
-part = Part("antenna_hessian", lambda shape: shape.searches_prices and shape.has_hessian)
+part = Part("antenna_hessian", lambda shape: shape.searches_prices and shape.exact_derivatives)
 _own = part.storage(
     response=reals(_moves, lambda shape: shape.M + 2),
     weighted_response=reals(_moves, lambda shape: shape.M + 2),
@@ -119,15 +120,17 @@ def _second_derivatives(ws: Workspace, width: int) -> None:
         for j in span(0, min(i + ws.rows, width), ws.cols):
             J = cols(j)
             inverse = tile = 0.0
-            for m in range(max(y + i - t, 0), M):
+            for m in range(max(y + i - t, 0), 0 if ws.restricted and ws.independent else M):
                 outer = fma(conj(E[m, rows(y + i)]), E[m, cols(y + j)], 0.0)
                 tile = fma(real(fma(inverse, conj(outer), 0.0)), own.noise_weight[m], tile)
                 inverse += outer
             signal = 0.0
-            for k in range(K):
+            for k in range(0 if ws.restricted else K):
                 signal = fma(conj(own.beams[k, I]), own.beams[k, J], signal)
                 tile = fma(-own.beam_power[k, I], own.beam_power[k, J], tile)
             own.N[I, J] = real(fma(inverse, conj(signal), tile))
+    if ws.restricted:
+        add_curvature(ws, own.N, t - y)
     for i in range(1, width):
         for j in range(i):
             own.N[j, i] = own.N[i, j]
@@ -156,7 +159,8 @@ def half_hessian(ws: Workspace, drift: Vector, out: Matrix) -> None:
             for k in range(K):
                 tile = fma(ws.S[rows(i), k], D[k, cols(j)], tile)
             Sw[rows(i), cols(j)] = tile
-    _beams(ws, width)
+    if not ws.restricted:
+        _beams(ws, width)
     _second_derivatives(ws, width)
     multiply(ws, own.N, D, own.weighted_response, width, width, M + 1)
     multiply(ws, D, own.weighted_response, out, width, M + 1, M + 1)

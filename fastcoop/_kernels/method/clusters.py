@@ -1,12 +1,16 @@
 """The directions of restricted beams. All else in an evaluation stays as its form leaves it.
 
 User k's direction is `C[D, D]⁻¹ h_k[D]` on its cluster D. With `F Fᴴ = (cost + d)⁻¹` there, and
-`B = diag(sqrt(q)) H F`, that is `F (eye + Bᴴ B)⁻¹ Bᴴ e_k`, or `F Bᴴ (eye + B Bᴴ)⁻¹ e_k`. The
-smaller matrix is factored, once for neighbouring users with the same cluster. These kernels take
-one problem.
+`B = diag(sqrt(q)) H F`, that is F times column k of `(eye + Bᴴ B)⁻¹ Bᴴ = Bᴴ (eye + B Bᴴ)⁻¹`.
+
+Prices can be 1e9 apart here, and a Gram matrix would lose the small terms. So the columns of
+`[B; eye]`, or of `[Bᴴ; eye]` if those are fewer, are made orthonormal. That matrix is then the
+product of one block with the adjoint of the other. Neighbouring users with the same cluster share
+the work. These kernels take one problem.
 """
 
 from ..machine import (
+    Matrix,
     Part,
     Value,
     Workspace,
@@ -14,25 +18,44 @@ from ..machine import (
     complexes,
     conj,
     fma,
+    fold,
     kernel,
     pack,
+    pair,
+    real,
     reals,
     span,
     sqrt,
+    where,
 )
 from . import forms, link_clusters
-from .hermitian import add_gram, cholesky
 from .link_form import quantisers
 from .quantisation import independent_quantisation
 from .restriction import part, restriction
-from .rows import clear, complex_dot, copy_matrix, zero
-from .shape import antennas, users
+from .rows import clear, complex_dot, copy_matrix, dot
+from .shape import Shape, antennas, users
+
+_curved = Part(
+    "cluster_hessian",
+    lambda shape: shape.restricted and shape.searches_prices and shape.exact_derivatives,
+)
+
+
+def _height(shape: Shape) -> int:
+    return shape.M + shape.K + 1
+
+
+def _width(shape: Shape) -> int:
+    return max(shape.K, shape.M * _curved.needed(shape))
+
 
 _part = Part("clusters", part.needed)
 _own = _part.storage(
     panel=complexes(antennas, users),  # Bᴴ
-    **dict.fromkeys(("B", "R", "T"), complexes(users, users)),
-    **dict.fromkeys(("side", "solution"), complexes(users)),
+    stacked=complexes(_height, _width),
+    column=complexes(_height),
+    index=reals(_width),
+    gains=complexes(users),
     y=complexes(antennas),  # the direction without F
     F=reals(antennas),  # its diagonal, where no link is shared
     root=reals(users),  # of q
@@ -52,7 +75,30 @@ def _same_cluster(ws: Workspace, k: int, other: int) -> bool:
 
 
 @kernel
-def _factor(ws: Workspace, k: int) -> None:
+def _orthonormalise(ws: Workspace, height: int, width: int) -> None:
+    """Put an identity under the first `height` rows of `stacked`, and apply Gram–Schmidt."""
+    A, column, index = _own(ws).stacked, _own(ws).column, _own(ws).index
+    for i in range(width):
+        index[i] = float(i)
+    for i in range(width):
+        A[height + i, i], end, size = 1.0, height + i + 1, 0.0
+        for m in span(0, end, 2):
+            size += abs2(A[pair(m), i])
+        scale = 1.0 / sqrt(fold(size))
+        for m in span(0, end, 2):
+            A[pair(m), i] = column[pair(m)] = A[pair(m), i] * scale
+        for j in span((i + 1) & -ws.pack, width, ws.pack):
+            along = 0.0
+            for m in span(0, end, 2):
+                along = fma(conj(column[pair(m)]), A[pair(m), pack(j)], along)
+            share = fold(along) * where(index[pack(j)] > float(i), -1.0, 0.0)
+            for m in span(0, end, 2):
+                A[pair(m), pack(j)] = fma(column[pair(m)], share, A[pair(m), pack(j)])
+
+
+@kernel
+def _factor(ws: Workspace, k: int, by_antennas: bool) -> None:
+    """Orthonormalise `[B; eye]` if `by_antennas`, or else `[Bᴴ; eye]`."""
     K, own, n = ws.K, _own(ws), restriction(ws).count[k]
     if ws.links:
         link_clusters.whiten(ws, k, own.root, own.panel)
@@ -60,32 +106,25 @@ def _factor(ws: Workspace, k: int) -> None:
         m = restriction(ws).members[k * ws.M + i]
         for j in span(0, K, ws.pack):
             own.panel[i, pack(j)] = ws.G[m, pack(j)] * (own.root[pack(j)] * own.F[m])
-    for i in range(n if n < K else 0):
+    height, width = (K, n) if by_antennas else (n, K)
+    clear(ws, own.stacked, height + width, width)
+    for i in range(n):
         for j in range(K):
-            own.B[j, i] = conj(own.panel[i, j])
-    order, factor = min(n, K), own.B if n < K else own.panel
-    clear(ws, own.R, order, order)
-    for i in range(order):
-        own.R[i, i] = 1.0
-    add_gram(ws, factor, factor, own.R, max(n, K), order)
-    cholesky(ws, own.R, own.T, order)
+            if by_antennas:
+                own.stacked[j, i] = conj(own.panel[i, j])
+            else:
+                own.stacked[i, j] = own.panel[i, j]
+    _orthonormalise(ws, height, width)
 
 
 @kernel
 def _solve(ws: Workspace, k: int) -> None:
     """Set user k's direction, scaled as in the user form."""
     K, own, n = ws.K, _own(ws), restriction(ws).count[k]
-    order, z = min(n, K), own.solution
-    zero(ws, z, K)
-    zero(ws, own.side, K)
-    for i in range(order):
-        own.side[i] = conj(own.panel[i, k]) if n < K else 1.0 if i == k else 0.0
-    for i in range(order):
-        entry = complex_dot(ws, own.side, own.T[i], i + 1) * own.root[k]
-        for j in span(0, i + 1, ws.pack):
-            z[pack(j)] = fma(own.T[i, pack(j)], entry, z[pack(j)])
+    antennas, user = (K, k) if n < K else (0, n + k)  # the rows that stand for them
     for i in range(n):
-        own.y[i] = conj(z[i]) if n < K else complex_dot(ws, own.panel[i], z, K)
+        entry = complex_dot(ws, own.stacked[antennas + i], own.stacked[user], min(n, K))
+        own.y[i] = entry * own.root[k]
     if ws.links:
         link_clusters.unwhiten(ws, k, own.y)
     for i in range(0 if ws.links else n):
@@ -106,7 +145,7 @@ def _best_directions(ws: Workspace) -> None:
     for k in range(ws.K):
         if ws.gamma[k] > 0.0:
             if not _same_cluster(ws, k, factored):
-                _factor(ws, k)
+                _factor(ws, k, restriction(ws).count[k] < ws.K)
             _solve(ws, k)
             factored = k
 
@@ -114,7 +153,7 @@ def _best_directions(ws: Workspace) -> None:
 @kernel
 def _gains(ws: Workspace) -> None:
     """Set Z, and J to `|H U|²`."""
-    K, given, row = ws.K, restriction(ws), _own(ws).side
+    K, given, row = ws.K, restriction(ws), _own(ws).gains
     for m in range(ws.M):
         for j in span(0, K, ws.pack):
             ws.Z[m, pack(j)] = abs2(ws.U[m, pack(j)])
@@ -133,12 +172,15 @@ def _gains(ws: Workspace) -> None:
 
 @_part.shared
 def evaluate(ws: Workspace) -> Value:
-    """As `forms.evaluate`. With a diagonal Q, nothing needs the form's factorisation."""
+    """As `forms.evaluate`. With a diagonal Q, nothing needs the form's factorisation.
+
+    If cancellation magnifies the rounding in d, it returns the largest r, or 1 if that is less.
+    """
     cancellation = 0.0
     if ws.independent and not ws.links:
         independent_quantisation(ws)
         for m in range(ws.M):
-            ws.pivot[m] = ws.cost[m] + ws.d[m]
+            ws.pivot[m] = ws.cost[m] + ws.d[m] + dot(ws, ws.Y2[m], ws.q, ws.K)
     else:
         cancellation = forms.evaluate(ws)
     if ws.has_directions:
@@ -148,4 +190,36 @@ def evaluate(ws: Workspace) -> Value:
     else:
         _best_directions(ws)
     _gains(ws)
-    return cancellation
+    largest = 0.0
+    for m in range(ws.M if cancellation > 0.0 else 0):
+        largest = max(largest, ws.r[m])
+    return min(largest, 1.0)
+
+
+@kernel
+def _place(ws: Workspace, k: int, row: int, antennas_from: int) -> tuple[int, float]:
+    """The entry of y that a row of `[B; eye]` stands for, and the square of its whitening."""
+    if row < ws.K:
+        return row, 1.0 / ws.q[row]
+    m = restriction(ws).members[k * ws.M + row - ws.K]
+    return antennas_from + m, 1.0 / (ws.cost[m] + ws.d[m])
+
+
+@_curved.shared
+def add_curvature(ws: Workspace, N: Matrix, antennas_from: int) -> None:
+    """Add to the lower triangle of antenna_hessian.py's N what the beams gain by adapting."""
+    A, gain = _own(ws).stacked, _own(ws).column
+    for k in range(0 if ws.has_directions else ws.K):
+        n = restriction(ws).count[k]
+        if ws.p[k] > 0.0:
+            _factor(ws, k, True)
+            for a in range(ws.K + n):
+                gain[a] = complex_dot(ws, A[a], A[k], n)
+            inverse, gain[k] = 1.0 / real(gain[k]), 0.0
+            for a in range(ws.K + n):
+                i, scale = _place(ws, k, a, antennas_from)
+                for b in range(a + 1):
+                    j, other = _place(ws, k, b, antennas_from)
+                    both = fma(conj(gain[a]), gain[b], 0.0)
+                    entry = real(fma(complex_dot(ws, A[a], A[b], n), both, -abs2(both) * inverse))
+                    N[i, j] += entry * (ws.p[k] * ws.q[k] * scale * other)

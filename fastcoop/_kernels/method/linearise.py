@@ -28,7 +28,7 @@ from .state import core
 # The pivots understate the condition number where no single one is small.
 _PIVOT_SAFETY = 4.0
 
-_priced = Part("priced_margin", lambda shape: shape.limits > 0)
+_priced = Part("priced_margin", lambda shape: shape.limits > 0 or shape.restricted)
 _own = _priced.storage(gain=reals(users), exposure=reals(users))
 _cheap = Part("dual_map", lambda shape: shape.takes_chords)
 _levelled = Part("retarget", lambda shape: shape.balances or shape.task in (SUM_RATE, REBUILD))
@@ -73,7 +73,11 @@ def _rounding_error(
     of C. `cancellation` magnifies the rounding in d.
     """
     ulps = 3.0 + 0.5 * sqrt(float(ws.K + ws.M))
-    in_d = minimum(2.0 * cancellation * image, exposure)
+    in_d = (
+        ulps * cancellation * exposure
+        if ws.restricted
+        else minimum(2.0 * cancellation * image, exposure)
+    )
     return EPSILON * (ulps * image + sqrt(exposure * image) + EPSILON * condition * exposure + in_d)
 
 
@@ -99,7 +103,9 @@ def _sharpen_margin(ws: Workspace, cancellation: Value) -> None:
         sharper = _rounding_error(
             ws, ws.image[J], exposure, _PIVOT_SAFETY * condition, cancellation
         )
-        ws.margin[J] = where(ws.priced, minimum(sharper, ws.margin[J]), ws.margin[J])
+        ws.margin[J] = where(
+            ws.priced | (ws.restricted != 0), minimum(sharper, ws.margin[J]), ws.margin[J]
+        )
 
 
 @core.shared
@@ -140,7 +146,7 @@ def linearise(ws: Workspace) -> None:
         exposure = where(ws.gamma[J] > 0.0, kappa * ws.J[K, J], 0.0)
         rounding = _rounding_error(ws, ws.image[J], exposure, kappa, cancellation)
         ws.margin[J] = fma(ws.inexact, ws.J[K, J], rounding)
-    if priced:
+    if priced or ws.restricted:
         _sharpen_margin(ws, cancellation)
 
 

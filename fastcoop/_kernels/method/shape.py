@@ -71,18 +71,13 @@ class Shape(NamedTuple):
 
     @property
     def exact_derivatives(self) -> bool:
-        """Whether the form always gives the exact Jacobian."""
+        """Whether the form always gives the exact Jacobian, and the Hessian in the prices."""
         return self.form == ANTENNA_FORM
 
     @property
     def restricted(self) -> bool:
         """Whether the beams are: see restriction.py. Such problems never share a vector."""
         return self.has_serving or self.has_directions
-
-    @property
-    def has_hessian(self) -> bool:
-        """Whether the Hessian in the prices has a closed form."""
-        return self.exact_derivatives and not self.restricted
 
     @property
     def may_retry(self) -> bool:

@@ -58,7 +58,7 @@ _own = _part.storage(
 
 
 def _by_hessian(exact: Any, sampled: Any) -> Any:
-    return _part.dispatch("has_hessian", {True: exact, False: sampled})
+    return _part.dispatch("exact_derivatives", {True: exact, False: sampled})
 
 
 _start_system = _by_hessian(exact_response.start, conjugate_gradients.start)

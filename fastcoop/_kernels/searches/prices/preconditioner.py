@@ -23,7 +23,7 @@ from ...method import lu
 from ...method.rows import clear, copy, dot, multiply, zero
 from ...method.shape import antennas, limits_and_total, users
 
-part = Part("preconditioner", lambda shape: shape.searches_prices and not shape.has_hessian)
+part = Part("preconditioner", lambda shape: shape.searches_prices and not shape.exact_derivatives)
 model = part.storage(a=reals(antennas), V=reals(antennas, users))
 """The model of the Hessian, which its caller sets."""
 

@@ -36,11 +36,12 @@ from .preconditioner import model
 _MOVE = 1e-4
 _SCALING_ROUNDS = 3  # More make the estimate of dI/dw no better.
 
-_part = Part("sampled_response", lambda shape: shape.searches_prices and not shape.has_hessian)
-_restricted = Part("sampled_jacobian", lambda shape: _part.needed(shape) and shape.restricted)
+_part = Part(
+    "sampled_response", lambda shape: shape.searches_prices and not shape.exact_derivatives
+)
 _own = _part.storage(
     # At the point that the moves start from:
-    **dict.fromkeys(("q", "image", "heard", "growth", "user_factor"), reals(users)),
+    **dict.fromkeys(("q", "heard", "growth", "user_factor"), reals(users)),
     **dict.fromkeys(("w", "power", "noise_factor", "inverse"), reals(antennas)),
     Z=reals(antennas, users),
     growth_cost=NUMBER,
@@ -124,7 +125,7 @@ def start_sampling(ws: Workspace, scale: Value) -> None:
         part = tile(ws, t)
         own = _own(part)
         for k in range(K):
-            own.q[k], own.image[k], own.heard[k] = part.q[k], part.image[k], part.heard[k]
+            own.q[k], own.heard[k] = part.q[k], part.heard[k]
             own.growth[k] = own.unused[k] = part.newton[k]
         solve_dual(part, own.growth, own.unused)
         cost += counted(part, inner(part.noise, own.growth, K))
@@ -143,46 +144,6 @@ def start_sampling(ws: Workspace, scale: Value) -> None:
 
 
 @kernel
-def _is_estimate_poor(ws: Workspace) -> bool:
-    """Outside a user's cluster, a price reaches it only through the compression, which Z misses."""
-    return ws.restricted != 0 and ws.independent == 0
-
-
-@_restricted.shared
-def _sample_price_jacobian(ws: Workspace, max_min: bool, dw: Vector) -> None:
-    """Set `dq` to `(dI/dw) dw`, by one more evaluation."""
-    own, size = _own(ws), 0.0
-    for m in range(ws.M):
-        size = maximum(magnitude(dw[m]) * own.inverse[m], size)
-    step = where(size > 0.0, _MOVE / size, 0.0)
-    for m in range(ws.M):
-        ws.w[m] = fma(step, dw[m], own.w[m])
-    linearise(ws)
-    if max_min:
-        retarget(ws)
-    for k in range(ws.K):
-        own.dq[k] = (ws.image[k] - own.image[k]) * (size / _MOVE)
-    copy(own.w, ws.w, ws.M)
-
-
-@_restricted.shared
-def _add_passed_exactly(ws: Workspace) -> None:
-    """Add `(dI/dw)ᵀ pull` to `change`, as the antennas' powers in one more fill."""
-    own, size = _own(ws), 0.0
-    for k in range(ws.K):
-        size = maximum(where(ws.gamma[k] > 0.0, magnitude(own.pull[k] / ws.x[k]), 0.0), size)
-    for m in range(ws.M):
-        own.change[m] -= (ws.sent[m] + ws.Qmm[m]) * size
-    for k in range(ws.K):
-        own.total[k], ws.x[k] = ws.x[k], fma(size, ws.x[k], own.pull[k])
-    fill(ws)
-    for m in range(ws.M):
-        own.change[m] += ws.sent[m] + ws.Qmm[m]
-    copy(own.total, ws.x, ws.K)
-    zero(ws, own.pull, ws.K)
-
-
-@kernel
 def _follow(ws: Workspace, max_min: bool, dw: Vector) -> None:
     """Set each tile's `dq` to how its fixed point answers this change in the prices."""
     K, spent = ws.K, 0.0
@@ -195,8 +156,6 @@ def _follow(ws: Workspace, max_min: bool, dw: Vector) -> None:
             for m in range(ws.M):
                 total = fma(dw[m] * own.noise_factor[m], own.Z[m, J], total)
             own.dq[J] = own.unused[J] = total * own.user_factor[J]
-        if _is_estimate_poor(part):
-            _sample_price_jacobian(part, max_min, dw)
         solve_dual(part, own.dq, own.unused)
         spent += counted(part, inner(part.noise, own.dq, K))
     drift = -pooled(ws, spent) / _own(ws).growth_cost
@@ -254,8 +213,6 @@ def product(ws: Workspace, max_min: bool, scale: Value, dw: Vector, out: Vector)
         for k in range(K):
             own.pull[k] = fma(drift, part.noise[k], own.pull[k])
         solve_primal(part, own.pull)
-        if _is_estimate_poor(part):
-            _add_passed_exactly(part)
         for k in range(K):
             own.pull[k] = own.pull[k] * own.user_factor[k]
         for m in range(M):

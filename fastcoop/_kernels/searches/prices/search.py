@@ -368,6 +368,6 @@ def search_prices(ws: Workspace, maximin: bool, wanted: Mask, afresh: Mask, tol:
         _refine(ws)
         _judge(ws)
         is_best = _remember_if_best(ws)
-        spoiled = _step(ws) & (ws.has_hessian == 0)  # by sampling the Hessian
+        spoiled = _step(ws) & (ws.exact_derivatives == 0)  # by sampling the Hessian
         _choose_next(ws, is_best & negate(spoiled))
     ws.status, ws.bound = _own(ws).status, _own(ws).final_bound
