@@ -73,12 +73,10 @@ def _rounding_error(
     of C. `cancellation` magnifies the rounding in d.
     """
     ulps = 3.0 + 0.5 * sqrt(float(ws.K + ws.M))
-    in_d = (
-        ulps * cancellation * exposure
-        if ws.restricted
-        else minimum(2.0 * cancellation * image, exposure)
-    )
-    return EPSILON * (ulps * image + sqrt(exposure * image) + EPSILON * condition * exposure + in_d)
+    in_gains, in_d = sqrt(exposure * image), minimum(2.0 * cancellation * image, exposure)
+    if ws.restricted:  # Such a beam may owe all its cost to interference, or to d.
+        in_gains, in_d = ulps * in_gains, ulps * cancellation * exposure
+    return EPSILON * (ulps * image + in_gains + EPSILON * condition * exposure + in_d)
 
 
 @_priced.shared
