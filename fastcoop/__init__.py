@@ -18,8 +18,11 @@ if TYPE_CHECKING:
     from fastcoop._tasks.admission import admit as admit
     from fastcoop._tasks.least_power import solve as solve
     from fastcoop._tasks.max_min import maximize_min_sinr as maximize_min_sinr
+    from fastcoop._tasks.quantizers import usable_capacity as usable_capacity
     from fastcoop._tasks.solver import Solver as Solver
     from fastcoop._tasks.sum_rate import maximize_sum_rate as maximize_sum_rate
+    from fastcoop._tasks.transmit import Transmission as Transmission
+    from fastcoop._tasks.transmit import transmit as transmit
     from fastcoop._verify import Report as Report
     from fastcoop._verify import verify as verify
 
@@ -39,6 +42,7 @@ _EXPORTS = {
     "Solver": "_tasks.solver",
     "Status": "_solution.status",
     "SweepResult": "_sweep.result",
+    "Transmission": "_tasks.transmit",
     "admit": "_tasks.admission",
     "as_channel": "_files.channel",
     "load_channel": "_files.channel",
@@ -48,6 +52,8 @@ _EXPORTS = {
     "save_solution": "_files.result",
     "solve": "_tasks.least_power",
     "sweep": "_sweep.run",
+    "transmit": "_tasks.transmit",
+    "usable_capacity": "_tasks.quantizers",
     "verify": "_verify",
 }
 _MODULES = ("compiled", "reference", "scenarios")

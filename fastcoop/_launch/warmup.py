@@ -10,7 +10,7 @@ from fastcoop._kernels.machine import cache
 from fastcoop._kernels.machine.parts import SHARED
 from fastcoop._kernels.method import shape as kinds
 from fastcoop._kernels.method.shape import Shape
-from fastcoop._launch import rebuild, slots
+from fastcoop._launch import rebuild, send, slots
 from fastcoop._launch.batch import solve_all
 from fastcoop._launch.single import Station
 from fastcoop._problem.arguments import CONVEX
@@ -50,6 +50,7 @@ def _compile_entry_points() -> None:
     Station(problem, options, [])
     slots.Loop(problem, options, True, False)
     slots.c_address()
+    send.compile_kernels()
 
 
 def warm_up(processes: int | None = None) -> str:
