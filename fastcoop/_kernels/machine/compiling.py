@@ -52,6 +52,15 @@ def c_function(function: Callable[..., Any], signature: Any) -> Any:
     return _route.c_function(function, signature)
 
 
+def bitcode(compiled: Any) -> bytes:
+    """The LLVM module of a `c_function`, in which it has its `native_name`."""
+    if not hasattr(_route, "bitcode"):
+        raise ImportError(
+            f"fastcoop cannot export with Numba {numba.__version__}: use an earlier one"
+        )
+    return _route.bitcode(compiled)
+
+
 class _Notice(event.Listener):
     """Tells a person, once, why the call is taking so long."""
 

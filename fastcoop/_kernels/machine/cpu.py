@@ -1,5 +1,7 @@
 """The CPU that Numba compiles for, and its vector width."""
 
+import os
+
 import numba
 from llvmlite import binding
 
@@ -9,8 +11,13 @@ if getattr(numba.config, "DISABLE_JIT", False):
         "instructions that exist only in compiled form. Unset the variable, or set it to 0."
     )
 
+WIDTH_VARIABLE = "_FASTCOOP_WIDTH"
+"""Set for the process that exports to another CPU. LLVM can run any width on this one."""
+
 
 def _width() -> int:
+    if WIDTH_VARIABLE in os.environ:
+        return int(os.environ[WIDTH_VARIABLE])
     features = getattr(numba.config, "CPU_FEATURES", None)
     if features is None:
         if not getattr(numba.config, "ENABLE_AVX", True):

@@ -133,3 +133,7 @@ def c_function(function: Callable[..., Any], signature: Any) -> Any:
     compiled._cache = _Cache(function)
     compiled.compile()
     return compiled
+
+
+def bitcode(compiled: Any) -> bytes:
+    return compiled._library._get_module_for_linking().as_bitcode()

@@ -53,12 +53,13 @@ class Shared:
         result = _numba_type(kinds.pop("return"), self.layout)
         return result(*(_numba_type(kind, self.layout) for kind in kinds.values()))
 
-    def load(self) -> None:
-        """Take the code from the cache, or compile it."""
+    def load(self) -> Any:
+        """Take the code from the cache, or compile it. Returns the `c_function`."""
         if not self._pointer.value:
             compiled = c_function(self.function, self.signature)
             self._compiled.append(compiled)
             self._pointer.value = compiled.address
+        return self._compiled[0]
 
 
 SHARED: dict[tuple[Any, Layout], Shared] = {}

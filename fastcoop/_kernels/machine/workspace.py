@@ -81,15 +81,19 @@ def round_up(size: int, step: int) -> int:
     return -(-size // step) * step
 
 
+def cell_symbol(name: str) -> str:
+    return f"fastcoop {name}".replace(" ", "_")
+
+
 def cell(name: str, value: int = 0) -> ctypes.c_int64:
     """A word that compiled code finds by name, so that the code can be cached without it."""
     word = ctypes.c_int64(value)
-    binding.add_symbol(f"fastcoop {name}".replace(" ", "_"), ctypes.addressof(word))
+    binding.add_symbol(cell_symbol(name), ctypes.addressof(word))
     return word
 
 
 def read_cell(builder: Any, name: str) -> Any:
-    symbol = f"fastcoop {name}".replace(" ", "_")
+    symbol = cell_symbol(name)
     word = builder.module.globals.get(symbol)
     return builder.load(word or cgutils.add_global_variable(builder.module, WORD, symbol))
 
