@@ -2,12 +2,14 @@
 
 import argparse
 import importlib.util
+import shutil
 import sys
 import time
 
 from .report import (
     admission,
     cliffs,
+    exported,
     figure,
     least_power,
     limits,
@@ -33,6 +35,7 @@ TABLES = {
     "sum-rate": sum_rate.sum_rate,
     "sensitivity": models.sensitivity,
     "slots": slots.slot_loops,
+    "export": exported.slots_from_c,
     "start": scale.start,
     "sizes": scale.sizes,
     "largest": scale.largest,
@@ -70,6 +73,8 @@ def main() -> None:
             parser.error(f"no section {section!r}: choose from {', '.join(SECTIONS)}")
         if section in NEEDS and not importlib.util.find_spec(NEEDS[section]):
             parser.error(f'{section} needs {NEEDS[section]}: pip install -e ".[dev]"')
+        if section == "export" and not shutil.which("cc"):
+            parser.error("export needs a C compiler called cc")
     for section in sections:
         began = time.perf_counter()
         print(f"## {section}\n\n{_measure(section, args.write)}\n", flush=True)

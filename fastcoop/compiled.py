@@ -1,14 +1,20 @@
-"""The solve of `Solver`, for the caller's own `@njit` code and for C. See docs/realtime.md."""
+"""The solve of `Solver`, for the caller's own `@njit` code and for C. See docs/realtime.md.
+
+`export` writes it out for a program that has no Python. See docs/export.md.
+"""
 
 import ctypes
+import os
 from collections import namedtuple
 from math import inf, nan
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 from numba import types
 
+from fastcoop._export import build, destination, sources, targets
 from fastcoop._kernels.entries import slot
 from fastcoop._launch import slots
 from fastcoop._problem.arguments import POWER
@@ -17,8 +23,10 @@ from fastcoop._tasks.solver import Solver
 
 __all__ = [
     "C_DECLARATION",
+    "Exported",
     "FullWorkspace",
     "Workspace",
+    "export",
     "function_pointer",
     "reset",
     "solve",
@@ -84,6 +92,37 @@ def function_pointer() -> Any:
     """The C function, as a ctypes object: pass it to C, or call it. It lasts as long as Python."""
     arguments: list[Any] = [ctypes.c_void_p] * 5 + [ctypes.c_int64, ctypes.c_double]
     return ctypes.CFUNCTYPE(ctypes.c_int32, *arguments)(slots.c_address())
+
+
+class Exported(NamedTuple):
+    """The files that `export` wrote, and what the object among them runs on."""
+
+    files: tuple[Path, ...]
+    target: str
+    cpu: str
+
+
+def export(
+    folder: str | os.PathLike[str],
+    n_users: int,
+    n_antennas: int,
+    *,
+    prefix: str = "fastcoop",
+    target: str | None = None,
+    cpu: str | None = None,
+    **arguments: Any,
+) -> Exported:
+    """Write a solver for C: `<prefix>.h`, `<prefix>.o`, `example.c` and `CMakeLists.txt`.
+
+    The further arguments are those of `Solver`. The object is for this machine, unless `target`
+    gives a triple such as "aarch64-linux-gnu", or `cpu` gives LLVM's name for a processor.
+    """
+    sources.check_prefix(prefix)
+    chosen, path = targets.choose(target, cpu), Path(folder).expanduser()
+    destination.check(path, prefix)
+    arguments |= {"n_users": n_users, "n_antennas": n_antennas}
+    files = destination.write(path, build.contents(prefix, chosen, arguments))
+    return Exported(files, chosen.triple, chosen.cpu)
 
 
 @_njit(nogil=True)

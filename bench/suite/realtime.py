@@ -1,5 +1,7 @@
 """Slots of a scheduling loop: rate 0.8, 3 bits, and a channel correlation of 0.999."""
 
+import shutil
+
 import numpy as np
 
 import fastcoop
@@ -36,6 +38,29 @@ class Slots:
         return steps / len(self.channels)
 
     track_steps.unit = "steps"
+
+
+class CompiledSlots:
+    """The same slots of 10 x 8 with no Python around them."""
+
+    params, param_names, unit = (["C", "Numba"],), ("caller",), "seconds"
+
+    def setup(self, caller: str) -> None:
+        if not (hasattr(fastcoop.compiled, "export") and shutil.which("cc")):
+            raise NotImplementedError  # asv skips it.
+        from ..callers import CALLERS
+
+        self.latencies, self.channels = CALLERS[caller](slots(10, 8, 2)), fading(10, 8, 2000)
+
+    def _latency(self, quantile: float) -> float:
+        passes = [self.latencies(self.channels) for _ in range(5)]
+        return float(np.quantile(passes, quantile, axis=1).min())
+
+    def track_median(self, caller: str) -> float:
+        return self._latency(0.5)
+
+    def track_p99(self, caller: str) -> float:
+        return self._latency(0.99)
 
 
 class CarrierSlots:

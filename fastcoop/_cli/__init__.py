@@ -17,7 +17,7 @@ from typing import Any
 from fastcoop._cli import abbreviations
 from fastcoop._files.notes import printable
 
-COMMANDS = ("solve", "sweep", "inspect", "warmup")
+COMMANDS = ("solve", "sweep", "inspect", "export", "warmup")
 BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 
 

@@ -72,6 +72,8 @@ def _read(args: argparse.Namespace, name: str, shape: tuple[int, ...], notes: li
 
     row, prefix, path = ARGUMENTS[name], _prefix(name), _option(args, name, "file")
     what = f"the {row.entries} of {flag_of(name)}"
+    if path is args.file is None:
+        raise ValueError(f"{prefix}-var needs {prefix}-file, the file that holds {what}")
     advice = f"They are read in the channel's layout, unless {prefix}-axes gives their own"
     try:
         reading = read_file(args.file if path is None else path, _request(args, name), doubt=False)

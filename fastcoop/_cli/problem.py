@@ -1,4 +1,4 @@
-"""From the options of `fastcoop solve` to the keyword arguments of the call."""
+"""From the options of `fastcoop solve` and `export` to the keyword arguments of the call."""
 
 import argparse
 from typing import Any
@@ -12,6 +12,7 @@ from fastcoop._problem.arguments import (
     ARGUMENTS,
     AXES,
     LABEL,
+    LIMITS,
     PER_ACCESS_POINT,
     SHARED_LINKS,
     VALUE,
@@ -19,6 +20,39 @@ from fastcoop._problem.arguments import (
 )
 from fastcoop._problem.checks import Array
 from fastcoop._problem.problem import is_shared
+
+_PLACED = ("rate", "sinr", "sinr_db", "capacity", "links", "noise", "wideband")
+
+
+def add_options(parser: Any, names: list[str], wideband: str) -> dict[str, Any]:
+    """Add these rows' flags, with this help for --wideband. Returns the groups by title."""
+    titles = "objective", "users and network", "power limits", "solver", "output"
+    groups = {title: parser.add_argument_group(title) for title in titles}
+    objective, network, limits, solver, output = groups.values()
+    numbers: Any = {"type": options.numbers, "metavar": "X"}
+
+    # The alternatives come first. Every other row of the table goes to the group of its kind.
+    either = objective.add_mutually_exclusive_group(required=True)
+    for name in "rate", "sinr", "sinr_db":
+        options.add_argument(either, name)
+    options.add_objective_options(either)
+    either = network.add_mutually_exclusive_group(required=True)
+    options.add_argument(either, "capacity")
+    either.add_argument("--link-capacity", **numbers, help="Each access point's one shared link.")
+    either = network.add_mutually_exclusive_group()
+    options.add_argument(either, "links")
+    help = "How many consecutive antennas form an access point."
+    either.add_argument("--antennas-per-ap", type=options.count, metavar="N", help=help)
+    options.add_noise_options(network)
+    homes = dict.fromkeys((*LIMITS, "groups"), limits) | {"sensitivity": output, "progress": output}
+    for name, row in ARGUMENTS.items():
+        if name in names and name not in _PLACED:
+            home = homes.get(name, network if row.kind in (VALUE, LABEL) else solver)
+            options.add_argument(home, name)
+
+    limits.add_argument("--max-ap-power", **numbers, help="A limit on each access point's power.")
+    options.add_argument(limits, "wideband", help=wideband)
+    return groups
 
 
 def typed(args: argparse.Namespace) -> dict[str, Any]:

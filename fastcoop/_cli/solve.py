@@ -16,10 +16,9 @@ from fastcoop._cli import (
     problem,
     report,
 )
-from fastcoop._problem.arguments import ARGUMENTS, CALLS, LABEL, LIMITS, VALUE
+from fastcoop._problem.arguments import ARGUMENTS, CALLS, LIMITS
 
 NOT_VERIFIED = 1  # the exit code
-_PLACED = ("rate", "sinr", "sinr_db", "capacity", "links", "noise", "wideband")
 _ONLY_IN_PYTHON = ("warm_start", "fallback")
 
 
@@ -33,31 +32,9 @@ def add_parser(subparsers: Any) -> None:
     )
     parser.set_defaults(run=run)
     parser.add_argument("file", metavar="FILE", help=options.FILE_HELP)
-    titles = "objective", "users and network", "power limits", "solver", "output"
-    objective, network, limits, solver, output = map(parser.add_argument_group, titles)
-    numbers: Any = {"type": options.numbers, "metavar": "X"}
-
-    # The alternatives come first. Every other row of the table goes to the group of its kind.
-    either = objective.add_mutually_exclusive_group(required=True)
-    for name in "rate", "sinr", "sinr_db":
-        options.add_argument(either, name)
-    options.add_objective_options(either)
-    either = network.add_mutually_exclusive_group(required=True)
-    options.add_argument(either, "capacity")
-    either.add_argument("--link-capacity", **numbers, help="Each access point's one shared link.")
-    either = network.add_mutually_exclusive_group()
-    options.add_argument(either, "links")
-    help = "How many consecutive antennas form an access point."
-    either.add_argument("--antennas-per-ap", type=options.count, metavar="N", help=help)
-    options.add_noise_options(network)
-    homes = dict.fromkeys((*LIMITS, "groups"), limits) | {"sensitivity": output, "progress": output}
-    for name, row in ARGUMENTS.items():
-        if name not in _PLACED + _ONLY_IN_PYTHON:
-            home = homes.get(name, network if row.kind in (VALUE, LABEL) else solver)
-            options.add_argument(home, name)
-
-    limits.add_argument("--max-ap-power", **numbers, help="A limit on each access point's power.")
-    options.add_argument(limits, "wideband", help=options.WIDEBAND_HELP)
+    names = [name for name in ARGUMENTS if name not in _ONLY_IN_PYTHON]
+    groups = problem.add_options(parser, names, options.WIDEBAND_HELP)
+    objective, output = groups["objective"], groups["output"]
     options.add_channel_options(parser)
     output.add_argument(
         "--out", metavar="RESULT", help="Write the solution to a .npz or .mat file."

@@ -39,7 +39,7 @@ _LONG_SLOT = 4 * plan.LONG  # Starting a thread costs a negligible share of this
 
 
 @cache
-def _c_entry() -> Any:
+def c_entry() -> Any:
     with announced():
         compiled = c_function(slot.slot_for_c, slot.SIGNATURE)
     binding.add_symbol(SYMBOL, compiled.address)
@@ -48,7 +48,7 @@ def _c_entry() -> Any:
 
 def c_address() -> int:
     """Compile the C function, or load it, and return its address."""
-    return _c_entry().address
+    return c_entry().address
 
 
 @cache
@@ -148,6 +148,7 @@ class Loop:
 
         self._head = part["head"].view(np.int64)
         self._buffers: list[Buffer] = []
+        self.shapes: list[Shape] = []
         self._head[slot.SEAL] = slot.SECRET.value + self.memory.ctypes.data
         self._head[slot.ACROSS] = shape.across
         self._head[slot.WORKSPACE] = self._install(problem, shape, options, part, "workspace")
@@ -163,6 +164,7 @@ class Loop:
     ) -> int:
         """Lay out a workspace whose job reads the kept values. Returns its address."""
         self._buffers.append(buffer := workspaces.create(shape, part[name]))
+        self.shapes.append(shape)
         address, kept = buffer.address, problem.replace(**self.kept, which=IN_ORDER)
         network: Any = network_of(kept)
         labels = {name: part[name].view(np.int64) for name in _LABELS}
