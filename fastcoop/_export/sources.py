@@ -22,7 +22,7 @@ _TAKEN = (
     "strings?|tgmath|threads|time|unistd|wchar|wctype|windows|aux|con|nul|prn|com[0-9]|lpt[0-9]"
 )
 
-_TYPES = {"float64": "double", "complex128": "double", "int64": "int64_t", "bool": "uint8_t"}
+_TYPES = {"float64": "double", "complex128": "double"}
 _RESULTS = {
     "channel": "Room for the channel, if you have no array of your own.",
     "beamformers": "Room for the beamformers.",

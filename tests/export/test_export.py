@@ -28,9 +28,10 @@ SOLVERS = {
     | {"n_users": 2, "n_antennas": 16, "capacity": INF, "noise": 4e-13, "fallback": True},
     "carrier": {"n_users": 3, "n_antennas": 8, "objective": "max-min", "n_subcarriers": 5}
     | {"wideband": True, "groups": AP, "max_group_power": 4.0, "channel_error": 0.01}
-    | {"capacity": [3, INF, 0, 4] * 2, "links": np.arange(8)[::-1], "compression": "independent"},
+    | {"capacity": [3, INF, 0, 4] * 2, "links": np.arange(8)[::-1], "compression": "independent"}
+    | {"directions": scenarios.rayleigh(8, 3, seed=5)},
     "shared": {"n_users": 3, "n_antennas": 8, "objective": "sum-rate", "max_power": 10.0}
-    | {"links": AP, "capacity": 5.0},
+    | {"links": AP, "capacity": 5.0, "serving": np.arange(3)[:, None] != AP},
 }
 
 

@@ -36,6 +36,12 @@ CASES = {
         28.0,
     ),
     "estimated": (fastcoop.solve, RAYLEIGH | TARGET | {"channel_error": 0.01}, 6.0),
+    "clusters": (fastcoop.solve, RAYLEIGH | TARGET | {"serving": np.arange(6)[:, None] != AP}, 6.0),
+    "zero forcing": (
+        fastcoop.solve,
+        INDOORS | TARGET | {"directions": np.linalg.pinv(INDOORS["channel"])},
+        8.0,
+    ),
     "admitted": (fastcoop.admit, RAYLEIGH | {"sinr_db": 20.0, "max_power": 30.0}, 6.0),
     "high SNR": (fastcoop.maximize_min_sinr, INDOORS | LOUD, 14.0),
     "high SNR, shared": (fastcoop.maximize_min_sinr, INDOORS | LOUD | {"links": AP}, 48.0),
