@@ -32,7 +32,7 @@ def solve_all(
     size, source, unsettled = problem.size, problem.channel, []
     shape = plan.shape_of(problem, size)
     reduced = plan.reduced_shape(shape, size) if reducing is not False else None
-    unlimited = problem.unlimited() if reduced else np.False_
+    unlimited = problem.unlimited() if reduced else np.array(False)
     if unlimited.all():  # Q is zero, and is made when it is read.
         shape = shape._replace(covariance=False)
     results, channel = allocate(shape, size, len(source))

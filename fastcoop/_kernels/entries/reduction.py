@@ -104,7 +104,8 @@ def expand_beams(
 ) -> None:
     """Write the beams, and from column `at` of the record each antenna's power."""
     K, own = ws.K, _own(ws)
-    safety = 1.0 + ws.inexact * float(ws.task == LEAST_POWER)  # No design undercuts the optimum.
+    # No design undercuts the optimum.
+    safety = 1.0 + ws.inexact * (1.0 if ws.task == LEAST_POWER else 0.0)
     for j in span(0, K, ws.cols):
         for i in span(0, K, ws.rows):
             tile = adjoint_times(own.T, ws.U, 0.0, i, j, i, K)
