@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 from fastcoop._old_names import stand_in_for_old_modules as _stand_in_for_old_modules
 
 if TYPE_CHECKING:
+    from fastcoop._evaluate import Performance as Performance
+    from fastcoop._evaluate import evaluate as evaluate
     from fastcoop._files.channel import as_channel as as_channel
     from fastcoop._files.channel import load_channel as load_channel
     from fastcoop._files.result import load_solution as load_solution
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
     from fastcoop._verify import verify as verify
 
     from . import compiled as compiled
+    from . import precoders as precoders
     from . import reference as reference
     from . import scenarios as scenarios
 
@@ -33,6 +36,7 @@ _stand_in_for_old_modules()
 
 # Each public name and its module, which is imported when the name is first used.
 _EXPORTS = {
+    "Performance": "_evaluate",
     "Report": "_verify",
     "Sensitivity": "_solution.sensitivity",
     "Solution": "_solution.solution",
@@ -41,6 +45,7 @@ _EXPORTS = {
     "SweepResult": "_sweep.result",
     "admit": "_tasks.admission",
     "as_channel": "_files.channel",
+    "evaluate": "_evaluate",
     "load_channel": "_files.channel",
     "load_solution": "_files.result",
     "maximize_min_sinr": "_tasks.max_min",
@@ -50,7 +55,7 @@ _EXPORTS = {
     "sweep": "_sweep.run",
     "verify": "_verify",
 }
-_MODULES = ("compiled", "reference", "scenarios")
+_MODULES = ("compiled", "precoders", "reference", "scenarios")
 
 __all__ = sorted(_EXPORTS)
 

@@ -19,6 +19,8 @@ LAYERS = [
     "_tasks",
     "compiled",
     "scenarios",
+    "precoders",
+    "_evaluate",
     "_verify",
     "reference",
     "_files",
