@@ -35,6 +35,10 @@ WIDEBAND_HELP = (
     "The limits hold for the sum over the subcarriers, which are the axis f of --axes, or else the "
     "last batch axis of FILE."
 )
+PRECODER_HELP = (
+    "The beams' directions: optimal (the default), or rzf, zf or mr, for which only the powers and "
+    "the compression are chosen."
+)
 CONJUGATE = "Users are columns here. If user k receives H(:,k)' * x, add --conjugate."
 
 

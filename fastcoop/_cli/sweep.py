@@ -28,7 +28,7 @@ PASSED: tuple[str, ...] = (
     "compare_draws",
     "checkpoint",
 )
-PASSED += ("wideband", "search", "threads")
+PASSED += ("wideband", "search", "weights", "threads")
 # The choices of --plot-x, other than "target", and the axis that each stands for.
 X_AXES = {
     name.removeprefix("n_").replace("_", "-"): name
@@ -42,6 +42,7 @@ _DEFAULTS = {
     "n_users": "10, or all of FILE",
     "n_antennas": "8, or all of FILE",
     "antennas_per_ap": "1",
+    "serving_aps": "all",
     "n_pilots": "one for each user",
     "delay_spread": "100e-9",
     "subcarrier_spacing": "360e3",
@@ -49,6 +50,7 @@ _DEFAULTS = {
 _MORE_HELP = {
     "pilot_power": " With it, the sweep solves on a scenario's MMSE estimates.",
     "n_subcarriers": " The limits then hold for a whole carrier.",
+    "serving_aps": " They are its strongest.",
     "link_capacity": " Its antennas share one link.",
 }
 
@@ -68,7 +70,7 @@ def add_parser(subparsers: Any) -> None:
     add("--draws", type=count, metavar="N", help="Channels a point (default: 200, or all of FILE).")
     add("--seed", type=int, metavar="N", help="The scenario's seed (default: 0).")
     options.add_noise_options(
-        parser, "1; for cell-free and indoor -94 dBm, or -167 dBm/Hz a subcarrier"
+        parser, "1; for a scenario with a path loss -94 dBm, or -167 dBm/Hz a subcarrier"
     )
     _add_grid_options(parser)
     options.add_channel_options(parser)
@@ -81,7 +83,9 @@ def _add_grid_options(parser: argparse.ArgumentParser) -> None:
     homes = {kind: grid.add_mutually_exclusive_group() for kind in ("target", "fronthaul")}
     for name, axis in AXES.items():
         home, shown = homes.get(axis.kind, grid), _DEFAULTS.get(name)
-        if axis.kind == "choice":
+        if name == "precoder":
+            home.add_argument("--precoder", type=words, metavar="NAME", help=options.PRECODER_HELP)
+        elif axis.kind == "choice":
             shown = ", or else ".join(ARGUMENTS[name].range)
             options.add_argument(home, name, shown_default=shown, type=words, choices=None)
         elif name in ARGUMENTS:
@@ -92,6 +96,7 @@ def _add_grid_options(parser: argparse.ArgumentParser) -> None:
             flag = flag_of(name.removeprefix("n_"))
             home.add_argument(flag, dest=name, type=kind, metavar=metavar, help=help)
     options.add_objective_options(homes["target"])
+    options.add_argument(grid, "weights", metavar="W,W")
     options.add_argument(grid, "search")
     options.add_argument(grid, "wideband", help=options.WIDEBAND_HELP)
 
@@ -188,6 +193,7 @@ def _check_source(args: argparse.Namespace) -> None:
 
 def _check_combinations(args: argparse.Namespace) -> None:
     """Refuse now what would otherwise be ignored, or fail only after a long sweep."""
+    conflicts.refuse({"weights": args.weights}, [args.objective])
     conflicts.check_objective(args, of_kind("limit", AXES))
     if args.link_capacity is not None and args.antennas_per_ap is None:
         raise ValueError(

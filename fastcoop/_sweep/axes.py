@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastcoop._problem.arguments import PER_ACCESS_POINT
-from fastcoop._problem.checks import unit_hint, whole
-from fastcoop.scenarios import _amount
+from fastcoop._problem.checks import choice, unit_hint, whole
+from fastcoop._sweep.baselines import PRECODERS
+from fastcoop.scenarios._values import amount
 
 
 class Axis(NamedTuple):
@@ -25,7 +26,9 @@ AXES = {
     "subcarrier_spacing": Axis("band", "Subcarrier spacing (Hz)", "spacing {} Hz"),
     "pilot_power": Axis("estimate", "Pilot power", "pilot power {}", is_power=True),
     "n_pilots": Axis("size", "Number of pilots", "{} pilots"),
+    "serving_aps": Axis("size", "Access points that serve a user", "{} APs a user"),
     "channel_error": Axis("estimate", "Variance of the channel error", "error variance {}"),
+    "precoder": Axis("choice", "Precoder", "{} precoder"),
     "compression": Axis("choice", "Compression", "{} compression"),
     "capacity": Axis("fronthaul", "Fronthaul capacity per antenna (bit/sample)", "C = {} bits"),
     "link_capacity": Axis(
@@ -62,6 +65,8 @@ def check_axis(name: str, values: Any) -> list[Any]:
     values = np.ravel(values).tolist()
     if AXES[name].kind == "size":
         values = [whole(name, value) for value in values]
+    elif name == "precoder":
+        values = [PRECODERS[choice(name, value, PRECODERS)] for value in values]
     elif AXES[name].kind != "choice":
         if not all(isinstance(value, int | float) for value in values):
             raise TypeError(f"{name} must be real numbers, got {values}")
@@ -69,7 +74,7 @@ def check_axis(name: str, values: Any) -> list[Any]:
     if name in _UNITS:
         _check_range(name, values)
     for value in values if AXES[name].kind == "band" else ():
-        _amount(name.removeprefix("subcarrier_"), value)  # It warns of another unit.
+        amount(name.removeprefix("subcarrier_"), value)  # It warns of another unit.
     if len(set(values)) < len(values):
         raise ValueError(
             f"{name} repeats a value: in a sweep, a list gives the points to visit, "

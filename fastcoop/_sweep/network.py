@@ -1,4 +1,4 @@
-"""The values of a sweep's point that decide its channels."""
+"""The values of a sweep's point that decide its channels and its clusters."""
 
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ class Network(NamedTuple):
     subcarrier_spacing: float | None = None
     pilot_power: float | None = None
     n_pilots: int | None = None
+    serving_aps: int | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -12,7 +12,7 @@ from fastcoop._sweep.network import Network
 from fastcoop._sweep.sources import Source
 from fastcoop._system.doubts import warn
 
-_IN_WATTS = (scenarios.cell_free, scenarios.indoor)
+_IN_WATTS = (scenarios.cell_free, scenarios.indoor, scenarios.multi_cell)
 _WATTS_PER_HERTZ = 10 ** ((-174 + 7 - 30) / 10)  # thermal noise, with a noise figure of 7 dB
 
 

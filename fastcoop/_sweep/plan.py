@@ -14,6 +14,7 @@ from fastcoop._problem.arguments import OBJECTIVES, PER_ACCESS_POINT, POWER
 from fastcoop._problem.posing import check_problem
 from fastcoop._problem.problem import Problem
 from fastcoop._sweep.axes import AXES, check_axis, of_kind
+from fastcoop._sweep.baselines import check_serving_aps
 from fastcoop._sweep.chunks import Chunk, chunks
 from fastcoop._sweep.network import Network
 from fastcoop._sweep.noise import check_noise
@@ -26,7 +27,7 @@ from fastcoop._sweep.sources import (
     gains_function,
 )
 from fastcoop._system.memory import fits_in_memory
-from fastcoop.scenarios import _DELAY_SPREAD, _SPACING
+from fastcoop.scenarios._fading import DELAY_SPREAD, SPACING
 
 PAPER_RATES = (0.2, 0.4, 0.6, 0.8, 1.0, 1.2)
 PAPER_SIZES = {"draws": 200, "n_users": 10, "n_antennas": 8}
@@ -71,6 +72,7 @@ class Plan:
         cdf: bool,
         wideband: bool,
         search: bool,
+        weights: Any = None,
     ) -> None:
         checks.choice("objective", objective, OBJECTIVES)
         self.objective, self.cdf = objective, bool(cdf)
@@ -96,10 +98,12 @@ class Plan:
         self._check_models(wideband)
         self._check_sizes()
         self.noise = check_noise(noise, noise_dbm, self.source, self.axes)
+        self.weights = _check_weights(weights, max(self.axes["n_users"]))
         self._check_settings()
         self.label = f"{describe(self.source, self.draws, self.seed)}, {self.noise}"
         self.label += " per subcarrier" * ("n_subcarriers" in self.axes)
         self.label += ", no search over users" * (not self.search)
+        self.label += ", weighted" * (self.weights is not None)
 
     @property
     def points(self) -> list[dict[str, Any]]:
@@ -148,6 +152,8 @@ class Plan:
     def _arguments(self, network: Network, setting: dict[str, Any]) -> Arguments:
         """The solver knows no access points, only labels on the antennas."""
         arguments = setting | {"noise": self.noise.of(network)}
+        if self.weights is not None:
+            arguments["weights"] = self.weights[: network.n_users]
         for name in of_kind("limit", setting):
             if self.axes[name] == [math.inf]:
                 del arguments[name]
@@ -198,6 +204,8 @@ class Plan:
                     f"{network.n_antennas} antennas cannot be divided into access points of "
                     f"{network.antennas_per_ap}: n_antennas must be a multiple of antennas_per_ap"
                 )
+            per_ap = network.antennas_per_ap or 1
+            check_serving_aps("serving_aps", network.serving_aps or 1, network.n_antennas, per_ap)
         if isinstance(self.source, Draws):
             largest = max(network.shape for network in self.networks)
             self.source = self.source.part(slice(self.draws), largest)
@@ -224,6 +232,12 @@ class Plan:
                     f"compare does not go with {name}: the benchmarks solve the paper's problem, "
                     "with a link for each antenna and one exactly known channel"
                 )
+        for name in ("serving_aps", "precoder"):
+            if self.compare_draws and name in self.axes:
+                raise ValueError(
+                    f"compare does not go with {name}: the benchmarks solve the paper's problem, "
+                    "in which every beam is free and uses every antenna"
+                )
 
     def _check_settings(self) -> None:
         """Refuse a bad value now, not when its turn comes."""
@@ -240,6 +254,18 @@ class Plan:
                     f"{self.objective} needs a finite power limit above 0 at every point: "
                     "give max_power, max_antenna_power or max_ap_power"
                 )
+
+
+def _check_weights(weights: Any, n_users: int) -> Any:
+    if weights is None:
+        return None
+    values = np.squeeze(checks.in_range("weights", weights))
+    if values.shape not in ((), (n_users,)):
+        raise ValueError(
+            f"weights is not swept: give one value, or one for each of the {n_users} users; "
+            f"got shape {np.shape(weights)}"
+        )
+    return np.full(n_users, values)
 
 
 def _grid(axes: dict[str, list[Any]], names: list[str]) -> list[dict[str, Any]]:
@@ -267,7 +293,7 @@ def _default_capacity(swept: dict[str, Any]) -> dict[str, float]:
 
 def _default_band(source: Source, swept: dict[str, Any]) -> dict[str, list[float]]:
     """A named scenario's carrier has these axes even if they are not given, so that they show."""
-    band = {"delay_spread": [_DELAY_SPREAD], "subcarrier_spacing": [_SPACING]}
+    band = {"delay_spread": [DELAY_SPREAD], "subcarrier_spacing": [SPACING]}
     return band if "n_subcarriers" in swept and gains_function(source) else {}
 
 
@@ -280,4 +306,5 @@ def _scenario_axes(source: Source, swept: dict[str, Any]) -> dict[str, Any]:
         raise ValueError(
             f"antennas_per_ap is {swept['antennas_per_ap']}, but the scenario fixes it at {fixed}"
         )
-    return {"antennas_per_ap": fixed} if swept.keys() & {"max_ap_power", "link_capacity"} else {}
+    needed = swept.keys() & {"max_ap_power", "link_capacity", "serving_aps"}
+    return {"antennas_per_ap": fixed} if needed else {}

@@ -13,7 +13,8 @@ from fastcoop._files.atomic import atomic_write
 from fastcoop._sweep.summary import Summary
 from fastcoop._sweep.table import format_table
 
-_STATE_VERSION = 2  # Version 1 had no number, and only `description`, `axes` and `rows`.
+_STATE_VERSION = 3  # Version 1 had no number, and only `description`, `axes` and `rows`.
+_AXES_OF_VERSION_3 = {"serving_aps", "precoder"}  # Without these, a state is of version 2.
 
 
 # Pickles of version 1 name this module, so the class must stay importable from it.
@@ -100,7 +101,7 @@ class SweepResult(Summary):
 
     def __getstate__(self) -> dict[str, Any]:
         state = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {"version": _STATE_VERSION, **state}
+        return {"version": 3 if self.axes.keys() & _AXES_OF_VERSION_3 else 2, **state}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)

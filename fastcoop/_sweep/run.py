@@ -38,6 +38,8 @@ def sweep(
     n_users: ArrayLike | None = None,
     n_antennas: ArrayLike | None = None,
     antennas_per_ap: ArrayLike | None = None,
+    serving_aps: ArrayLike | None = None,
+    precoder: str | Sequence[str] | None = None,
     compression: str | Sequence[str] = "multivariate",
     max_power: ArrayLike | None = None,
     max_antenna_power: ArrayLike | None = None,
@@ -50,6 +52,7 @@ def sweep(
     subcarrier_spacing: ArrayLike | None = None,
     wideband: bool = False,
     search: bool = True,
+    weights: ArrayLike | None = None,
     noise: ArrayLike | None = None,
     noise_dbm: ArrayLike | None = None,
     draws: int | None = None,
@@ -64,11 +67,11 @@ def sweep(
 ) -> SweepResult:
     """Solve many channels at every point of a grid, and summarise each point.
 
-    `source` is "rayleigh", "cell-free", "indoor", a function called as those scenarios are,
-    channels of shape `(..., K, M)`, or a `scenarios.Estimate` of such channels. The arguments from
-    `rate` to `subcarrier_spacing` each take one value or a list to sweep. The defaults are the
-    paper's experiment: 10 users, 8 antennas, 3 bits, rates 0.2 to 1.2 and 200 draws. Given channels
-    are used whole, unless `draws` or a size asks for the first so many.
+    `source` is "rayleigh", "cell-free", "indoor", "multi-cell", a function called as those
+    scenarios are, channels of shape `(..., K, M)`, or a `scenarios.Estimate` of such channels.
+    The arguments from `rate` to `subcarrier_spacing` each take one value or a list to sweep. The
+    defaults are the paper's experiment: 10 users, 8 antennas, 3 bits, rates 0.2 to 1.2 and 200
+    draws. Given channels are used whole, unless `draws` or a size asks for the first so many.
 
     Apart from the times, the result is the same to the last bit on any number of threads or like
     workers, and whether or not the sweep was resumed.
@@ -81,6 +84,10 @@ def sweep(
             access point share. The results are then local optima.
         antennas_per_ap: How many consecutive antennas form an access point. It is also passed to
             a scenario that takes it.
+        serving_aps: Serve each user from only so many access points: its strongest by a named
+            scenario's path loss and shadowing, or else by the channel's |h|².
+        precoder: "optimal", or "rzf", "zf" or "mr" for those directions with the best powers and
+            compression.
         max_ap_power: A limit on the power of each access point.
         channel_error: The variance of every entry's error. The channels are taken as estimates.
         pilot_power, n_pilots: Solve on MMSE estimates of a named scenario's channels, from pilots
@@ -90,8 +97,10 @@ def sweep(
             `delay_spread` in seconds and `subcarrier_spacing` in hertz.
         wideband: Whether the last batch axis of given channels is a carrier's subcarriers.
         search: Whether "sum-rate" also tries switching users off and on.
+        weights: One for each user, as the call of "max-min" or "sum-rate" takes them. The reported
+            rates and their sums are not weighted.
         noise, noise_dbm: One value or one for each user. With `noise_dbm`, all powers are in
-            watts. The default is 1. For the cell-free and indoor scenarios it is -94 dBm, or on a
+            watts. The default is 1. For the scenarios with a path loss it is -94 dBm, or on a
             carrier that of one subcarrier: -167 dBm/Hz over `subcarrier_spacing`.
         cdf: Whether to keep the distribution of the users' rates. It needs an objective that
             chooses them.
@@ -120,6 +129,7 @@ def sweep(
             cdf=cdf,
             wideband=wideband,
             search=search,
+            weights=weights,
         )
         if compare and client is None:
             _require_benchmarks(plan)

@@ -13,6 +13,7 @@ from fastcoop import scenarios
 from fastcoop._files.channel import as_channel
 from fastcoop._problem import checks
 from fastcoop._sweep.network import Network
+from fastcoop.scenarios._estimates import holds_estimates
 
 Scenario = Callable[..., Any]
 
@@ -20,6 +21,7 @@ SCENARIOS: dict[str, Scenario] = {
     "rayleigh": scenarios.rayleigh,
     "cell-free": scenarios.cell_free,
     "indoor": scenarios.indoor,
+    "multi-cell": scenarios.multi_cell,
 }
 
 
@@ -28,11 +30,12 @@ class Draws(NamedTuple):
 
     channel: NDArray[np.complex128]
     error: NDArray[np.float64] | None = None  # the variances, if the channels are estimates
+    gains: NDArray[np.float64] | None = None  # the mean of |h|², if a path loss was drawn
 
     def part(self, draws: slice, shape: tuple[int, ...] = ()) -> "Draws":
         """A view of these draws, with the first so many entries of each other axis."""
         index = (draws, *map(slice, shape))
-        return Draws(self.channel[index], None if self.error is None else self.error[index])
+        return Draws(self.channel[index], *(None if a is None else a[index] for a in self[1:]))
 
 
 Source = Scenario | Draws
@@ -65,8 +68,10 @@ def draw(scenario: Scenario, network: Network, draws: int, seed: int, noise: Any
     options: dict[str, Any] = {"draws": draws, "seed": seed}
     if network.antennas_per_ap and _takes(scenario, "antennas_per_ap"):
         options["antennas_per_ap"] = network.antennas_per_ap
-    gains_of = gains_function(scenario)
-    if gains_of and not network.n_subcarriers is network.pilot_power is None:
+    gains_of, gains = gains_function(scenario), None
+    if gains_of and (
+        network.n_subcarriers or network.serving_aps or network.pilot_power is not None
+    ):
         gains = gains_of(K, M, **options)
         if network.n_subcarriers is None:
             drawn = scenario(K, M, **options)
@@ -85,7 +90,9 @@ def draw(scenario: Scenario, network: Network, draws: int, seed: int, noise: Any
             f"the scenario must return (draws, {band}n_users, n_antennas) = "
             f"{(draws, *network.shape)}, got {shape}"
         )
-    return _as_draws(drawn, network.shape)
+    if gains is None or getattr(gains_of, "func", gains_of) is _unit_gains:
+        return _as_draws(drawn, network.shape)
+    return _as_draws(drawn, network.shape)._replace(gains=np.broadcast_to(gains, shape))
 
 
 def gains_function(source: Source) -> Scenario | None:
@@ -97,6 +104,7 @@ def gains_function(source: Source) -> Scenario | None:
         (scenarios.rayleigh, _unit_gains),
         (scenarios.cell_free, scenarios.cell_free_gains),
         (scenarios.indoor, scenarios.indoor_gains),
+        (scenarios.multi_cell, scenarios.multi_cell_gains),
     )
     return next((gains for scenario, gains in known if scenario is source), None)
 
@@ -144,7 +152,7 @@ def digest(given: Draws) -> str:
 
 def _channel_of(given: Any) -> Any:
     channel = given.channel if isinstance(given, scenarios.Estimate) else given
-    if scenarios._holds_estimates(channel):
+    if holds_estimates(channel):
         raise TypeError(
             "a sweep takes one Estimate, not several: stack their channels and their "
             "channel_errors, and pass Estimate(channels, channel_errors)"

@@ -31,7 +31,8 @@ def settings(values: dict[str, Any], power_unit: str) -> str:
         + " W" * (power_unit == "W" and AXES[name].is_power)
         for name, value in values.items()
     )
-    return re.sub(r"(?<![\d.])1 (bit|subcarrier|pilot)s", r"1 \1", text)
+    text = re.sub(r"\b(r?zf|mr)(?= precoder)", lambda name: name[0].upper(), text)
+    return re.sub(r"(?<![\d.])1 (bit|subcarrier|pilot|AP)s", r"1 \1", text)
 
 
 def title(result: Summary) -> str:

@@ -13,9 +13,12 @@ import numpy as np
 import fastcoop
 from fastcoop._problem.arguments import CALLS, LIMITS, POWER
 from fastcoop._problem.problem import is_shared
+from fastcoop._sweep.baselines import clusters, with_precoder
 from fastcoop._sweep.chunks import fingerprint
+from fastcoop._sweep.network import Network
 from fastcoop._sweep.plan import Arguments, Task
 from fastcoop._sweep.rates import RateTally
+from fastcoop._sweep.sources import Draws
 from fastcoop._sweep.tally import Key, Tally
 from fastcoop._system.doubts import collected
 
@@ -39,11 +42,14 @@ def work(task: Task) -> Outcome:
     tallies: dict[Key, Tally] = {}
     with collected() as doubts:
         drawn = task.chunk.channels()
-        channels = drawn.channel
+        channels, serving = drawn.channel, _serving(drawn, task.chunk.network)
         for index, arguments in task.points.items():
             if drawn.error is not None:
                 _check_estimates(task, arguments)
                 arguments = arguments | {"channel_error": drawn.error}
+            arguments = arguments | serving
+            precoder = arguments.pop("precoder", "optimal")
+            arguments = with_precoder(precoder, channels, arguments, task.objective)
             if task.compare:
                 found = dict(_compare(task, channels[0], arguments))
             else:
@@ -57,6 +63,14 @@ def identify(task: Task) -> list[float]:
     """The fingerprint of the task's channels. Any warning is left to their `work`."""
     with collected():
         return fingerprint(task.chunk)
+
+
+def _serving(drawn: Draws, network: Network) -> Arguments:
+    if network.serving_aps is None:
+        return {}
+    gains = np.abs(drawn.channel) ** 2 if drawn.gains is None else drawn.gains
+    wideband = network.n_subcarriers is not None
+    return {"serving": clusters(gains, network.serving_aps, network.antennas_per_ap or 1, wideband)}
 
 
 def _check_estimates(task: Task, arguments: Arguments) -> None:
