@@ -78,6 +78,7 @@ def solve_sdr(
     groups: ArrayLike | None = None,
     links: ArrayLike | None = None,
     channel_error: ArrayLike | None = None,
+    serving: ArrayLike | None = None,
     wideband: bool = False,
     solver: str = "CLARABEL",
     tol: float = 1e-3,
@@ -85,7 +86,8 @@ def solve_sdr(
 ) -> ConicSolution:
     """Benchmark 1: solve the semidefinite relaxation, and extract the beamformers.
 
-    The problem's arguments are those of `solve`. No link may have several antennas.
+    The problem's arguments are those of `solve`, without `directions`. No link may have several
+    antennas.
 
     Args:
         solver: "CLARABEL" or "SCS".
@@ -121,6 +123,7 @@ def solve_shared_links(
     groups: ArrayLike | None = None,
     links: ArrayLike,
     channel_error: ArrayLike | None = None,
+    serving: ArrayLike | None = None,
     wideband: bool = False,
     min_gain: float = 1e-5,
     max_rounds: int = 200,
@@ -166,8 +169,8 @@ def solve_fixed_directions(
     """Benchmark 2: the dual fixed point, then the convex problem in the powers and Q.
 
     The fixed point gives the beam directions, the bound and any proof of infeasibility.
-    The arguments are those of `solve_sdr`, without the power limits, `links`, `channel_error`
-    and `wideband`.
+    The arguments are those of `solve_sdr`, without the power limits, `links`, `channel_error`,
+    `serving` and `wideband`.
     """
     problem = check_problem(locals())
     options, tol = _options(problem, True, solver, solver_options), checks.tolerance(tol)

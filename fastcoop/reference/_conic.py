@@ -65,19 +65,20 @@ class _Subcarrier:
         problem, n, antennas = self.problem, self.n, self.antennas
         entries, gain = np.ix_(self.users, antennas), self.unit / self.noise[:, None]
         H, scale = problem.H[n][entries] * np.sqrt(gain), self.alone / self.unit
+        self.serving = serving = problem.posed.allowed()[n][entries]
         self.model: Model | LinkModel
         if tangent is not None:
             around = tangent.covariance[n][np.ix_(antennas, antennas)] / self.unit
             capacity, links = problem.link_capacity[n], problem.links[antennas]
             self.model = LinkModel(
-                H, scale, capacity, links, problem.independent, around, overload, solver
+                H, scale, serving, capacity, links, problem.independent, around, overload, solver
             )
         else:
             if directions is not None:
                 directions = directions[n].T[entries].T
                 directions = directions / np.linalg.norm(directions, axis=0)
             capacity = problem.capacity[n, antennas]
-            self.model = Model(H, scale, capacity, problem.independent, directions, solver)
+            self.model = Model(H, scale, serving, capacity, problem.independent, directions, solver)
         received, error = self.model.received, problem.error[n][entries] * gain
         if error.any():
             received = received + error @ self.model.used
@@ -103,7 +104,7 @@ def solve_conic(
     V, Q = np.zeros((N, M, K), complex), np.zeros((N, M, M), complex)
     beta, multipliers = np.zeros((N, K)), np.zeros(M + problem.limits.group.shape[1])
     asking = problem.sinr > 0
-    unreached = asking & ~(problem.H * (problem.capacity > 0)[:, None]).any(-1)
+    unreached = asking & ~(problem.H * problem.posed.allowed()).any(-1)
     if unreached.any() or not asking.any():
         point = _point(1.0 * unreached, multipliers, M)
         if unreached.any():
@@ -141,7 +142,9 @@ def solve_conic(
         ratios = []
         for part in parts:
             beams, covariance, ratio = part.model.design()
-            V[part.n][np.ix_(part.antennas, part.users)] = np.sqrt(part.unit) * beams
+            V[part.n][np.ix_(part.antennas, part.users)] = (
+                np.sqrt(part.unit) * beams * part.serving.T
+            )
             Q[part.n][np.ix_(part.antennas, part.antennas)] = part.unit * covariance
             ratios.append(ratio)
         answer = answer._replace(design=(V, Q), rank_one_ratio=min(ratios))

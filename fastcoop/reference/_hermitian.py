@@ -22,6 +22,17 @@ def hermitian(M: int, solver: str) -> Any:
     return cp.kron(X + X.T, _ONE) / 2 + cp.kron(X - X.T, _I) / 2
 
 
+def semidefinite(span: np.ndarray, solver: str) -> tuple[Any, Any]:
+    """A PSD variable whose range is within that of these independent columns, and its cone."""
+    M, n = span.shape
+    X = hermitian(n, solver)
+    if n == M:
+        return X, X >> 0
+    basis, _ = np.linalg.qr(span)
+    real = np.kron(basis.real, _ONE) + np.kron(basis.imag, _I)
+    return real @ X @ real.T, X >> 0
+
+
 def quadratic_forms(rows: np.ndarray, X: Any) -> Any:
     """The diagonal of `rows X rowsᴴ`."""
     outer = rows[:, :, None].conj() * rows[:, None, :]

@@ -6,7 +6,14 @@ import cvxpy as cp
 import numpy as np
 import scipy.linalg
 
-from ._hermitian import hermitian, in_complex, quadratic_forms, rank_one_beams, rank_one_ratio
+from ._hermitian import (
+    hermitian,
+    in_complex,
+    quadratic_forms,
+    rank_one_beams,
+    rank_one_ratio,
+    semidefinite,
+)
 
 _WEAKEST = 1e-10  # The least eigenvalue of a link's S at the tangent, relative to the total power.
 
@@ -24,6 +31,7 @@ class LinkModel:
         self,
         H: np.ndarray,
         scale: np.ndarray,
+        serving: np.ndarray,
         capacity: np.ndarray,
         links: np.ndarray,
         independent: bool,
@@ -37,9 +45,12 @@ class LinkModel:
         floor = _WEAKEST * np.trace(around).real
         self.basis = scipy.linalg.block_diag(*(_root(around[own, own], floor) for own in blocks))
         self.H = H @ self.basis
-        shapes = [hermitian(M, solver) for _ in H]
+        inverse = np.linalg.inv(self.basis)
+        shapes, cones = zip(
+            *(semidefinite(inverse[:, own], solver) for own in serving), strict=True
+        )
         self.V = [share * X for share, X in zip(scale / scale.sum(), shapes, strict=True)]
-        self.constraints = [X >> 0 for X in shapes]
+        self.constraints = list(cones)
         self.Q: Any
         if independent:
             parts = [hermitian(size, solver) for size in sizes]

@@ -12,6 +12,7 @@ from ._hermitian import (
     quadratic_forms,
     rank_one_beams,
     rank_one_ratio,
+    semidefinite,
 )
 
 
@@ -19,13 +20,15 @@ class Model:
     """Expressions for each user's `signal` and all that it `received`, and the power `used`.
 
     `constraints` holds the cones and the fronthaul limits. User k's variable is in units of
-    `scale[k]`. With unit `directions` (M, K) it is a power, and otherwise the matrix V_k.
+    `scale[k]`. With unit `directions` (M, K) it is a power, and otherwise the matrix V_k, which
+    is zero outside row k of `serving`.
     """
 
     def __init__(
         self,
         H: np.ndarray,
         scale: np.ndarray,
+        serving: np.ndarray,
         capacity: np.ndarray,
         independent: bool,
         directions: np.ndarray | None,
@@ -33,11 +36,13 @@ class Model:
     ) -> None:
         K, M = H.shape
         self.H, self.directions = H, directions
-        self.constraints = []
+        self.constraints: list[Any] = []
         self.signal: Any
         if directions is None:
-            shapes = [hermitian(M, solver) for _ in range(K)]
-            self.constraints += [X >> 0 for X in shapes]
+            shapes, cones = zip(
+                *(semidefinite(np.eye(M)[:, own], solver) for own in serving), strict=True
+            )
+            self.constraints += cones
             self.V = [scale[k] * X for k, X in enumerate(shapes)]
             self.signal = cp.hstack([quadratic_forms(H[[k]], V) for k, V in enumerate(self.V)])
             self.received, self.used = quadratic_forms(H, sum(self.V)), diagonal(sum(self.V))
