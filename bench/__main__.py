@@ -8,6 +8,7 @@ import time
 from .report import (
     admission,
     cliffs,
+    clusters,
     figure,
     least_power,
     limits,
@@ -30,6 +31,7 @@ TABLES = {
     "links": links.links,
     "channel-error": models.channel_error,
     "wideband": models.wideband,
+    "clusters": clusters.clusters,
     "sum-rate": sum_rate.sum_rate,
     "sensitivity": models.sensitivity,
     "slots": slots.slot_loops,
@@ -43,7 +45,9 @@ TABLES = {
 SECTIONS = (*TABLES, "figure")
 ON_REQUEST = ("largest",)
 """These take a minute or more, so they run only when they are named."""
-NEEDS = dict.fromkeys(("solvers", "limits", "socp", "links"), "cvxpy") | {"figure": "matplotlib"}
+NEEDS = dict.fromkeys(("solvers", "limits", "socp", "links", "clusters"), "cvxpy") | {
+    "figure": "matplotlib"
+}
 
 
 def _measure(section: str, write: bool) -> str:

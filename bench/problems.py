@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import fastcoop
-from fastcoop.scenarios import CELL_FREE_NOISE, cell_free, cell_free_gains, rayleigh
+from fastcoop.scenarios import CELL_FREE_NOISE, cell_free, cell_free_gains, rayleigh, strongest
 
 Problem = dict[str, Any]
 
@@ -104,6 +104,17 @@ def linked(K: int, M: int, per_ap: int, draws: int | None = None, seed: int = 0)
     """A cell-free network at rate 2, in which an access point's antennas share 3 bits each."""
     shared = {"sinr": 3.0, "links": np.arange(M) // per_ap, "capacity": 3.0 * per_ap}
     return network(K, M, draws, seed, per_ap) | shared
+
+
+def clustered(K: int, M: int, capacity: float = 3.0) -> Problem:
+    """A cell-free network in which each user has its 4 strongest access points of 4 antennas."""
+    serving = strongest(cell_free_gains(K, M, seed=0, antennas_per_ap=4), 4, 4)
+    return network(K, M, per_ap=4) | {"capacity": capacity, "serving": serving}
+
+
+def unclustered(problem: Problem) -> Problem:
+    """The same problem, in which every antenna serves every user."""
+    return {name: value for name, value in problem.items() if name != "serving"}
 
 
 def shared_pairs() -> Problem:

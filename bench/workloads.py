@@ -25,6 +25,7 @@ from .problems import (
     budgeted,
     capped,
     carrier,
+    clustered,
     crowd,
     estimated,
     fair_carrier,
@@ -39,6 +40,7 @@ from .problems import (
     shaped,
     shared_pairs,
     slots,
+    unclustered,
     untargeted,
     with_arrays,
 )
@@ -99,6 +101,12 @@ MODELS: Workloads = {
     "channel error 1000 of 10x8": lambda: Design(estimated(paper(1000))),
     "channel error 16x64": lambda: Design(estimated(network(16, 64))),
     "wideband 273 of 10x8": lambda: Design(carrier(SUBCARRIERS)),
+}
+CLUSTERS: Workloads = {
+    "40x400 3 bits": lambda: Beamformers(clustered(40, 400)),
+    "40x400 3 bits all antennas": lambda: Beamformers(unclustered(clustered(40, 400))),
+    "40x400 unlimited": lambda: Beamformers(clustered(40, 400, np.inf)),
+    "40x400 unlimited all antennas": lambda: Beamformers(unclustered(clustered(40, 400, np.inf))),
 }
 SUM_RATES: Workloads = {
     "200 of 10x8 power 10": lambda: Design(broadcast(10, 8, 10, 200), SUM_RATE),

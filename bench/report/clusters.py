@@ -1,0 +1,71 @@
+"""Serving clusters, against the same network without them and against the cone program."""
+
+from typing import Any
+
+import numpy as np
+
+from ..jobs import Beamformers
+from ..measure import race, timed
+from ..problems import Problem, clustered, unclustered
+from ..rivals import CONIC, agree
+from .markdown import duration, table, times
+
+_SAME_ANSWER = 1e-3
+
+
+def cone_program(problem: Problem, solver: str) -> tuple[float, float, float]:
+    """The least power with unlimited links, the solver's own seconds, and those with CVXPY's.
+
+    Each beam has variables for its own cluster only, in the unit that its user would need alone.
+    """
+    import cvxpy as cp
+    from scipy import sparse
+
+    H, serving = problem["channel"] / np.sqrt(problem["noise"]), problem["serving"]
+    K = len(H)
+    alone = problem["sinr"] / (np.abs(H * serving) ** 2).sum(-1)
+    # Row `K * j + k` gives what user k receives of beam j.
+    blocks = [np.sqrt(unit) * H[:, own] for unit, own in zip(alone, serving, strict=True)]
+    A = sparse.block_diag(blocks, format="csr")
+    cost = np.tile(np.repeat(alone / alone.mean(), serving.sum(-1)), 2)
+    real, imaginary = (
+        sparse.hstack(parts, format="csr") for parts in ((A.real, -A.imag), (A.imag, A.real))
+    )
+    own = np.arange(K * K) % (K + 1) == 0
+    others = sparse.diags(1.0 * ~own)
+
+    def solve() -> Any:
+        x = cp.Variable(len(cost))
+        parts = [cp.reshape(others @ part @ x, (K, K), order="C") for part in (real, imaginary)]
+        targets = cp.SOC(
+            real[own] @ x / np.sqrt(problem["sinr"]), cp.vstack([*parts, np.ones((1, K))])
+        )
+        program = cp.Problem(cp.Minimize(cost @ cp.square(x)), [targets])
+        program.solve(solver=solver.upper(), **({"max_threads": 1} if solver == "Clarabel" else {}))
+        return program
+
+    program, seconds = min((timed(solve) for _ in range(3)), key=lambda run: run[1])
+    stats = program.solver_stats
+    # The solver reads the wall clock, which also counts the time that others had the core.
+    inside = min(stats.solve_time + (stats.setup_time or 0), seconds)
+    return alone.mean() * program.value, inside, seconds
+
+
+def clusters() -> str:
+    rows = []
+    for name, capacity in ("3 bits", 3.0), ("unlimited", np.inf):
+        problem = clustered(40, 400, capacity)
+        jobs = {"few": Beamformers(problem), "all": Beamformers(unclustered(problem))}
+        taken, power = race(jobs), {key: job().power for key, job in jobs.items()}
+        ratios = times(taken["few"] / taken["all"]), f"{power['few'] / power['all']:.3f}"
+        rows.append([name, duration(taken["few"]), duration(taken["all"]), *ratios])
+    head = ["links", "with `serving`", "without", "ratio of the times", "ratio of the powers"]
+
+    rivals = []
+    for solver in CONIC:  # on the last problem, whose links are unlimited
+        found, inside, whole = cone_program(problem, solver)
+        agree(power["few"], found, _SAME_ANSWER)
+        speed_ups = times(inside / taken["few"]), times(whole / taken["few"])
+        rivals.append([solver, duration(inside), speed_ups[0], duration(whole), speed_ups[1]])
+    rival_head = ["the cone program", "the solver alone", "speed-up", "with CVXPY", "speed-up"]
+    return f"{table(head, rows)}\n\n{table(rival_head, rivals)}"
