@@ -37,7 +37,8 @@ def unreachable(solution: "Solution") -> Array:
     """A row for each problem, marking the users with a target whom no antenna reaches."""
     problem = solution._problem
     reached = (problem.full("channel") != 0) & (problem.antenna_capacity() > 0)[..., None, :]
-    lost = ((problem.full("sinr") > 0) | solution.dropped) & ~reached.any(axis=-1)
+    reached = problem.gain_alone() > 0 if problem.restricted else reached.any(axis=-1)
+    lost = ((problem.full("sinr") > 0) | solution.dropped) & ~reached
     return carriers.total(solution, lost) > 0
 
 
@@ -72,7 +73,9 @@ def _unreachable_note(solution: "Solution", lost: Array, args: argparse.Namespac
         f"No antenna reaches {listed('user', np.flatnonzero(lost.any(axis=0)))} "
         f"(counting from 0){_share(solution, lost.any(axis=1))}: "
         f"{'on some subcarrier, ' * problem.wideband}"
-        "the channel is zero at every antenna that is on."
+        "the channel is zero at every antenna that is on"
+        f"{' and serves the user' * (problem.serving is not None)}"
+        f"{', or along the given direction' * (problem.directions is not None)}."
     )
     if any(off.any() for off in problem.zero_limits().values()):
         note += " A power limit of 0 switches an antenna off."
@@ -175,21 +178,28 @@ def _causes(problem: Problem) -> Iterator[str]:
     channel, sinr = problem.full("channel"), problem.full("sinr")
     on = problem.antenna_capacity() > 0
 
-    def feasible_uncompressed(error: Array | None) -> bool:
+    beams = {
+        name: problem.full(name) for name in ("serving", "directions") if name in problem.given()
+    }
+
+    def feasible_uncompressed(error: Array | None, beams: dict[str, Any]) -> bool:
         capacity, noise = np.where(on, np.inf, 0.0), problem.full("noise")
         ideal = fastcoop.solve(
-            channel, sinr=sinr, capacity=capacity, noise=noise, channel_error=error
+            channel, sinr=sinr, capacity=capacity, noise=noise, channel_error=error, **beams
         )
         return bool(ideal.feasible)
 
     error = None if problem.channel_error is None else problem.full("channel_error")
-    if feasible_uncompressed(error):
+    if feasible_uncompressed(error, beams):
         yield "Fronthaul is the limit: with --capacity inf, enough power meets the targets."
-    elif error is not None and feasible_uncompressed(None):
+    elif error is not None and feasible_uncompressed(None, beams):
         yield (
             "The channel's error is the limit, even with unlimited fronthaul: its interference "
             "grows with the power. It is a variance, in the unit of the channel's squared entries."
         )
+    elif beams and feasible_uncompressed(None, {}):
+        what = "clusters" if problem.directions is None else "beams' directions"
+        yield f"The {what} are the limit: no power or fronthaul overcomes their interference."
     else:
         channel = channel[sinr > 0][:, on]
         K, M = channel.shape

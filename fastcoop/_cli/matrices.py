@@ -27,11 +27,12 @@ def hint(name: str) -> str:
 
 
 def add_options(group: Any, name: str) -> None:
-    prefix, entries = _prefix(name), ARGUMENTS[name].entries
+    prefix, what = _prefix(name), f"{flag_of(name)} for every user and antenna"
+    layout = "the channel's" + ", with antennas before users" * (ARGUMENTS[name].axes == "MK")
     for suffix, metavar, help in (
-        ("var", "NAME", f"The variable that holds the {entries} of all entries."),
-        ("file", "PATH", f"The file that holds the {entries}. Default: FILE."),
-        ("axes", "AXES", f"The axes of the {entries}. Default: the channel's."),
+        ("var", "NAME", f"The variable that holds {what}."),
+        ("file", "PATH", f"The file that holds {what}. Default: FILE."),
+        ("axes", "AXES", f"The axes of that array. Default: {layout}."),
     ):
         group.add_argument(f"{prefix}-{suffix}", metavar=metavar, help=help)
 
@@ -83,6 +84,10 @@ def _read(args: argparse.Namespace, name: str, shape: tuple[int, ...], notes: li
     array = reading.channel if row.range is None else reading.channel.real
     if row.range is not None and reading.channel.imag.any():
         raise ValueError(f"the array for {flag_of(name)} is complex, and {row.entries} are real")
+    if row.axes == "MK" and _option(args, name, "axes") is args.shape is None:
+        # Beams are columns even where the channel's users are rows, unless only rows fit.
+        rows = reading.axes.rindex("k") < reading.axes.rindex("m")
+        array = array.swapaxes(-1, -2) if rows and array.shape[-2:] == shape[:-3:-1] else array
     try:
         np.broadcast_to(array, shape)
     except ValueError:

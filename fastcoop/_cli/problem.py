@@ -19,6 +19,7 @@ from fastcoop._problem.arguments import (
 )
 from fastcoop._problem.checks import Array
 from fastcoop._problem.problem import is_shared
+from fastcoop._sweep.baselines import check_serving_aps, clusters
 
 
 def typed(args: argparse.Namespace) -> dict[str, Any]:
@@ -59,6 +60,19 @@ def arguments(args: argparse.Namespace, shape: tuple[int, ...]) -> dict[str, Any
         _check_length("noise_dbm", len(args.noise_dbm), ARGUMENTS["noise"].axes, shape, labelled)
     conflicts.refuse(given, [SHARED_LINKS] * is_shared(given.get("links")))
     return given | {"noise": options.read_noise(args)}
+
+
+def strongest(args: argparse.Namespace, channel: Array) -> Array:
+    """The mask that --serving-aps asks for."""
+    if args.links is not None:
+        raise ValueError(
+            "--serving-aps takes its access points from --antennas-per-ap, and not from --links. "
+            "If they differ in size, give the mask in --serving-file"
+        )
+    checks.finite_channel(channel)
+    per_ap = args.antennas_per_ap or 1
+    check_serving_aps("--serving-aps", args.serving_aps, channel.shape[-1], per_ap)
+    return clusters(np.abs(channel) ** 2, args.serving_aps, per_ap, args.wideband)
 
 
 def _check_length(

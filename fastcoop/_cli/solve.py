@@ -16,7 +16,8 @@ from fastcoop._cli import (
     problem,
     report,
 )
-from fastcoop._problem.arguments import ARGUMENTS, CALLS, LABEL, LIMITS, VALUE
+from fastcoop._problem.arguments import ARGUMENTS, CALLS, LABEL, LIMITS, VALUE, flag_of
+from fastcoop._sweep.baselines import PRECODERS, with_precoder
 
 NOT_VERIFIED = 1  # the exit code
 _PLACED = ("rate", "sinr", "sinr_db", "capacity", "links", "noise", "wideband")
@@ -56,6 +57,9 @@ def add_parser(subparsers: Any) -> None:
             home = homes.get(name, network if row.kind in (VALUE, LABEL) else solver)
             options.add_argument(home, name)
 
+    help = "Serve each user from the N access points at which its |h|^2 is largest."
+    network.add_argument("--serving-aps", type=options.count, metavar="N", help=help)
+    network.add_argument("--precoder", choices=PRECODERS, help=options.PRECODER_HELP)
     limits.add_argument("--max-ap-power", **numbers, help="A limit on each access point's power.")
     options.add_argument(limits, "wideband", help=options.WIDEBAND_HELP)
     options.add_channel_options(parser)
@@ -75,9 +79,13 @@ def _check_options(args: argparse.Namespace) -> None:
     conflicts.check_access_points(args)
     if args.admit and (why := ARGUMENTS["priority"].refuses.get(args.objective)):
         raise ValueError(f"--{args.objective} does not go with --admit or --priority: {why}")
-    conflicts.refuse(
-        problem.typed(args) | dict.fromkeys(matrices.stored(args), 0), [args.objective]
-    )
+    given = problem.typed(args) | dict.fromkeys(matrices.stored(args), 0)
+    conflicts.refuse(given, [args.objective])
+    for option, name in ("serving_aps", "serving"), ("precoder", "directions"):
+        if getattr(args, option) is not None and name in given:
+            raise ValueError(
+                f"{flag_of(option)} chooses what --{name}-file or --{name}-var gives: give only one"
+            )
     conflicts.check_objective(args, [*LIMITS, "max_ap_power"])
     if args.out is not None:
         destination.check_path(args)
@@ -95,6 +103,9 @@ def run(args: argparse.Namespace) -> int:
         given = problem.arguments(args, channel.shape)
         given |= matrices.read(args, channel.shape, notes)
         given.pop("sensitivity", None)
+        if args.serving_aps is not None:
+            given["serving"] = problem.strongest(args, channel)
+        given = with_precoder(args.precoder or "optimal", channel, given, args.objective)
         destination.check_room(args, channel.shape, given.get("links"))
         solution = call(channel, **given)
     except ValueError:  # a misread file may be the cause
