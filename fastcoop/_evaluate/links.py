@@ -1,6 +1,7 @@
 """The bits that a given compression noise needs, and the noise that given bits allow."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -23,19 +24,12 @@ def link_rates(V: Array, Q: Array, links: Array) -> Array:
     unit = np.sqrt(np.where(variance > 0, variance, (np.abs(V) ** 2).sum(-1)))
     unit = np.where(unit > 0, unit, 1.0)[..., None]
     rounding = 4 * (len(links) + 1) * _EPS
-    B, V = _root(Q / unit / unit.swapaxes(-1, -2), rounding), V / unit
-    rates = np.zeros((*B.shape[:-2], links.max() + 1))
-    later, count = np.zeros_like(B), 0  # orthonormal rows, or rows of zeros
-    for link in np.unique(links)[::-1]:
-        own, known = links == link, later[..., :count, :]
-        rest = rows = B[..., own, :]
-        for _ in range(2):  # The second pass removes what rounding left.
-            rest = rest - _adjoint(known @ _adjoint(rest)) @ known
-        axes, deviation, new = np.linalg.svd(rest, full_matrices=False)
-        live = deviation**2 > rounding
-        later[..., count : count + own.sum(), :] = new * live[..., None]
-        count += own.sum()
-
+    correlation, V = Q / unit / unit.swapaxes(-1, -2), V / unit
+    _refuse(np.abs(correlation - _adjoint(correlation)).max((-2, -1)) > _MISSHAPEN, "Hermitian")
+    rates = np.zeros((*correlation.shape[:-2], links.max() + 1))
+    for link, rows, rest in _rows_of_root(correlation, links, rounding):
+        axes, deviation, _ = np.linalg.svd(rest, full_matrices=False)
+        live, own = deviation**2 > rounding, links == link
         signal = np.concatenate([V[..., own, :], rows - rest], axis=-1)
         scale = np.abs(_adjoint(axes)) @ (1 + np.linalg.norm(signal, axis=-1, keepdims=True))
         signal = _adjoint(axes) @ signal
@@ -50,18 +44,44 @@ def _adjoint(A: Array) -> Array:
     return A.conj().swapaxes(-1, -2)
 
 
-def _root(correlation: Array, rounding: float) -> Array:
-    """B with `B Bᴴ = correlation`. Raises unless that is Hermitian and PSD."""
-    values, vectors = np.linalg.eigh(correlation)
-    for wrong, what in (
-        (np.abs(correlation - _adjoint(correlation)).max((-2, -1)) > _MISSHAPEN, "Hermitian"),
-        (values[..., 0] < -_MISSHAPEN * values[..., -1], "positive semidefinite"),
-    ):
-        if wrong.any():
-            name = index_text("quantization_cov", np.argwhere(wrong)[0])
-            raise ValueError(f"{name} is not {what}, so it is no covariance")
+def _refuse(wrong: Array, what: str) -> None:
+    if wrong.any():
+        name = index_text("quantization_cov", np.argwhere(wrong)[0])
+        raise ValueError(f"{name} is not {what}, so it is no covariance")
+
+
+def _rows_of_root(A: Array, links: Array, rounding: float) -> Iterator[tuple[int, Array, Array]]:
+    """For `A = B Bᴴ`: each link, its rows of B, and those with the later links' projected out."""
+    backwards = np.argsort(-links, kind="stable")
+    ordered, place = A[..., backwards[:, None], backwards], np.argsort(backwards)
+    try:
+        np.linalg.cholesky(ordered - rounding * np.eye(len(links)))
+    except np.linalg.LinAlgError:
+        yield from _rows_of_singular_root(A, links, rounding)
+        return
+    B = np.linalg.cholesky(ordered)[..., place[:, None], place]
+    for link in np.unique(links):
+        rows = B[..., links == link, :]
+        yield link, rows, rows * (links == link)
+
+
+def _rows_of_singular_root(
+    A: Array, links: Array, rounding: float
+) -> Iterator[tuple[int, Array, Array]]:
+    values, vectors = np.linalg.eigh(A)
+    _refuse(values[..., 0] < -_MISSHAPEN * values[..., -1], "positive semidefinite")
     noise = np.maximum(rounding, 4 * _EPS * values[..., -1:])
-    return vectors * np.sqrt(np.where(values > noise, values, 0))[..., None, :]
+    B = vectors * np.sqrt(np.where(values > noise, values, 0))[..., None, :]
+    basis, count = np.zeros_like(B), 0  # orthonormal rows, or rows of zeros
+    for link in np.unique(links)[::-1]:
+        later = basis[..., :count, :]
+        rest = rows = B[..., links == link, :]
+        for _ in range(2):  # The second pass removes what rounding left.
+            rest = rest - _adjoint(later @ _adjoint(rest)) @ later
+        yield link, rows, rest
+        _, lengths, new = np.linalg.svd(rest, full_matrices=False)
+        basis[..., count : count + new.shape[-2], :] = new * (lengths**2 > rounding)[..., None]
+        count += new.shape[-2]
 
 
 def fill(V: Array, capacity: Array, links: Array) -> tuple[Array, Array]:
