@@ -1,5 +1,6 @@
 """Serving clusters, against the same network without them and against the cone program."""
 
+import time
 from typing import Any
 
 import numpy as np
@@ -44,11 +45,14 @@ def cone_program(problem: Problem, solver: str) -> tuple[float, float, float]:
         program.solve(solver=solver.upper(), **({"max_threads": 1} if solver == "Clarabel" else {}))
         return program
 
-    program, seconds = min((timed(solve) for _ in range(3)), key=lambda run: run[1])
-    stats = program.solver_stats
-    # The solver reads the wall clock, which also counts the time that others had the core.
-    inside = min(stats.solve_time + (stats.setup_time or 0), seconds)
-    return alone.mean() * program.value, inside, seconds
+    runs = []
+    for _ in range(3):
+        began = time.perf_counter()
+        program, seconds = timed(solve)
+        # The solver reads the wall clock: do not charge it for the time that others had the core.
+        share, stats = min(1.0, seconds / (time.perf_counter() - began)), program.solver_stats
+        runs.append((share * (stats.solve_time + (stats.setup_time or 0)), seconds))
+    return alone.mean() * program.value, *np.min(runs, axis=0)
 
 
 def clusters() -> str:
