@@ -178,7 +178,7 @@ def _causes(problem: Problem) -> Iterator[str]:
     channel, sinr = problem.full("channel"), problem.full("sinr")
     on = problem.antenna_capacity() > 0
 
-    beams = {
+    beams: dict[str, Any] = {
         name: problem.full(name) for name in ("serving", "directions") if name in problem.given()
     }
 
