@@ -16,7 +16,8 @@ from fastcoop._cli import (
     problem,
     report,
 )
-from fastcoop._problem.arguments import ARGUMENTS, CALLS, LIMITS
+from fastcoop._problem.arguments import ARGUMENTS, CALLS, LIMITS, flag_of
+from fastcoop._sweep.baselines import PRECODERS, with_precoder
 
 NOT_VERIFIED = 1  # the exit code
 _ONLY_IN_PYTHON = ("warm_start", "fallback")
@@ -35,6 +36,10 @@ def add_parser(subparsers: Any) -> None:
     names = [name for name in ARGUMENTS if name not in _ONLY_IN_PYTHON]
     groups = problem.add_options(parser, names, options.WIDEBAND_HELP)
     objective, output = groups["objective"], groups["output"]
+    network = groups["users and network"]
+    help = "Serve each user from the N access points at which its |h|^2 is largest."
+    network.add_argument("--serving-aps", type=options.count, metavar="N", help=help)
+    network.add_argument("--precoder", choices=PRECODERS, help=options.PRECODER_HELP)
     options.add_channel_options(parser)
     output.add_argument(
         "--out", metavar="RESULT", help="Write the solution to a .npz or .mat file."
@@ -52,9 +57,13 @@ def _check_options(args: argparse.Namespace) -> None:
     conflicts.check_access_points(args)
     if args.admit and (why := ARGUMENTS["priority"].refuses.get(args.objective)):
         raise ValueError(f"--{args.objective} does not go with --admit or --priority: {why}")
-    conflicts.refuse(
-        problem.typed(args) | dict.fromkeys(matrices.stored(args), 0), [args.objective]
-    )
+    given = problem.typed(args) | dict.fromkeys(matrices.stored(args), 0)
+    conflicts.refuse(given, [args.objective])
+    for option, name in ("serving_aps", "serving"), ("precoder", "directions"):
+        if getattr(args, option) is not None and name in given:
+            raise ValueError(
+                f"{flag_of(option)} chooses what --{name}-file or --{name}-var gives: give only one"
+            )
     conflicts.check_objective(args, [*LIMITS, "max_ap_power"])
     if args.out is not None:
         destination.check_path(args)
@@ -72,6 +81,9 @@ def run(args: argparse.Namespace) -> int:
         given = problem.arguments(args, channel.shape)
         given |= matrices.read(args, channel.shape, notes)
         given.pop("sensitivity", None)
+        if args.serving_aps is not None:
+            given["serving"] = problem.strongest(args, channel)
+        given = with_precoder(args.precoder or "optimal", channel, given, args.objective)
         destination.check_room(args, channel.shape, given.get("links"))
         solution = call(channel, **given)
     except ValueError:  # a misread file may be the cause

@@ -18,6 +18,8 @@ LAYERS = [
     "_solution",
     "_tasks",
     "scenarios",
+    "precoders",
+    "_evaluate",
     "_verify",
     "reference",
     "_files",
