@@ -126,7 +126,7 @@ class Shape(NamedTuple):
     @property
     def repricing_start(self) -> int:
         """The stretch of user_search.py comes first."""
-        return 5 + self.K + self.limits if self.task == SUM_RATE else 0
+        return 6 + self.K + self.limits if self.task == SUM_RATE else 0
 
     @property
     def moves_start(self) -> int:

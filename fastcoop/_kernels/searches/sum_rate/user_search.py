@@ -23,6 +23,7 @@ from ...method.carrier import pooled_max, tile
 from ...method.limits import (
     apply_prices,
     scale_to_budget,
+    spread_prices,
 )
 from ...method.rows import copy, inner
 from ...method.shape import SUM_RATE, users
@@ -31,7 +32,7 @@ from .water_filling import OFF, modelled_sinr
 
 # The entries of `bookmark`: 1 after a slot that was cut short, the trial that is next or under way,
 # 1 if it is under way, the trials since the last that gained, and then `trial` and `next_mu`.
-CUT_SHORT, _USER, _DISTANCE, _UNDER_WAY, _FRUITLESS, _POINT = range(6)
+CUT_SHORT, _AFRESH, _USER, _DISTANCE, _UNDER_WAY, _FRUITLESS, _POINT = range(7)
 
 TRIAL_TOL = 1e-3  # A trial needs only to show whether it will beat the best so far.
 _WORTHWHILE = 1.0 + 1e-5  # A trial must gain this much, or it has only found the same point.
@@ -39,8 +40,9 @@ _WORTHWHILE = 1.0 + 1e-5  # A trial must gain this much, or it has only found th
 # second, then none is worth dropping.
 _STRONG_SINR, _CROWDED = 10.0, 2.0
 _SMALL = 64  # Up to this many channel entries, trying every pair of users costs little.
-_FEW_USERS = 16  # Up to here, exchanging every two users costs a few times the single switches.
-_RUGGED_SINR = 60.0  # Above this, the maxima lie further apart than one user.
+_FEW_USERS = 20  # Up to here, trying every two users costs a few times the single switches.
+_RUGGED_SINR = 60.0  # Above this, or with restricted beams, the maxima lie more than a user apart.
+_TRACE = 1e-3  # of the budget, for each user who is left out of a fresh start
 _FAVOUR = 3.0  # times the largest weight: enough to make the others give way to a user
 
 _part = Part("user_search", lambda shape: shape.task == SUM_RATE)
@@ -53,18 +55,29 @@ _own = _part.storage(
 
 
 @kernel
-def _strongest_alone(ws: Workspace, wanted: Mask) -> None:
-    """Where `wanted`, set `trial` to the one user who would gain most from the whole budget."""
-    K, rate, budget, highest = ws.K, _own(ws).sinr, inner(ws.noise, ws.trial, ws.K), 0.0
+def _is_promising(ws: Workspace, rugged: Mask, single: Mask) -> Mask:
+    """Whether a fresh start from the `switched` users is worth trying.
+
+    It always is for the user who would gain most alone. The others need a `rugged` problem, and a
+    pair needs one in which at most half of the users are on.
+    """
+    K, budget, highest, own, ons = ws.K, inner(ws.noise, ws.trial, ws.K), 0.0, 0.0, 0.0
     for k in range(K):
-        alone = ws.weights[k] * log1p(budget / (ws.noise[k] * ws.floor[k]))
-        rate[k] = where(ws.gamma[k] > 0.0, alone, 0.0)
-        highest = maximum(rate[k], highest)
-    for k in range(K):
-        chosen = rate[k] == highest
-        highest = where(chosen, inf, highest)
-        q = where(ws.gamma[k] > 0.0, where(chosen, 1.0, OFF) * budget / ws.noise[k], 1.0)
+        alone = where(ws.gamma[k] > 0.0, ws.weights[k] * log1p(ws.most / ws.noise[k]), 0.0)
+        highest, own = maximum(alone, highest), where(_own(ws).switched[k] > 0.0, alone, own)
+        ons += where(ws.noise[k] * ws.trial[k] > NEGLIGIBLE * budget, 1.0, 0.0)
+    return (rugged & (single | (2.0 * ons <= float(K)))) | (single & (own == highest))
+
+
+@kernel
+def _start_afresh(ws: Workspace, wanted: Mask, repricing: bool) -> None:
+    """Share the budget among the `switched` users, at even prices."""
+    for k in range(ws.K):
+        share = maximum(_own(ws).switched[k], _TRACE)
+        q = where(ws.gamma[k] > 0.0, share * ws.most / ws.noise[k], 1.0)
         ws.trial[k] = where(wanted, q, ws.trial[k])
+    if repricing:
+        spread_prices(ws, wanted)
 
 
 @kernel
@@ -144,40 +157,48 @@ def _resume_trial(ws: Workspace, wanted: Mask) -> None:
 @kernel
 def _start_trial(ws: Workspace, wanted: Mask, rugged: Mask, repricing: bool) -> Mask:
     """Set `trial` to the start of the bookmark's trial. Returns where there is such a trial."""
-    j, distance = ws.bookmark[_USER] - 1.0, ws.bookmark[_DISTANCE]
-    exchange, alone = (distance > 0.0) & (ws.K * ws.M > _SMALL), wanted & (j < 0.0)
-    switching = wanted & _choose_users(ws, exchange, j, distance) & (rugged | negate(exchange))
+    j, distance = ws.bookmark[_USER], ws.bookmark[_DISTANCE]
+    afresh = ws.bookmark[_AFRESH] > 0.0
+    exchange = negate(afresh) & (distance > 0.0) & (ws.K * ws.M > _SMALL)
+    wanted = wanted & _choose_users(ws, exchange, j, distance) & (rugged | negate(exchange))
+    switching, afresh = wanted & negate(afresh), wanted & afresh
+    if any_lane(afresh):
+        afresh = afresh & _is_promising(ws, rugged, distance == 0.0)
     switching = _toggle(ws, switching, repricing)
-    if any_lane(alone):
-        _strongest_alone(ws, alone)
-    return alone | switching
+    if any_lane(afresh):
+        _start_afresh(ws, afresh, repricing)
+    return afresh | switching
 
 
 @kernel
-def _turn_to_next_trial(ws: Workspace, wanted: Mask, widest: float) -> None:
-    """Users count from 1 here, and 0 stands for the strongest alone."""
-    user, distance = ws.bookmark[_USER] + 1.0, ws.bookmark[_DISTANCE]
-    wraps = user + distance > float(ws.K)
-    distance = where(wraps, where(distance + 1.0 < widest, distance + 1.0, 0.0), distance)
-    ws.bookmark[_USER] = where(
-        wanted, where(wraps, minimum(distance, 1.0), user), ws.bookmark[_USER]
-    )
-    ws.bookmark[_DISTANCE] = where(wanted, distance, ws.bookmark[_DISTANCE])
+def _distances(ws: Workspace) -> int:
+    """Those between the two users of a trial, from 0 for a single one."""
+    return ws.K if ws.K * ws.M <= _SMALL or ws.K <= _FEW_USERS else 1
+
+
+@kernel
+def _turn_to_next_trial(ws: Workspace, wanted: Mask) -> None:
+    mark = ws.bookmark
+    wraps = wanted & (mark[_USER] + mark[_DISTANCE] + 1.0 >= float(ws.K))
+    turns = wraps & (mark[_DISTANCE] + 1.0 >= float(_distances(ws)))
+    mark[_USER] = where(wraps, 0.0, mark[_USER] + where(wanted, 1.0, 0.0))
+    mark[_DISTANCE] = where(turns, 0.0, mark[_DISTANCE] + where(wraps, 1.0, 0.0))
+    mark[_AFRESH] = where(turns, 1.0 - mark[_AFRESH], mark[_AFRESH])
 
 
 @kernel
 def _trials(ws: Workspace) -> float:
     """Those of a round."""
-    K = ws.K
-    return float(1 + (K * (K + 1) // 2 if K * ws.M <= _SMALL or K <= _FEW_USERS else K))
+    n = _distances(ws)
+    return float(n * (2 * ws.K + 1 - n))
 
 
 @_part.shared
 def search_users(ws: Workspace, running: Mask, repricing: bool, tol: float) -> None:
     """In one tile, try other sets of users and climb again, until a whole round gains nothing.
 
-    A round has the strongest user alone, each user switched, and in a small problem each pair.
-    A larger one at a high SINR has each exchange of a user who is on for one who is off.
+    A round switches each user, and in a small problem each pair. A larger one that is rugged has
+    each exchange of a user who is on for one who is off. Then come fresh starts from one or two.
     Leaves `trial` at the best point.
     """
     own, K, (lowest, highest) = summit(ws), ws.K, _sinr_range(ws)
@@ -185,12 +206,13 @@ def search_users(ws: Workspace, running: Mask, repricing: bool, tol: float) -> N
     for k in range(K):
         crowded = crowded | ((ws.gamma[k] > 0.0) & (ws.image[k] > _CROWDED * ws.floor[k]))
     untried, running = trials, running & crowded
+    rugged = (highest > _RUGGED_SINR) | (ws.restricted != 0)
     recall(ws, running, True)
     while any_lane(running):
         ws.cut_short |= running & (ws.steps >= ws.step_limit)
         before, running = own.best, running & negate(ws.cut_short)
         resumed = running & (ws.bookmark[_UNDER_WAY] > 0.0)
-        fresh = _start_trial(ws, running & negate(resumed), highest > _RUGGED_SINR, repricing)
+        fresh = _start_trial(ws, running & negate(resumed), rugged, repricing)
         climbing = (fresh | resumed) & (ws.steps < ws.step_limit)
         _resume_trial(ws, resumed)
         _mark_trial(ws, fresh)
@@ -201,10 +223,11 @@ def search_users(ws: Workspace, running: Mask, repricing: bool, tol: float) -> N
         ws.bookmark[_UNDER_WAY] = where(
             running, where(unfinished, 1.0, 0.0), ws.bookmark[_UNDER_WAY]
         )
-        _turn_to_next_trial(ws, running & negate(unfinished), float(K if trials > K + 1 else 1))
+        _turn_to_next_trial(ws, running & negate(unfinished))
         recall(ws, running, True)
         if any_lane(better):
             climb(ws, better, repricing, tol, 0.0, False)
+            rugged = rugged | (better & (_sinr_range(ws)[1] > _RUGGED_SINR))
             recall(ws, running, True)
         untried = where(better, trials, untried - 1.0)
         fruitless = ws.bookmark[_FRUITLESS] + where(running & negate(unfinished), 1.0, 0.0)
