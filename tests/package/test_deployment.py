@@ -125,7 +125,7 @@ def test_narrower_vector_units(tmp_path):
     code = """
 import sys, pytest
 from fastcoop._kernels.machine import WIDTH
-status = pytest.main(["-q", "-p", "no:cacheprovider", "tests/tasks/test_reference_cases.py",
+status = pytest.main(["-q", "-n0", "-p", "no:cacheprovider", "tests/tasks/test_reference_cases.py",
                       "tests/launch/test_batches.py", "-k", "reference_cases or layouts or sizes"])
 print("|", WIDTH, sep="")
 sys.exit(status)
