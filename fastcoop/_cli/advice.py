@@ -128,10 +128,8 @@ def _obstacles(solution: "Solution", refused: Array, args: argparse.Namespace) -
         places = [f"{noun} {first}"] * (len(refused) > 1)
         places += [f"subcarrier {subcarrier}"] * solution._problem.wideband
         opening = f"In {', '.join(places)}, the" if places else "The"
-        yield (
-            f"The targets cannot be met at any power{_share(solution, hopeless)}. {opening} "
-            f"conflict lies most with {listed('user', _conflicting(one))} (counting from 0)."
-        )
+        why = f"{opening} {_conflict(one)}"
+        yield f"The targets cannot be met at any power{_share(solution, hopeless)}. {why}"
         yield from (f"  {cause}" for cause in _causes(one._problem))
 
 
@@ -166,11 +164,17 @@ def _share(solution: "Solution", marked: Any) -> str:
     return share if len(marked) > 1 else ""
 
 
-def _conflicting(one: "Solution") -> Array:
-    """The users whose part of the proof is largest, against what each would need alone."""
-    weight = np.nan_to_num(one.beta * one._problem.gain_alone())
+def _conflict(one: "Solution") -> str:
+    """The cut-set bound, or else the users whose part of the proof is largest for their gain."""
+    problem = one._problem
+    rates = np.log2(1 + problem.full("sinr")).sum()
+    bits = problem.full("capacity")[np.unique(problem.link_of_antenna)].sum()
+    if problem.shares_links and rates >= bits:
+        return f"users' rates add up to {rates:.4g} bits, and the links carry only {bits:.4g}."
+    weight = np.nan_to_num(one.beta * problem.gain_alone())
     largest = np.argsort(-weight, kind="stable")[:MAX_NAMED]
-    return largest[weight[largest] >= 1e-3 * weight.max()]
+    users = largest[weight[largest] >= 1e-3 * weight.max()]
+    return f"conflict lies most with {listed('user', users)} (counting from 0)."
 
 
 def _causes(problem: Problem) -> Iterator[str]:

@@ -41,9 +41,16 @@ def test_a_search_that_was_cut_short_is_no_local_optimum(command):
 
 
 def test_a_search_that_finds_nothing_proves_nothing(command):
-    text = command(H, "--rate 5 --links 0,0,1,1 --capacity 2")
+    text = command(H, "--rate 1.99 --links 0,0,1,1 --capacity 2 --max-power 20")
     assert "3 undecided" in text and "does not prove that none exists" in text
     assert "cannot be met" not in text and "--max-iter" not in text
+
+
+def test_rates_beyond_the_links_bits_are_blamed_on_no_user(command):
+    text = command(H, "--rate 3 --links 0,0,1,1 --capacity 2,2.5 --verify")
+    assert "3 infeasible" in text and "cannot be met at any power" in text
+    assert "the users' rates add up to 6 bits, and the links carry only 4.5" in text
+    assert "conflict" not in text and "every check passes" in text
 
 
 def test_a_limit_that_stops_shared_links_is_named(command):

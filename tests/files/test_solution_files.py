@@ -202,7 +202,7 @@ def test_version_1_files_still_open(path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"fastcoop_format": 3}, "format 3.*newer fastcoop"),
+        ({"fastcoop_format": 99}, "format 99.*newer fastcoop"),
         ({"fastcoop_format": None}, "not a fastcoop solution"),
         ({"beta": None}, "beta is missing"),
         ({"dropped": None}, "dropped is missing"),

@@ -81,12 +81,13 @@ def test_shared_links_on_a_carrier_with_some_off_or_unlimited():
     assert_verified(solution, problem)
 
 
-def test_only_the_relaxation_proves_shared_links_infeasible():
-    problem = SHARED | {"max_power": 0.9 * solve(**SHARED).lower_bound}
-    solution = solve_shared_links(**problem)
-    assert solution.status == Status.INFEASIBLE
-    assert_verified(solution, problem)
-    thin = solve_shared_links(**SHARED | {"capacity": 0.5}, max_rounds=3)
+def test_only_the_relaxation_and_the_cut_set_prove_shared_links_infeasible():
+    bound = solve(**SHARED).lower_bound
+    for problem in SHARED | {"max_power": 0.9 * bound}, SHARED | {"capacity": 0.5}:
+        solution = solve_shared_links(**problem, max_rounds=3)
+        assert solution.status == Status.INFEASIBLE
+        assert_verified(solution, problem)
+    thin = solve_shared_links(**SHARED | {"capacity": 1.6, "max_power": 2 * bound}, max_rounds=3)
     assert thin.status == Status.UNDECIDED and not thin.converged
 
 

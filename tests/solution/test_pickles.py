@@ -9,6 +9,7 @@ import pytest
 from networks import assert_same
 
 import fastcoop
+from fastcoop._solution.pickles import FORMAT
 from fastcoop.scenarios import rayleigh
 
 FOLDER = Path(__file__).parents[1] / "data" / "pickles_v1"
@@ -58,4 +59,4 @@ def test_a_new_pickle_names_no_private_module():
 def test_a_pickle_of_a_later_format_is_refused():
     solution = fastcoop.solve(SMALL[0], **PLAIN)
     with pytest.raises(ValueError, match="a newer fastcoop is needed"):
-        solution.__setstate__(solution.__getstate__() | {"format": 3})
+        solution.__setstate__(solution.__getstate__() | {"format": FORMAT + 1})

@@ -16,12 +16,15 @@ SIZE = {"n_users": 2, "n_antennas": 4}
 
 @pytest.mark.parametrize("source", ["rayleigh", rayleigh(2, 4, draws=40, seed=0)])
 def test_shared_links_count_local_optima_and_failed_searches(source):
+    """The rates add up to 3 bits. Two links of 1.501 carry them only at a vast power."""
+    problem = {"rate": 1.5, "max_power": 100}
     result = fastcoop.sweep(
-        source, **SIZE, antennas_per_ap=2, link_capacity=[1, 6], rate=1.5, draws=40
+        source, **SIZE, **problem, antennas_per_ap=2, link_capacity=[1, 1.501, 6], draws=40
     )
     channel = rayleigh(2, 4, draws=40, seed=0)
-    found = fastcoop.solve(channel, rate=1.5, capacity=6, links=[0, 0, 1, 1])
-    starved, row = result.rows
+    found = fastcoop.solve(channel, **problem, capacity=6, links=[0, 0, 1, 1])
+    hopeless, starved, row = result.rows
+    assert (hopeless["undecided"], hopeless["infeasible"]) == (0, 40)
     assert (starved["undecided"], starved["infeasible"]) == (40, 0)
     assert (row["feasible"], row["converged"]) == (40, found.converged.sum())
     assert row["mean_power"] == pytest.approx(found.power.mean())

@@ -115,6 +115,7 @@ def test_from_a_c_thread_while_python_holds_the_gil(tmp_path):
         {"rate": 1.0, "channel_error": 0.01, "links": [0, 0, 1, 1, 2]},
         {"objective": "max-min", "groups": [0, 0, 0, 1, 1], "max_group_power": 5.0},
         {"objective": "sum-rate", "max_power": 10.0},
+        {"rate": 1.0, "serving": True, "directions": 1.0},
     ],
 )
 def test_every_array_is_laid_out_as_the_docs_say(kind, carrier):
@@ -128,13 +129,15 @@ def test_every_array_is_laid_out_as_the_docs_say(kind, carrier):
         "max_group_power": (*shared, 2 if "groups" in kind else 1),
         "channel": (*N, K, M),
         "channel_error": (*N, K, M) if "channel_error" in kind else (0, 0),
+        "serving": (*N, K, M) if "serving" in kind else (0, 0),
+        "directions": (*N, M, K) if "directions" in kind else (0, 0),
         "beamformers": (*N, M, K),
         "quantization_cov": (*N, side, side),
         "info": (*N, 4),
         "memory": (workspace.memory.size,),
     }
     for name, array in workspace._asdict().items():
-        is_complex = name in ("channel", "beamformers", "quantization_cov")
+        is_complex = name in ("channel", "directions", "beamformers", "quantization_cov")
         assert (array.shape, array.dtype) == (shapes[name], complex if is_complex else float), name
         assert array.flags.c_contiguous, name
         assert not array.size or np.shares_memory(array, workspace.memory), name
