@@ -172,6 +172,8 @@ class Solver:
         try:
             np.copyto(view, checks.numeric(name, value))
         except ValueError:
+            channel = np.broadcast_to(1.0, self._shape)  # The general check names the likely slip.
+            check_problem(self._arguments | {"channel": channel, name: value}, self._objective)
             raise ValueError(
                 f"{name} has shape {np.shape(value)}, which does not broadcast to {view.shape}"
             ) from None

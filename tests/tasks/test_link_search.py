@@ -136,6 +136,17 @@ def test_every_step_has_a_design(task, max_iter):
     assert solution.feasible.all() and np.all(solution.iterations <= max_iter)
 
 
+@pytest.mark.parametrize("objective", ["max-min", "sum-rate"])
+def test_a_cold_slot_has_a_design_whatever_the_time_limit(objective):
+    problem = drops("max_antenna_power", draws=None)
+    solver = solver_for(objective, problem)
+    for seconds in [0.0, *np.geomspace(1e-9, 1e-3, 40)]:
+        solver.reset()
+        solver.solve(problem["channel"], time_limit=seconds)
+        assert solver.feasible and verify(solution=solver.solution(), **problem)
+        assert seconds or solver.iterations == 1
+
+
 def test_the_links_bits_bound_the_rates():
     problem = drops("max_group_power", (4, 32, 8))
     np.testing.assert_allclose(verified(maximize_min_sinr, problem).upper_bound, 2**8 - 1)

@@ -13,7 +13,7 @@ from ...method.limits import apply_prices, clear_prices, has_prices, spread_pric
 from ...method.link_form import quantisers
 from ...method.shape import LEAST_POWER, MAX_MIN, SUM_RATE
 from ...method.state import FEASIBLE, INFEASIBLE, UNDECIDED
-from ...method.stopping import has_step_to_spare, is_hurried
+from ...method.stopping import has_step_to_spare, interrupted, is_hurried, start_clock
 from ..sum_rate.search import start_evenly
 from .answer import answer, may_go_on, offer_optimum, offer_point, solve_for_bases
 from .bases import is_shared, split_equally, water_fill
@@ -55,10 +55,13 @@ def _start_afresh(ws: Workspace, task: int, water_filled: bool) -> None:
     forget_point(ws, True)
     for t in range(ws.tiles if task == SUM_RATE else 0):
         start_evenly(tile(ws, t))
-    water_filled = water_filled and has_step_to_spare(ws)
+    start_clock(ws)
+    water_filled = water_filled and has_step_to_spare(ws) and not interrupted(ws)
     split_equally(ws, water_filled)
     if water_filled:
         designed = step(ws, task, _ROUGH) > -inf
+        # The links cannot carry that design, so the time limit must wait for one that they can.
+        ws.cut_short &= answer(ws).merit > -inf or ws.cancelled != 0
         for t in range(ws.tiles if designed else 0):
             water_fill(tile(ws, t), 1.0)
         if not designed:
@@ -151,8 +154,10 @@ def _maximize(ws: Workspace, warm: bool, search: bool) -> None:
         if answer(ws).merit == best > -inf:
             kept(ws).next = ANSWER
     if not warm and may_go_on(ws):
+        best = answer(ws).merit
         _start_afresh(ws, ws.task, False)
-        offer_optimum(ws, search)
+        if offer_optimum(ws, search) > best:
+            _climb(ws, search)
 
 
 @_part.shared
