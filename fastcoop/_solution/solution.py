@@ -246,11 +246,18 @@ class Solution:
             return np.empty((*self.shape, 0))
         return links.sum_by(self._problem.groups, self.antenna_power)
 
+    def _spent_bits(self) -> Array:
+        """`(..., L)`: the most that each link's quantisers are given."""
+        power = links.sum_by(self._problem.link_of_antenna, self.antenna_power)
+        return np.where(power > 0.0, links.usable_bits(self._problem), power)
+
     @field("L")
     def fronthaul_rate(self) -> Array:
-        """The bits that each link carries. The design fills every link that it uses."""
-        power = links.sum_by(self._problem.link_of_antenna, self.antenna_power)
-        return np.where(power > 0.0, self._problem.full("capacity"), power)
+        """The bits that each link carries. Only a wide or shared one may have some to spare."""
+        if not self._problem.shares_links:
+            return self._spent_bits()
+        design = self.beamformers, self.quantization_cov, self.link_basis, self.link_bits
+        return links.joint_rates(self._problem, self._spent_bits(), *design)
 
     @field("MM", np.complex128)
     def link_basis(self) -> Array:
@@ -264,7 +271,7 @@ class Solution:
     @field("M")
     def link_bits(self) -> Array:
         """The bits for each column of `link_basis`."""
-        rate = self.fronthaul_rate[..., self._problem.link_of_antenna]
+        rate = self._spent_bits()[..., self._problem.link_of_antenna]
         if not self._problem.shares_links:
             return rate
         bits = self._batched(links.bits(self._problem, self._results))

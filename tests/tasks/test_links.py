@@ -131,7 +131,7 @@ def test_links_may_differ_in_size_and_be_scattered(compression):
     V, Q = solution.beamformers, solution.quantization_cov
     spare = [5, 0, 2, 0, 4] - exact_link_rates(V, Q, links)
     assert spare.min() > -1e-8 and spare.max() < 1e-5  # A dead column leaves its few bits unused.
-    np.testing.assert_array_equal(solution.fronthaul_rate, [5, 0, 2, 0, 4])
+    np.testing.assert_allclose(solution.fronthaul_rate, [5, 0, 2, 0, 4] - spare, atol=1e-7)
     unmix, order = np.linalg.inv(solution.link_basis), np.argsort(links, kind="stable")
     columns = fronthaul_rate(unmix[order] @ V, unmix[order] @ Q @ unmix[order].conj().T)
     np.testing.assert_allclose(columns, solution.link_bits[order], atol=1e-6)
@@ -150,6 +150,23 @@ def test_turning_the_antennas_of_a_link_changes_nothing():
 
 def test_wide_links_are_not_overloaded():
     verified(solve, shared("rayleigh", M=20, per_ap=4, bits=8, draws=100) | {"rate": 1})
+
+
+@every_kind
+@both_compressions
+@pytest.mark.parametrize("capacity", [3.0, 12.0, 60.0, 150.0])
+def test_the_fronthaul_rate_is_what_the_design_needs(kind, compression, capacity):
+    problem = shared(kind, K=3, per_ap=4, draws=2) | {"rate": 1, "capacity": capacity}
+    for one in solve(**problem, compression=compression):
+        exact = exact_link_rates(one.beamformers, one.quantization_cov, problem["links"])
+        np.testing.assert_allclose(one.fronthaul_rate, exact, rtol=1e-3)
+
+
+def test_a_link_of_one_antenna_reports_no_more_bits_than_it_uses():
+    problem = network("rayleigh", 2, 3) | {"rate": 1, "compression": "independent"}
+    solution = solve(**problem, capacity=[50, 500, 3])
+    exact = exact_link_rates(solution.beamformers, solution.quantization_cov, np.arange(3))
+    np.testing.assert_allclose(solution.fronthaul_rate, exact, rtol=1e-6)
 
 
 def test_links_and_antennas_may_be_off_or_unlimited():

@@ -33,7 +33,7 @@ from .job import job
 from .records import in_start
 from .reduction import reduce_channel
 
-_MOST_BITS = 100.0  # A wider finite link is used at this rate, so that omega cannot underflow.
+MOST_BITS = 100.0  # A wider finite link is used at this rate, so that omega cannot underflow.
 
 _part = Part("load")
 _limits = Part("load_limits", lambda shape: shape.limits and shape.across and shape.task != REBUILD)
@@ -103,7 +103,7 @@ def _load_capacity(ws: Workspace, part: Workspace) -> None:
         for lane in range(ws.lanes):
             before, bits = bits, asked.capacity[min(rows.first + lane, rows.last), link]
             if bits != before:
-                r = 1.0 / expm1(log(2.0) * min(bits, _MOST_BITS)) if 0.0 < bits < inf else 0.0
+                r = 1.0 / expm1(log(2.0) * min(bits, MOST_BITS)) if 0.0 < bits < inf else 0.0
             part.r[m, lane], rows.on[m, lane] = r, 1.0 if bits > 0.0 else 0.0
     for m in range(ws.M):
         on = rows.on[m] > 0.0
