@@ -29,7 +29,8 @@ def _fullest_shapes() -> Iterator[Shape]:
         if not (across and form == kinds.LINK_FORM):
             least_power, solving = task == kinds.LEAST_POWER, task != kinds.REBUILD
             links = int(form == kinds.LINK_FORM)
-            shape = Shape(1, M, form, across, task, groups=1, links=links, covariance=True)
+            shape = Shape(1, M, form, across, task, groups=1, covariance=True)
+            shape = shape._replace(links=links, link_size=links * M)
             yield shape._replace(
                 admission=least_power and not across,
                 retry=not across,
