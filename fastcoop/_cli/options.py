@@ -231,6 +231,7 @@ def _doubt_dbm(values: list[float]) -> None:
         else:
             continue
         warnings.warn(f"--noise-dbm is a power in dBm, and {dbm:g} dBm {cause}.", stacklevel=2)
+        warnings.filterwarnings("ignore", "noise is ")  # The library would say it again, in watts.
         return
 
 

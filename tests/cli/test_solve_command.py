@@ -228,8 +228,9 @@ def test_a_destination_that_cannot_take_the_result_is_refused_before_the_work(co
         ("30", None),
     ],
 )
-def test_a_noise_in_the_wrong_unit_gets_a_warning(tmp_path, capsys, dbm, cause):
-    np.save(tmp_path / "h.npy", H)
+@pytest.mark.parametrize("path_loss", [1, 1e-5])
+def test_a_noise_in_the_wrong_unit_gets_one_warning(tmp_path, capsys, dbm, cause, path_loss):
+    np.save(tmp_path / "h.npy", path_loss * H)
     assert (
         main(["solve", str(tmp_path / "h.npy"), "--rate=1", "--capacity=3", "--noise-dbm", dbm])
         == 0
