@@ -3,7 +3,7 @@
 Write `Q = F diag(omega) Fᴴ`, with F unit upper triangular. Quantiser m makes an error of the
 variance `omega[m]`, and column m of F adds that to the signals that are not yet quantised.
 A fixed-rate quantiser that is overloaded makes a far larger error, which would overload the next.
-So the signals are instead moved in a direction that the users hardly hear, and quantised again.
+So the signals are instead moved in a direction that the users hardly receive, and quantised again.
 Arrays have a first axis of problems, and then the signals in the order of compression.
 """
 

@@ -52,8 +52,8 @@ _own = _part.storage(
     correction=reals(users),
     reach=reals(users),
     unmodelled=reals(users),  # the noise that an estimated J missed in the last fill
-    disagreement=NUMBER,  # between a recursive fill's two accounts of the noise heard
-    error=NUMBER,  # the largest relative difference between x and what is heard
+    disagreement=NUMBER,  # between a recursive fill's two accounts of the noise received
+    error=NUMBER,  # the largest relative difference between x and what is received
 )
 
 
@@ -88,7 +88,7 @@ def fill(ws: Workspace) -> None:
 def _representable(ws: Workspace) -> Mask:
     """Whether double precision can hold this design: its nulls, and the evaluation behind them.
 
-    Rounding the beams moves what a user hears by `EPSILON` times the amplitude that would
+    Rounding the beams moves what a user receives by `EPSILON` times the amplitude that would
     reach it if nothing cancelled.
     """
     own = _own(ws)
@@ -128,7 +128,7 @@ def _inaccurate(ws: Workspace, accuracy: Value) -> Mask:
 def find_powers(ws: Workspace, wanted: Mask, accuracy: Value, afresh: bool, newton: bool) -> None:
     """Find the powers that meet every target, to a relative `accuracy`. Sets `sound` and `met`.
 
-    Each round corrects x by what is heard: through the LU factors, which takes one round with
+    Each round corrects x by what is received: through the LU factors, which takes one round with
     an exact Jacobian, or with `newton` off as it is, which is the paper's second fixed point.
     Unless `afresh`, it goes on from the last call. Other problems keep their x.
     """
@@ -166,7 +166,7 @@ def find_powers(ws: Workspace, wanted: Mask, accuracy: Value, afresh: bool, newt
 
 @_solving.shared
 def scale_design(ws: Workspace, wanted: Mask, scale: Value) -> None:
-    """Where `wanted`, multiply the design's power by `scale`, and find what is then heard."""
+    """Where `wanted`, multiply the design's power by `scale`, and find what is then received."""
     for k in range(ws.K):
         ws.x[k] = where(wanted, ws.x[k] * scale, ws.x[k])
     fill(ws)

@@ -69,7 +69,7 @@ def _rounding_error(
 ) -> Value:
     """An estimate of the rounding error in I(q).
 
-    `exposure` is what the user's filter would hear if nothing cancelled, and `condition` that
+    `exposure` is what the user's filter would receive if nothing cancelled, and `condition` that
     of C. `cancellation` magnifies the rounding in d.
     """
     ulps = 3.0 + 0.5 * sqrt(float(ws.K + ws.M))

@@ -364,7 +364,7 @@ def _physical(ws: Workspace, first: int, n: int, a: int, b: int) -> Value:
 def backward_fill(ws: Workspace) -> Value:
     """The backward fill of Q, a link at a time. P carries `H Q Hᴴ` for the later links.
 
-    Returns the `disagreement` of P with the noise heard.
+    Returns the `disagreement` of P with the noise received.
     """
     K, link, own = ws.K, quantisers(ws), _own(ws)
     clear(ws, own.P, K, K)
@@ -396,7 +396,7 @@ def backward_fill(ws: Workspace) -> Value:
 def _cross_covariance(ws: Workspace, Q: ComplexRows, blank: Value, first: int, n: int) -> None:
     """Write the link's rows and columns of Q against the later links.
 
-    `heard_with` is the covariance of the noise that the users hear from those links with theirs.
+    `heard_with` is the covariance of the noise that the users receive from those links with theirs.
     """
     K, M, order, link, own = ws.K, ws.M, ws.order, quantisers(ws), _own(ws)
     A, R, end = link.A, own.heard_with, first + n

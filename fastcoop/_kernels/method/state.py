@@ -80,7 +80,7 @@ core.storage(
     point=reals(users),  # the point whose directions the design uses
     # The design.
     x=reals(users),  # the interference and noise that each user is powered for
-    heard=reals(users),  # what it does hear
+    heard=reals(users),  # what it does receive
     p=reals(users),
     sent=reals(lambda shape: shape.noise_rows),  # Z p
     omega=reals(antennas),

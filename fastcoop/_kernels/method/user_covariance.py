@@ -134,7 +134,7 @@ def _are_accurate(ws: Workspace) -> Mask:
     """Freivalds' test of `Lᴴ Q L = diag(omega)`, with each side scaled by the roots of omega.
 
     The residual estimates the largest relative error in any `vᴴ Q v`. So it covers the powers,
-    the noise that the users hear, and the Schur complements that set the links' rates.
+    the noise that the users receive, and the Schur complements that set the links' rates.
     """
     own, G, N = _own(ws), ws.G, passes(ws).N
     probe, x, y, omega = own.probe, own.x, own.y, own.omega

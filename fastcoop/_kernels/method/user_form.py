@@ -227,7 +227,7 @@ def backward_fill(ws: Workspace) -> Value:
     P carries `H Q Hᴴ` (K x K) for the later antennas, and `omega_m = r_m (sent_m + k_mᴴ P k_m)`.
     `bulk` is P's diagonal without its cancellation, and so measures P's rounding, as `recent` does
     for this stretch alone. The forward pass's P weighs what earlier stretches have left: it bounds
-    `pivot_m k_m k_mᴴ`, carried back to them. Returns the `disagreement` of P with the noise heard.
+    `pivot_m k_m k_mᴴ`, carried back to them. Returns P's `disagreement` with the noise received.
     """
     if ws.independent:
         return independent_fill(ws)

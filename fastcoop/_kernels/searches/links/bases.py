@@ -1,6 +1,6 @@
 """Choose each shared link's basis and its split of bits anew, from the design in hand.
 
-Let `Sigma = F Fᴴ` be what the link hears in the dual, `X = Fᴴ D⁻¹ F` its quantisers' SNRs as a
+Let `Sigma = F Fᴴ` be what the link receives in the dual, `X = Fᴴ D⁻¹ F` its quantisers' SNRs as a
 matrix, and B what it carries in the design. Near X the power behaves as `trace(W (eye + X)⁻¹)`,
 with `W = F⁻¹ (Sigma + D) B (Sigma + D) F⁻ᴴ`. That is least for quantisers along W's eigenvectors,
 with the bits split by reverse water-filling. W stays finite in a direction that has no bits, so
