@@ -10,7 +10,7 @@ from networks import KINDS, binding, budget, fading, limit, network
 
 import fastcoop
 from fastcoop import Solver, Status, compiled, verify
-from fastcoop.scenarios import rayleigh
+from fastcoop.scenarios import cell_free_gains, frequency_selective, rayleigh
 
 TASKS = {
     "power": (fastcoop.solve, "power"),
@@ -162,3 +162,15 @@ def test_a_carrier_keeps_one_set_of_prices_when_only_some_subcarriers_change(
         assert verify(changed, slot, **problem)
         np.testing.assert_array_equal(slot.status, cold.status)
         np.testing.assert_allclose(getattr(slot, field).sum(), getattr(cold, field).sum(), 1e-5)
+
+
+def test_capped_slots_keep_the_limits_of_a_carrier_that_leaves_lanes_spare():
+    gains = cell_free_gains(12, 8, antennas_per_ap=2, side=300, seed=0)
+    channel, *changes = frequency_selective(12, 8, 17, gains=gains, draws=150, seed=0)
+    limits = {"groups": np.arange(8) // 2, "max_group_power": 0.07, "wideband": True}
+    problem = {"capacity": 4.0, "noise": 7e-15, **limits}
+    solver = Solver(12, 8, n_subcarriers=17, objective="sum-rate", **problem)
+    for change in changes:
+        channel = 0.995 * channel + 0.1 * change
+        solver.solve(channel)
+        assert verify(channel, solver.solution(), **problem)

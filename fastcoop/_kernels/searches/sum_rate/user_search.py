@@ -134,10 +134,11 @@ def _mark_trial(ws: Workspace, wanted: Mask) -> None:
 
 
 @kernel
-def _resume_trial(ws: Workspace, wanted: Mask) -> None:
+def _resume_trial(ws: Workspace, wanted: Mask, repricing: bool) -> None:
+    """A subcarrier's trial has no prices of its own: the carrier's must stay alike in all lanes."""
     for k in range(ws.K):
         ws.trial[k] = where(wanted, ws.bookmark[_POINT + k], ws.trial[k])
-    for i in range(ws.limits):
+    for i in range(ws.limits if repricing else 0):
         ws.mu[i] = where(wanted, ws.bookmark[_POINT + ws.K + i], ws.mu[i])
 
 
@@ -192,7 +193,7 @@ def search_users(ws: Workspace, running: Mask, repricing: bool, tol: float) -> N
         resumed = running & (ws.bookmark[_UNDER_WAY] > 0.0)
         fresh = _start_trial(ws, running & negate(resumed), highest > _RUGGED_SINR, repricing)
         climbing = (fresh | resumed) & (ws.steps < ws.step_limit)
-        _resume_trial(ws, resumed)
+        _resume_trial(ws, resumed, repricing)
         _mark_trial(ws, fresh)
         climb(ws, fresh | resumed, repricing, max(tol, TRIAL_TOL), before, True)
         _mark_trial(ws, climbing)
