@@ -211,12 +211,14 @@ def test_shared_links_beat_the_equal_split(name, compression, links):
 
 
 @both_compressions
-def test_a_restart_gains_nothing_where_the_equal_split_is_the_better_start(compression):
+def test_directions_on_shared_links_end_at_a_local_optimum(compression):
     problem = restricted("directions", "cell_free", draws=40) | {"compression": compression}
-    problem |= {"links": np.arange(8) // 2, "capacity": 6.0, "max_power": budget(problem, 100)}
+    problem["max_power"] = budget(problem, 100)
+    equal = maximize_min_sinr(**problem, capacity=3.0)
+    problem |= {"links": np.arange(8) // 2, "capacity": 6.0}
     found = checked(maximize_min_sinr, problem)
-    again = maximize_min_sinr(**problem, warm_start=found, tol=1e-9)
-    assert_allclose(again.min_sinr, found.min_sinr, rtol=0.01)
+    assert np.all(found.min_sinr > 1.001 * equal.min_sinr)
+    assert_allclose(maximize_min_sinr(**problem, warm_start=found).min_sinr, found.min_sinr, 0.01)
 
 
 @both_restrictions

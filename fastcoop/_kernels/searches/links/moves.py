@@ -191,9 +191,11 @@ def _quasi_newton_move(ws: Workspace, tol: float) -> bool:
             return True
         notes[_LOSSES] += 1.0
     if notes[_LOSSES] and not _is_over(ws):
-        notes[_LOSSES] = 0.0
+        notes[_LOSSES], before = 0.0, own.value
         ascent.forget(ws)
-        _arrive(ws, -inf, False)
+        # The moves may have lost only to a value that was too high, because q lagged.
+        if _arrive(ws, -inf, False) and before - own.value > own.accuracy * abs(before):
+            return True
     return _is_over(ws)
 
 

@@ -156,7 +156,8 @@ def _maximize(ws: Workspace, warm: bool, search: bool) -> None:
     if not warm and may_go_on(ws):
         best = answer(ws).merit
         _start_afresh(ws, ws.task, False)
-        if offer_optimum(ws, search) > best:
+        # A given beam cannot avoid a direction with no bits, so water-filled bases may hardly turn.
+        if offer_optimum(ws, search) > best or ws.has_directions:
             _climb(ws, search)
 
 
