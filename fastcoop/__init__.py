@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from . import precoders as precoders
     from . import reference as reference
     from . import scenarios as scenarios
+    from . import uplink as uplink
 
 __version__ = "0.2.0"
 
@@ -61,7 +62,7 @@ _EXPORTS = {
     "usable_capacity": "_tasks.quantizers",
     "verify": "_verify",
 }
-_MODULES = ("compiled", "precoders", "reference", "scenarios")
+_MODULES = ("compiled", "precoders", "reference", "scenarios", "uplink")
 
 __all__ = sorted(_EXPORTS)
 

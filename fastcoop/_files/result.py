@@ -20,6 +20,7 @@ from fastcoop._problem.arguments import (
     MAX_MIN,
     OBJECTIVES,
     SUM_RATE,
+    UPLINK_VALUES,
     VALUES,
 )
 from fastcoop._problem.checks import MAX_ANTENNAS, Array
@@ -27,6 +28,7 @@ from fastcoop._problem.problem import IN_ORDER, Problem, axis_lengths
 from fastcoop._solution.sensitivity import by_argument
 from fastcoop._solution.solution import FIELDS, Solution
 from fastcoop._solution.status import Status
+from fastcoop._solution.uplink import UPLINK_FIELDS, UplinkSolution
 from fastcoop._system.memory import fits_in_memory
 
 SUFFIXES = (".npz", ".mat")
@@ -42,6 +44,10 @@ FIRST_ARGUMENTS = {*ESSENTIAL, "max_power", "max_antenna_power", "max_group_powe
 LINK_FIELDS = ("link_basis", "link_bits")  # stored only with shared links
 # The problem's values by their names in a file, where `sinr` is what the design achieves.
 STORED_VALUES = {"target_sinr" if name == "sinr" else name: name for name in VALUES}
+_STORED_UPLINK = {
+    "max_user_power" if name == "max_power" else stored: name
+    for stored, name in STORED_VALUES.items()
+}
 
 
 def save_solution(
@@ -70,19 +76,23 @@ def save_solution(
         "objective": OBJECTIVES.index(problem.objective),
         "wideband": problem.wideband,
     }
+    header |= {"uplink": True} if problem.uplink else {}
     header |= {name: labels + matlab for name, labels in problem.given(LABELS).items()}
     # What may be absent comes first, so that a file cut between two variables lacks a needed one.
     batched: dict[str, Any] = {
         stored: problem.full(name)
-        for stored, name in STORED_VALUES.items()
+        for stored, name in (_STORED_UPLINK if problem.uplink else STORED_VALUES).items()
         if getattr(problem, name) is not None
     }
+    if sensitivity and problem.uplink:
+        raise ValueError("a solution of the uplink has no sensitivities")
     if sensitivity:
         batched |= {f"sensitivity_{name}": slope for name, slope in by_argument(solution).items()}
     batched |= {"channel": problem.full("channel"), "feasible": solution.feasible}
-    for name in sorted(FIELDS, key=FIRST_FIELDS.__contains__):
+    fields = UPLINK_FIELDS if problem.uplink else FIELDS
+    for name in sorted(fields, key=FIRST_FIELDS.__contains__):
         if problem.shares_links or name not in LINK_FIELDS:
-            batched[name] = np.asarray(getattr(solution, name), FIELDS[name][1])
+            batched[name] = np.asarray(getattr(solution, name), fields[name][1])
     with atomic_write(path) as temporary, open(temporary, "wb") as file:
         if matlab:
             _write_mat(file, header, batched, len(problem.shape))
@@ -102,7 +112,7 @@ def _version(problem: Problem) -> int:
     """The oldest format whose readers would not misread a file of this problem."""
     modelled = problem.wideband or not {*problem.given(), *problem.given(LABELS)} <= FIRST_ARGUMENTS
     switched_off = any(off.any() for off in problem.zero_limits().values())
-    if problem.restricted:
+    if problem.restricted or problem.uplink:
         return 3
     return 2 if modelled or switched_off or problem.objective == SUM_RATE else 1
 
@@ -135,18 +145,20 @@ def load_solution(path: str | os.PathLike[str]) -> Solution:
                 "a newer fastcoop is needed"
             )
         problem = _read_problem(root, version)
-        needed = {*FIRST_FIELDS, *(LINK_FIELDS if problem.shares_links else ())}
+        known = UPLINK_FIELDS if problem.uplink else FIELDS
+        always = known.keys() - LINK_FIELDS if problem.uplink else FIRST_FIELDS
+        needed = {*always, *(LINK_FIELDS if problem.shares_links else ())}
         needed |= {"converged"} if version > 1 else set()
         fields = {
             name: _read(root, name, dtype, problem.shape, [problem.lengths[a] for a in axes])
-            for name, (axes, dtype) in FIELDS.items()
+            for name, (axes, dtype) in known.items()
             if name in root or name in needed
         }
         if not np.isin(fields["status"], list(Status)).all():
             raise Refusal("it is damaged: status holds an unknown code")
     if version == 1 and not np.isnan(fields["min_sinr"]).all():  # It need not name its objective.
         problem = problem.replace(objective=MAX_MIN)
-    return Solution(problem, **fields)
+    return (UplinkSolution if problem.uplink else Solution)(problem, **fields)
 
 
 def _read_problem(root: tree.Group, version: int) -> Problem:
@@ -175,9 +187,11 @@ def _read_problem(root: tree.Group, version: int) -> Problem:
         if name in root and row.needs and row.needs not in root:
             pair = " and ".join(sorted([name, row.needs]))
             raise Refusal(f"it is truncated or damaged: it has only one of {pair}")
-    for stored, name in STORED_VALUES.items():
+    if uplink := "uplink" in root:
+        values["uplink"] = True
+    for stored, name in (_STORED_UPLINK if uplink else STORED_VALUES).items():
         if stored in root or name in ESSENTIAL:
-            own = [lengths[axis] for axis in VALUES[name]]
+            own = [lengths[axis] for axis in (UPLINK_VALUES if uplink else VALUES)[name]]
             dtype = np.complex128 if name in COMPLEX else np.float64
             values[name] = _read(root, stored, dtype, shape, own).reshape(size, math.prod(own))
     channel = _read(root, "channel", np.complex128, shape, [K, M]).reshape(size, K, M)

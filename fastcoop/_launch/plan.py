@@ -69,7 +69,9 @@ def shape_of(problem: Problem, size: int) -> Shape:
     """How the kernels should take these `size` problems."""
     _, K, M = problem.channel.shape
     subcarriers = problem.shape[-1] if problem.wideband else 0
-    shape = _plain_shape(K, M, size, subcarriers, problem.objective, problem.independent)
+    shape = _plain_shape(
+        K, M, size, subcarriers, problem.objective, problem.independent, problem.uplink
+    )
     admission = problem.priority is not None
     unusual = problem.priced or admission or problem.restricted
     if not unusual and problem.links is problem.channel_error is None:
@@ -101,7 +103,7 @@ def shape_of(problem: Problem, size: int) -> Shape:
 
 @lru_cache(maxsize=64)
 def _plain_shape(
-    K: int, M: int, size: int, subcarriers: int, objective: str, independent: bool
+    K: int, M: int, size: int, subcarriers: int, objective: str, independent: bool, uplink: bool
 ) -> Shape:
     return Shape(
         K=K,
@@ -111,7 +113,8 @@ def _plain_shape(
         task=_TASKS[objective],
         independent=independent,
         subcarriers=subcarriers,
-        covariance=builds_covariance(K, M, size),
+        covariance=builds_covariance(K, M, size) and not uplink,
+        uplink=uplink,
     )
 
 

@@ -16,7 +16,7 @@ from fastcoop._launch import plan, workspaces
 from fastcoop._launch.inputs import NOTHING, inputs_of, network_of, ranges_of
 from fastcoop._launch.results import Results
 from fastcoop._problem import units
-from fastcoop._problem.arguments import ARGUMENTS, VALUES
+from fastcoop._problem.arguments import ARGUMENTS
 from fastcoop._problem.checks import REAL, Array, plain_row
 from fastcoop._problem.problem import Problem
 
@@ -32,7 +32,8 @@ class Packing:
         self._problem, self._record = problem.replace(channel=None), record_columns(shape)
         self._matrices = {"channel": (K, M), "V": (M, K), "Q": (side, side)}
         self.values = {
-            name: tuple(problem.lengths[axis] for axis in VALUES[name]) for name in problem.given()
+            name: tuple(problem.lengths[axis] for axis in problem.axes[name])
+            for name in problem.given()
         }
         self.places = columns_of(
             {name: 2 * math.prod(own) for name, own in self._matrices.items()}

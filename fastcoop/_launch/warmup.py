@@ -39,6 +39,8 @@ def _fullest_shapes() -> Iterator[Shape]:
             )
             if not across:
                 yield shape._replace(has_serving=True)
+            if solving:
+                yield shape._replace(uplink=True, has_directions=not across, full=shape)
 
 
 def _compile(names: list[str]) -> None:

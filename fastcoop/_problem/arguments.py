@@ -194,6 +194,9 @@ ARGUMENTS = {
     "max_antenna_power": _limit("A limit on each antenna's power, with its compression noise", "M"),
     "max_group_power": _limit("A limit on each group's power", "G", needs="groups"),
     "groups": Argument(LABEL, "Each antenna's group, from 0", axes="G", needs="max_group_power"),
+    "max_user_power": _limit("In the uplink, a limit on each user's power", "K")._replace(
+        field="max_power", of_carrier=False
+    ),
     "wideband": Argument(
         FLAG,
         "Take the last batch axis as a carrier's subcarriers, whose sum the power limits hold for",
@@ -261,24 +264,42 @@ PER_ACCESS_POINT = {
 }
 """What a command or a sweep takes for each access point: the value that it is, and its labels."""
 
+UPLINK = ARGUMENTS | {
+    "noise": ARGUMENTS["noise"]._replace(
+        help="Each antenna's noise power, whose unit is that of the results", axes="M"
+    ),
+    "compression": Argument(
+        CHOICE,
+        "Whether a link is decoded with the help of the links before it",
+        default="wyner-ziv",
+        range=("wyner-ziv", "independent"),
+    ),
+    "serving": ARGUMENTS["serving"]._replace(help="Whether a user's combiner may use an antenna"),
+    "directions": ARGUMENTS["directions"]._replace(
+        help="User k's combiner is a multiple of column k; only powers and compression are chosen"
+    ),
+}
+"""The table as `fastcoop.uplink` reads it."""
+UPLINK_VALUES = VALUES | {"noise": "M", "max_power": "K"}
+
 
 def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def describe(name: str) -> str:
+def describe(name: str, table: Mapping[str, Argument] = ARGUMENTS) -> str:
     """An argument's help and unit, as a sentence."""
-    row = ARGUMENTS[name]
+    row = table[name]
     return f"{row.help}. It is {row.unit}." if row.unit else f"{row.help}."
 
 
-def documented(function: Any) -> Any:
+def documented(function: Any, table: Mapping[str, Argument] = ARGUMENTS) -> Any:
     """Add the table's text on each of a function's arguments to its docstring."""
     code, lines = function.__code__, [function.__doc__ or "", "    Args:"]
     for name in code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]:
-        if row := ARGUMENTS.get(name):
+        if row := table.get(name):
             axes = {VALUE: f"`({', '.join(['...', *row.axes])})`. ", LABEL: f"`({row.of_each},)`. "}
             choices = " or ".join(map(repr, row.range)) + ". " if row.kind == CHOICE else ""
-            lines.append(f"        {name}: {axes.get(row.kind, choices)}{describe(name)}")
+            lines.append(f"        {name}: {axes.get(row.kind, choices)}{describe(name, table)}")
     function.__doc__ = "\n".join(lines)
     return function

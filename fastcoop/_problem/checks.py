@@ -184,9 +184,9 @@ def tolerance(tol: Any) -> float:
     return float(tol)
 
 
-def setting(name: str, given: Mapping[str, Any]) -> Any:
+def setting(name: str, given: Mapping[str, Any], table: Mapping[str, Any] = ARGUMENTS) -> Any:
     """A plain argument, checked as its row of the table says, or its default."""
-    row = ARGUMENTS[name]
+    row = table[name]
     value = given.get(name, row.default)
     if value is row.default:
         return value

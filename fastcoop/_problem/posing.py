@@ -15,6 +15,7 @@ from fastcoop._problem.arguments import (
     MAX_MIN,
     POWER,
     TARGETS,
+    UPLINK,
     VALUES,
 )
 from fastcoop._problem.checks import Array
@@ -29,7 +30,7 @@ _BY_ACCESS_POINT = {
 
 
 def check_problem(
-    given: Mapping[str, Any], objective: str = POWER, borrow: bool = False
+    given: Mapping[str, Any], objective: str = POWER, borrow: bool = False, uplink: bool = False
 ) -> Problem:
     """Check and broadcast a call's arguments. Those that are not in the table are passed over.
 
@@ -53,12 +54,15 @@ def check_problem(
             labels[name] = checks.labels(name, given[name], M if axis == "M" else K, axis)
     wideband = checks.setting("wideband", given)
     problem = Problem(
-        **_broadcast(channel, _values(given, objective), labels, wideband),
+        **_broadcast(channel, _values(given, objective), labels, wideband, uplink),
         **labels,
-        independent=checks.setting("compression", given) == "independent",
+        independent=checks.setting("compression", given, UPLINK if uplink else ARGUMENTS)
+        == "independent",
         objective=objective,
         wideband=wideband,
     )
+    if uplink:
+        problem.uplink = True
     if labels:
         checks.refuse_conflicts(given, problem.set_up)
     check_units(problem, given.get("noise"))
@@ -89,7 +93,7 @@ def _values(given: Mapping[str, Any], objective: str) -> dict[str, Any]:
         named = " and ".join(targets) or "none"
         raise ValueError(f"give exactly one of sinr, sinr_db and rate; got {named}")
     values = {name: given[name] for name in targets} or {"weights": ARGUMENTS["weights"].default}
-    for name in VALUES:
+    for name in (*VALUES, "max_user_power"):
         value = given.get(name, ARGUMENTS[name].default)
         if name not in TARGETS and (value is not None or name in ESSENTIAL):
             values[name] = value
@@ -97,7 +101,7 @@ def _values(given: Mapping[str, Any], objective: str) -> dict[str, Any]:
 
 
 def _broadcast(
-    channel: Array, values: dict[str, Any], labels: dict[str, Array], wideband: bool
+    channel: Array, values: dict[str, Any], labels: dict[str, Array], wideband: bool, uplink: bool
 ) -> dict[str, Any]:
     """The fields of a `Problem` that have a row for each problem, and its shape."""
     K, M = channel.shape[-2:]
@@ -109,12 +113,12 @@ def _broadcast(
         )
     rows, arrays = {}, {}
     for name, value in values.items():
-        row = ARGUMENTS[name]
+        row = (UPLINK if uplink else ARGUMENTS)[name]
         field = row.field or name
         rows[field] = checks.plain_row(name, value, lengths.get(row.axes, -1))
         if rows[field] is None:
             of_carrier = wideband and row.of_carrier
-            array = _with_own_axis(name, value, channel, labels)
+            array = _with_own_axis(name, row.axes, value, channel, labels)
             arrays[field] = array[..., None, :] if of_carrier else array
             shape = _joined_shape(shape, name, arrays[field], channel, of_carrier)
     size, which = math.prod(shape), IN_ORDER
@@ -134,10 +138,12 @@ def _broadcast(
     return {"shape": shape, "channel": channel, "which": which, **rows}
 
 
-def _with_own_axis(name: str, value: Any, channel: Array, labels: dict[str, Array]) -> Array:
+def _with_own_axis(
+    name: str, axes: str, value: Any, channel: Array, labels: dict[str, Array]
+) -> Array:
     """A new array of the checked value, whose own axes are flattened into the last."""
     K, M = channel.shape[-2:]
-    axes, lengths = ARGUMENTS[name].axes, axis_lengths(K, M, labels)
+    lengths = axis_lengths(K, M, labels)
     array = np.asarray(checks.linear_sinr(name, checks.in_range(name, value)))
     if not array.ndim or (name == "noise" and array.shape == (1, 1)):  # as MATLAB holds a scalar
         return array.reshape(1)
@@ -170,6 +176,8 @@ def _wrong_length(
             f"Its shape must be {right}"
             + f". It looks transposed: pass {name}.swapaxes(-1, -2)" * transposed
         )
+    if name == "noise" and axis == "M":
+        hints.append("In the uplink, it has one entry for each antenna")
     if name == "channel_error" and value.shape[-1] == K and not transposed:
         hints.append(f"For one variance a user, pass {name}[..., None]")
     if (
@@ -215,6 +223,12 @@ def require_bounded(problem: Problem) -> None:
         axes = (-2, -1) if problem.wideband else -1
         if not problem.full("sinr").any(axis=axes).all():
             raise ValueError("weights are all 0: at least one user must have a positive weight")
+    if problem.uplink:
+        if total is None or ((total == np.inf) & (weights > 0.0)).any():
+            raise ValueError(
+                f"{problem.objective} needs a finite max_user_power for every user with a weight"
+            )
+        return
     if total is not None and total.size == 1 and 0.0 < total.item() < np.inf:
         return
     what = "SINR" if problem.objective == MAX_MIN else "sum rate"

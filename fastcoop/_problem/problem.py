@@ -7,7 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastcoop._problem import checks
-from fastcoop._problem.arguments import ARGUMENTS, LABELS, LIMITS, POWER, SHARED_LINKS, VALUES
+from fastcoop._problem.arguments import (
+    ARGUMENTS,
+    LABELS,
+    LIMITS,
+    POWER,
+    SHARED_LINKS,
+    UPLINK_VALUES,
+    VALUES,
+)
 from fastcoop._problem.checks import Array
 
 IN_ORDER = np.empty(0, np.int64)
@@ -28,6 +36,7 @@ class Problem:
     independent: bool
     objective: str = POWER  # Any other takes `sinr` as its weights.
     wideband: bool = False
+    uplink: bool = False  # Then `noise` is each antenna's, and `max_power` each user's.
 
     def __init__(self, **fields: Any) -> None:
         self.__dict__ = fields
@@ -47,6 +56,11 @@ class Problem:
     def set_up(self) -> tuple[str, ...]:
         """What an argument may be unable to join: see `Argument.refuses`."""
         return (self.objective, SHARED_LINKS) if self.shares_links else (self.objective,)
+
+    @property
+    def axes(self) -> Mapping[str, str]:
+        """Each value's own axes."""
+        return UPLINK_VALUES if self.uplink else VALUES
 
     @property
     def size(self) -> int:
@@ -92,7 +106,7 @@ class Problem:
             channel = self.channel[self.which] if len(self.which) else self.channel
             return channel.reshape(self.shape + channel.shape[1:])
         rows, lengths = getattr(self, name), self.lengths
-        tail = tuple([lengths[axis] for axis in VALUES[name]])
+        tail = tuple([lengths[axis] for axis in self.axes[name]])
         whole = self.size, math.prod(tail)
         rows = rows if rows.shape == whole else np.broadcast_to(rows, whole)
         return rows.reshape(self.shape + tail)

@@ -12,26 +12,30 @@ from fastcoop._problem.checks import Array, setting
 from fastcoop._problem.posing import check_problem, require_bounded
 from fastcoop._problem.problem import Problem
 from fastcoop._solution.solution import Solution
+from fastcoop._solution.uplink import UplinkSolution
 from fastcoop._tasks import shortcut
 
 
-def run(objective: str, given: Mapping[str, Any]) -> Solution:
+def run(objective: str, given: Mapping[str, Any], uplink: bool = False) -> Solution:
     """`given` holds a public call's arguments by name."""
-    kind = shortcut.kind_of(objective, given)
-    if kind and (solution := shortcut.solve(kind, given)) is not None:
+    kind, result = (
+        shortcut.kind_of(objective, given, uplink),
+        UplinkSolution if uplink else Solution,
+    )
+    if kind and (solution := shortcut.solve(kind, given, result)) is not None:
         return solution
-    problem = check_problem(given, objective, borrow=True)
+    problem = check_problem(given, objective, borrow=True, uplink=uplink)
     if objective != POWER:
         require_bounded(problem)
     options, threads = options_of(problem, given), setting("threads", given)
     if (
         kind
         and shortcut.prepare(kind, given, problem, options)
-        and (solution := shortcut.solve(kind, given)) is not None
+        and (solution := shortcut.solve(kind, given, result)) is not None
     ):
         return solution
-    warm = _warm_parts(given["warm_start"], problem)
-    return Solution._of(*solve_all(problem, options, warm, threads, given["progress"]))
+    warm = _warm_parts(given.get("warm_start"), problem)
+    return result._of(*solve_all(problem, options, warm, threads, given["progress"]))
 
 
 def options_of(problem: Problem, given: Mapping[str, Any]) -> Options:

@@ -28,23 +28,26 @@ _MOST_KINDS = 128  # of call that keep their stations
 
 # A list's pop and append are atomic, so there is no lock to be caught held by a fork.
 _idle: dict[tuple[Any, ...], list[Station]] = {}
-_settings_of: dict[str, Any] = {}
+_settings_of: dict[tuple[str, bool], Any] = {}
 
 
-def kind_of(objective: str, given: Mapping[str, Any]) -> tuple[Any, ...] | None:
+def kind_of(
+    objective: str, given: Mapping[str, Any], uplink: bool = False
+) -> tuple[Any, ...] | None:
     """None unless this is one problem's channel, and a cold start."""
     channel = given["channel"]
     if type(channel) is not np.ndarray or channel.ndim != 2 or channel.dtype.kind not in "cf":
         return None
-    if objective not in _WORST_STATUS or given["warm_start"] is not None or "priority" in given:
+    if objective not in _WORST_STATUS or given.get("warm_start") is not None or "priority" in given:
         return None
     path_loss = may_be_path_loss(channel)
     if path_loss and given["noise"] is UNIT_NOISE:
         return None
-    if objective not in _settings_of:
+    call = objective, uplink
+    if call not in _settings_of:
         plain = [n for n, row in ARGUMENTS.items() if n in given and row.kind not in (VALUE, LABEL)]
-        _settings_of[objective] = itemgetter(*plain)
-    settings = _settings_of[objective](given)
+        _settings_of[call] = itemgetter(*plain)
+    settings = _settings_of[call](given)
     capacity, (K, M) = given["capacity"], channel.shape
     if type(capacity) is np.ndarray:  # Unlimited links have a station of their own.
         capacity = (
@@ -53,7 +56,7 @@ def kind_of(objective: str, given: Mapping[str, Any]) -> tuple[Any, ...] | None:
     elif not isinstance(capacity, (float, int)):
         return None
     kind = (
-        objective,
+        call,
         channel.shape,
         path_loss,
         capacity == inf,
@@ -61,7 +64,7 @@ def kind_of(objective: str, given: Mapping[str, Any]) -> tuple[Any, ...] | None:
         *map(type, given.values()),
     )
     for name in LABELS:
-        if (labels := given[name]) is not None:
+        if (labels := given.get(name)) is not None:
             if type(labels) is not np.ndarray:
                 return None
             kind += labels.shape, labels.dtype, labels.tobytes()
@@ -89,7 +92,9 @@ def prepare(
     return True
 
 
-def solve(kind: tuple[Any, ...], given: Mapping[str, Any]) -> Solution | None:
+def solve(
+    kind: tuple[Any, ...], given: Mapping[str, Any], result: type[Solution]
+) -> Solution | None:
     """The solution, or None if the general way must be taken."""
     try:
         stations = _idle[kind]
@@ -98,6 +103,6 @@ def solve(kind: tuple[Any, ...], given: Mapping[str, Any]) -> Solution | None:
         return None
     status, solution = station.solve(given), None
     if status <= _WORST_STATUS[station.objective]:
-        solution = Solution._of_block(station.packing, station.block.copy(), STATUSES[status])
+        solution = result._of_block(station.packing, station.block.copy(), STATUSES[status])
     stations.append(station)
     return solution

@@ -1,5 +1,6 @@
 """Recheck a solution from the problem's definitions, in plain NumPy and without the kernels."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,13 @@ from numpy.typing import ArrayLike
 from fastcoop._problem.arguments import CONVEX, MAX_MIN, POWER, SUM_RATE
 from fastcoop._problem.checks import setting
 from fastcoop._problem.posing import check_problem
+from fastcoop._problem.uplink import dual_downlink
 
 from .checks import check
 from .chunk import Chunk, subcarriers_of
 from .claims import objective_of, read_claims
 from .report import CHECKS, Report
+from .uplink import check_uplink, read_uplink_claims
 
 __all__ = ["Report", "verify"]
 
@@ -49,8 +52,13 @@ def verify(
     `dropped` have no target. A wrong solution gives a `Report` that is not `ok`; only bad input
     raises.
     """
-    given = dict(locals())
-    targeted = not sinr is sinr_db is rate is None
+    return recheck(locals())
+
+
+def recheck(given: Mapping[str, Any], uplink: bool = False) -> Report:
+    """`given` holds the arguments of either `verify` by name."""
+    solution, weights = given["solution"], given["weights"]
+    targeted = not given["sinr"] is given["sinr_db"] is given["rate"] is None
     objective = objective_of(solution, targeted)
     if weights is not None and (targeted or objective == POWER):
         raise ValueError(
@@ -62,10 +70,10 @@ def verify(
             "a solution of maximize_sum_rate has no target: leave out sinr, sinr_db and rate, "
             "and pass its weights if it had any"
         )
-    problem = check_problem(given, POWER if targeted else objective)
+    problem = check_problem(given, POWER if targeted else objective, uplink=uplink)
     tol = setting("tol", given) or CONVEX.tol
     batch, n = problem.shape, problem.size
-    claimed = read_claims(solution, problem, objective)
+    claimed = (read_uplink_claims if uplink else read_claims)(solution, problem, objective)
     residuals = {name: np.empty(n) for name in CHECKS}
     N, side = subcarriers_of(problem), max(problem.lengths["K"], problem.lengths["M"])
     step = N * max(1, _CHUNK_ENTRIES // (N * side**2))
@@ -74,11 +82,18 @@ def verify(
         at = np.unravel_index(flat, batch) if batch else np.newaxis
         fields = {name: value[at] for name, value in claimed.items()}
         with np.errstate(all="ignore"):
-            chunk = Chunk.of(problem, flat)
+            chunk = (
+                Chunk.of(dual_downlink(problem.take(flat)), flat - start)
+                if uplink
+                else Chunk.of(problem, flat)
+            )
             if objective == MAX_MIN and targeted:
                 level = fields["min_sinr"][:, None]
                 chunk = chunk._replace(sinr=chunk.sinr / np.where(level > 0, level, 1))
-            found = check(chunk, fields, tol, objective)
+            if uplink:
+                found = check_uplink(problem.take(flat), chunk, fields, tol, objective)
+            else:
+                found = check(chunk, fields, tol, objective)
         for name, value in found.items():
             residuals[name][flat] = np.where(np.isnan(value), np.inf, value)
     return Report(**{k: v.reshape(batch) if batch else v.item() for k, v in residuals.items()})

@@ -43,7 +43,13 @@ def read_claims(solution: Any, problem: Problem, objective: str) -> dict[str, np
         "antenna_multiplier": np.broadcast_to(0.0, (*batch, lengths["M"])),
         "group_multiplier": np.broadcast_to(0.0, (*batch, lengths["G"])),
     }
-    for name, axes in (_REQUIRED | _REQUIRED_FOR[objective] | present).items():
+    return claimed | read_fields(solution, problem, _REQUIRED | _REQUIRED_FOR[objective] | present)
+
+
+def read_fields(solution: Any, problem: Problem, fields: dict[str, str]) -> dict[str, np.ndarray]:
+    """`fields` gives each one's own axes."""
+    batch, lengths, claimed = problem.shape, problem.lengths, {}
+    for name, axes in fields.items():
         claimed[name], shape = _field(solution, name), (*batch, *map(lengths.get, axes))
         if claimed[name].shape != shape:
             raise ValueError(

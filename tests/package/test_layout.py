@@ -21,6 +21,7 @@ LAYERS = [
     "precoders",
     "_evaluate",
     "_verify",
+    "uplink",
     "reference",
     "_files",
     "_export",

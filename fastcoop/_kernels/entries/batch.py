@@ -21,6 +21,7 @@ from .load import all_warm, load_problems, load_start, rows_alike, rows_of, tile
 from .records import in_record
 from .reduction import survives_expansion
 from .store import improves_record, store_designs, store_next_bases, store_proofs, store_start
+from .uplink import load_uplink, store_uplink
 
 _FEW_ANTENNAS = 32  # Longer rows would push the workspace out of the cache.
 _CARRIER_STEPS = 12.0
@@ -105,7 +106,10 @@ def _store(ws: Workspace) -> bool:
     sending = ws.status <= FEASIBLE
     if job(ws).fallback:
         sending = sending | fall_back(ws)
-    store_designs(ws, sending)
+    if ws.uplink:
+        store_uplink(ws, sending)
+    else:
+        store_designs(ws, sending)
     if ws.slot and ws.links and any_lane(ws.steps > 0.0):
         store_next_bases(ws)
     return any_lane(is_open | (ws.status == INVALID))
@@ -127,7 +131,10 @@ def solve_rows(ws: Workspace, begin: int, end: int, valid: bool, deadline: float
             share = deadline - (deadline - now()) * (end - after) / (end - first)
         if ws.kept_factors > 1:
             choose_factors(ws, first // stride)
-        load_problems(ws, first, after - 1)
+        if ws.uplink:
+            load_uplink(ws, first, after - 1)
+        else:
+            load_problems(ws, first, after - 1)
         _solve_loaded(ws, valid, share)
         if ws.lanes > 1 and end - begin > stride and (ws.reduced_from or ws.M) <= _FEW_ANTENNAS:
             _prefetch(ws, first, after)

@@ -20,8 +20,8 @@ class Inputs(NamedTuple):
     which: Array  # each problem's channel; empty if problem n has channel n
     sinr: Array  # the targets, or the weights
     capacity: Array
-    noise: Array
-    max_power: Array
+    noise: Array  # each user's, or in the uplink each antenna's
+    max_power: Array  # the total, or in the uplink each user's
     start: Array  # see `records.start_columns`; a row that begins with NaN is a cold start
 
 

@@ -209,7 +209,7 @@ def load_problems(ws: Workspace, first: int, last: int) -> None:
                 part.error[m, k] = error[k * M + order[m]]
         sinr, noise = spread(ws, asked.sinr, begin, end), spread(ws, asked.noise, begin, end)
         for k in range(K):
-            part.gamma[k], part.noise[k] = sinr[k], noise[k]
+            part.gamma[k], part.noise[k] = sinr[k], noise[0 if ws.uplink else k]
         for k in range(K if ws.task == SUM_RATE else 0):
             part.weights[k], part.gamma[k] = part.gamma[k], where(part.gamma[k] > 0.0, 1.0, 0.0)
         if ws.limits:

@@ -48,6 +48,7 @@ def record_columns(shape: Shape) -> dict[str, slice]:
         dict.fromkeys(SINGLE_NUMBERS, 1)
         | dict.fromkeys(("beta", "sinr", "point", "heard"), shape.K)
         | {"antenna_power": shape.M, "dropped": shape.K * shape.admission}
+        | {"user_power": shape.K * shape.uplink, "quantisation": shape.M * shape.uplink}
         | _of_limits(shape)
         | {f"design_{name}": n * (shape.links > 0) for name, n in _of_limits(shape).items()}
         | _of_links(shape)

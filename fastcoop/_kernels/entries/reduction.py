@@ -34,6 +34,7 @@ from ..method.hermitian import add_gram, adjoint_times, cholesky, times
 from ..method.rows import clear
 from ..method.scaling import LARGEST
 from ..method.shape import LEAST_POWER, users
+from ..method.user_limits import uplink
 
 _PANEL = 16  # antennas that are read at a time, to stay in the first-level cache
 _ALLOWED = 0.1 * SHORTFALL  # error in an SINR
@@ -47,12 +48,21 @@ _own = _part.storage(
 
 
 @kernel
+def _whiten_panel(ws: Workspace, first: int, n: int) -> None:
+    panel = _own(ws).panel
+    for m in range(n if ws.uplink else 0):
+        for j in span(0, ws.K, ws.cols):
+            panel[m, cols(j)] = panel[m, cols(j)] * uplink(ws).whitening[first + m]
+
+
+@kernel
 def _load_panel(ws: Workspace, H: ComplexRows, first: int) -> int:
     """Set `panel` to some rows of Hᴴ. Returns how many."""
     n, panel = min(_PANEL, ws.reduced_from - first), _own(ws).panel
     for k in range(ws.K):
         for m in range(n):
             panel[m, k] = conj(H[k * ws.reduced_from + first + m])
+    _whiten_panel(ws, first, n)
     return n
 
 
@@ -86,9 +96,14 @@ def reduce_channel(ws: Workspace, H: ComplexRows, tol: float) -> None:
 def survives_expansion(ws: Workspace) -> Mask:
     """Whether the design's SINRs will hold for the true channel.
 
-    The error leaks an amplitude of at most `inexact |h| sqrt(power)` to each user.
+    The error leaks an amplitude of at most `inexact |h| sqrt(power)` to each user. In the
+    uplink, it leaks that from each user to a combiner of unit length.
     """
     power, sound = 0.0, True
+    if ws.uplink:
+        for k in range(ws.K):
+            power = fma(_own(ws).gain[k], uplink(ws).power[k], power)
+        return ws.inexact * sqrt(power) <= _ALLOWED
     for m in range(ws.K):
         power += ws.sent[m]
     for k in range(ws.K):
@@ -112,6 +127,7 @@ def expand_beams(
             own.R[rows(i), cols(j)] = tile * (amplitude[cols(j)] * safety)
     for first in span(0, ws.reduced_from, _PANEL):
         n = _load_panel(ws, H, first)
+        _whiten_panel(ws, first, n)  # Once more, since a combiner takes the signal as it comes.
         for j in span(0, K, ws.cols):
             for m in span(0, n, ws.rows):
                 own.beams[rows(m), cols(j)] = times(own.panel, own.R, m, j, K)

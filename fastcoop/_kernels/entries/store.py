@@ -142,7 +142,7 @@ def store_proofs(ws: Workspace, is_open: Mask) -> None:
 
 
 @kernel
-def _store_bases(part: Workspace, row: ComplexRows, r: int, basis: int) -> None:
+def store_bases(part: Workspace, row: ComplexRows, r: int, basis: int) -> None:
     link = quantisers(part)
     for b in range(part.links):
         n = link.first[b + 1] - link.first[b]
@@ -156,7 +156,7 @@ def _store_bases(part: Workspace, row: ComplexRows, r: int, basis: int) -> None:
 @_links.shared
 def _store_links(ws: Workspace, part: Workspace) -> None:
     record, column = tile_rows(part, job(ws).record), in_record(ws)
-    _store_bases(part, record, column.r, column.basis)
+    store_bases(part, record, column.r, column.basis)
     for i in range(ws.limits):
         record[column.design_antenna_mu + i] = kept(ws).mu[ANSWER, i]
 
@@ -202,7 +202,7 @@ def store_next_bases(ws: Workspace) -> None:
     for t in range(ws.tiles):
         part, column = tile(ws, t), in_start(ws)
         start = tile_rows(part, job(ws).start)
-        _store_bases(part, start, column.r, column.basis)
+        store_bases(part, start, column.r, column.basis)
         for k in range(ws.K if start[column.q] > 0.0 else 0):
             start[column.q + k] = part.trial[k]
         for i in range(ws.limits):

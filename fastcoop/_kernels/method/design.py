@@ -43,7 +43,7 @@ _ROUNDING = 2e-15  # No round can take the relative error below this.
 _NEWTON_ROUNDS, _NEWTON_STALL = 100, 1e-6
 _FIXED_POINT_ROUNDS, _FIXED_POINT_STALL = 1_000_000, 1e-13
 _DEEPEST_NULL = 1e14  # Rounding the beams fills a null that is deeper than this.
-_WORST_EVALUATION = 1e-3  # With a larger relative margin, the directions are not those evaluated.
+WORST_EVALUATION = 1e-3  # With a larger relative margin, the directions are not those evaluated.
 
 _part = Part("design")
 _solving = Part("powers", lambda shape: shape.task != REBUILD)
@@ -100,7 +100,7 @@ def _representable(ws: Workspace) -> Mask:
     sound = (ws.priced_power < inf) & (own.disagreement <= SHORTFALL)
     for k in range(ws.K):
         sound = sound & (own.reach[k] <= _DEEPEST_NULL * ws.heard[k]) & (ws.x[k] >= 0.0)
-        sound = sound & (ws.margin[k] <= _WORST_EVALUATION * ws.image[k])
+        sound = sound & (ws.margin[k] <= WORST_EVALUATION * ws.image[k])
     return sound
 
 

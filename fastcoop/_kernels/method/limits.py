@@ -23,6 +23,7 @@ from ..machine import (
 from .carrier import counted, pooled, tile
 from .restriction import restrict_gains
 from .shape import REBUILD
+from .user_limits import price_users, scale_to_caps, usage_at
 
 EXCESS = 0.95e-9
 """The most by which a design may exceed a power limit, relative to it."""
@@ -91,6 +92,9 @@ def apply_prices(ws: Workspace) -> None:
         charge += where(ws.mu[i] > 0.0, ws.mu[i] * ws.limit[i], 0.0)
         priced = priced | (ws.mu[i] > 0.0)
     ws.charge = charge
+    if ws.uplink:
+        price_users(ws)
+        return
     for t in range(ws.tiles):
         part = tile(ws, t)
         part.priced = priced
@@ -119,7 +123,10 @@ def measure_usage(ws: Workspace) -> Value:
             part = tile(ws, t)
             total += counted(part, part.sent[m] + part.Qmm[m])
         ws.antenna_power[m] = pooled(ws, total)
-    to_limits(ws, ws.antenna_power, ws.usage)
+    if ws.uplink:
+        usage_at(ws, ws.q0, ws.usage)
+    else:
+        to_limits(ws, ws.antenna_power, ws.usage)
     ratio = 0.0
     for i in range(ws.limits + 1):
         ratio = maximum(ratio, where(ws.usage[i] == 0.0, 0.0, ws.usage[i] / ws.limit[i]))
@@ -150,6 +157,9 @@ def are_spread(ws: Workspace) -> Mask:
 @kernel
 def scale_to_budget(ws: Workspace, wanted: Mask) -> Value:
     """Where `wanted`, set q to `trial` scaled to `noise @ q = mu @ limit`. Returns that budget."""
+    if ws.capped:
+        scale_to_caps(ws, wanted)
+        return 1.0
     budget, spent = (ws.most + ws.charge) * SURPLUS, 0.0
     for t in range(ws.tiles):
         part = tile(ws, t)

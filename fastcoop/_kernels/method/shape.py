@@ -53,6 +53,8 @@ class Shape(NamedTuple):
     """The vectors of problems whose LU factors a workspace keeps from one slot to the next."""
     retry: bool = False
     """Whether only the problems that the user form has left open are solved."""
+    uplink: bool = False
+    """Whether q is itself the answer: see user_limits.py."""
     full: "Shape | None" = None
     """The problems' own shape, if this is that of their K x K reduction: see reduction.py."""
 
@@ -62,7 +64,9 @@ class Shape(NamedTuple):
 
     @property
     def limits(self) -> int:
-        """The limits that have prices: the antennas', then the groups'."""
+        """The limits that have prices: the antennas', then the groups', or else the users'."""
+        if self.uplink:
+            return self.K * (self.links > 0 and self.task != SUM_RATE)
         return self.antenna_limits + self.groups
 
     @property
@@ -154,7 +158,7 @@ class Shape(NamedTuple):
 
     @property
     def searches_prices(self) -> bool:
-        return self.limits > 0 and self.task in (LEAST_POWER, MAX_MIN)
+        return self.limits > 0 and self.task in (LEAST_POWER, MAX_MIN) and not self.uplink
 
 
 # The lengths of axes, for declaring arrays.

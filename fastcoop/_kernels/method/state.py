@@ -98,4 +98,7 @@ core.storage(
     bound=NUMBER,
     objective=NUMBER,  # the common SINR or the sum rate
     upper_bound=NUMBER,
+    # The uplink: see user_limits.py.
+    uplink=SIZE,
+    capped=INTEGER,  # whether each `noise * q` may reach 1, in place of a budget for their sum
 )

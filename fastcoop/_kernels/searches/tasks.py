@@ -9,11 +9,13 @@ from ..method.limits import clear_prices, spread_prices
 from ..method.rows import zero
 from ..method.shape import LEAST_POWER, MAX_MIN, REBUILD, SUM_RATE
 from ..method.state import UNDECIDED
+from ..method.user_limits import set_caps
 from .links.bases import split_equally
 from .links.bounds import cap_sum_rate
 from .links.search import solve_with_links
 from .objectives import maximize_min_sinr, minimize_power
 from .sum_rate.search import bound_sum_rate, maximize_sum_rate, start_evenly
+from .uplink import solve_uplink
 
 _ANY_GAP = 0.1  # A first design is to be compared with others by its power, so not any will do.
 
@@ -27,6 +29,8 @@ def start_cold(ws: Workspace, newton: bool) -> None:
     clear_prices(ws, True)
     if ws.task != LEAST_POWER:
         spread_prices(ws, True)
+        if ws.uplink:
+            set_caps(ws)
     for t in range(ws.tiles):
         part = tile(ws, t)
         zero(part, part.bookmark, ws.bookmark_length)
@@ -50,6 +54,8 @@ def solve_task(ws: Workspace, newton: bool, search: bool, first_design: bool, to
         return
     if ws.links:
         solve_with_links(ws, search, first_design, tol)
+    elif ws.uplink:
+        solve_uplink(ws, search, tol)
     elif ws.task == LEAST_POWER:
         gap = 1.0 if any_lane(ws.most < inf) else _ANY_GAP
         minimize_power(ws, newton, gap if first_design else tol)
@@ -58,6 +64,7 @@ def solve_task(ws: Workspace, newton: bool, search: bool, first_design: bool, to
     else:
         maximize_sum_rate(ws, search, tol)
     if ws.task == SUM_RATE:
-        bound_sum_rate(ws)
+        if not ws.uplink:
+            bound_sum_rate(ws)
         if ws.links:
             cap_sum_rate(ws)

@@ -7,14 +7,16 @@ from ...method import link_form
 from ...method.bound import forget_bound
 from ...method.carrier import reopen, tile
 from ...method.limits import apply_prices
-from ...method.shape import LEAST_POWER, MAX_MIN
+from ...method.shape import LEAST_POWER, MAX_MIN, SUM_RATE
 from ...method.state import FEASIBLE
 from ..objectives import maximize_min_sinr, minimize_power
 from ..sum_rate.gradient import evaluate_rate
 from ..sum_rate.search import maximize_sum_rate, settle_rate
+from ..uplink import solve_uplink
 from .kept import ANSWER, keep
 
 _TIGHT = 1e-7  # The gap of an exact solve.
+_SETTLING = 8.0  # steps that take the place of the downlink's design, in which q meets its limits
 
 _part = Part("link_answer", link_form.part.needed)
 answer = _part.storage(
@@ -38,7 +40,11 @@ def solve_for_bases(ws: Workspace, search: bool, steps: float) -> float:
         forget_bound(part, True)
         for k in range(ws.K):
             part.level[k] = 1.0
-    if ws.task == LEAST_POWER:
+    if ws.uplink:
+        spent, ws.step_limit = ws.steps + 1.0, ws.step_limit + _SETTLING * repeating
+        solve_uplink(ws, search, tol if ws.task == SUM_RATE else min(tol, _TIGHT))
+        ws.steps = spent if repeating else ws.steps
+    elif ws.task == LEAST_POWER:
         minimize_power(ws, True, min(tol, _TIGHT))
     elif ws.task == MAX_MIN:
         maximize_min_sinr(ws, min(tol, _TIGHT))

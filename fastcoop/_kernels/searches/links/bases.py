@@ -34,8 +34,9 @@ from ...method.shape import Shape, link_size, users
 from . import jacobi
 from .jacobi import Blocks
 
-DEAD_NATS = 1e-12
-"""A direction with no bits keeps this many nats, so that its `r` is finite."""
+# A direction with no bits keeps this many nats, so that its `r` is finite. In the uplink its noise
+# is r times its signal, and a dense Q must hold that beside the other directions'.
+_DEAD_NATS, _DEAD_UPLINK_NATS = 1e-12, 1e-6
 
 FEW_NATS = 1e-2
 """The ascent hardly turns a direction that has fewer."""
@@ -82,6 +83,12 @@ def has_idle_direction(ws: Workspace) -> bool:
 @kernel
 def nats_of(ws: Workspace, b: int) -> float:
     return math.log(2.0) * min(quantisers(ws).capacity[b], _MOST_BITS)
+
+
+@kernel
+def dead_nats(ws: Workspace, nats: float) -> float:
+    """What a direction with no bits keeps of its link's `nats`."""
+    return (_DEAD_UPLINK_NATS if ws.uplink else _DEAD_NATS) * min(nats, 1.0)
 
 
 @kernel
@@ -194,7 +201,7 @@ def _scatter(ws: Workspace, b: int) -> None:
     """Give link b its new basis, with columns of length 1, unless rounding has spoilt it."""
     link, own = quantisers(ws), _own(ws)
     first, N, n, finite = link.first[b], link.link_size, int(own.size[b]), True
-    least, spent = DEAD_NATS * min(own.nats[b], 1.0), 0.0
+    least, spent = dead_nats(ws, own.nats[b]), 0.0
     for j in range(n):
         length = 0.0
         for i in range(n):

@@ -26,7 +26,7 @@ from ...method.link_form import quantisers
 from ...method.rows import complex_dot, zero
 from ...method.shape import antennas, link_size, users
 from ..ascent import slope
-from .bases import DEAD_NATS, FEW_NATS, is_shared, nats_of
+from .bases import FEW_NATS, dead_nats, is_shared, nats_of
 
 _LEAST_WORTH = (
     1e-4  # of a nat on every link, in the preconditioner. Wide links stay where they are.
@@ -116,7 +116,7 @@ def _share_out(ws: Workspace, first: int, n: int, nats: float) -> None:
     link, own, move, total = quantisers(ws), _own(ws), slope(ws).move, 0.0
     for m in range(first, first + n):
         at, root = _at(ws, m, m - first), sqrt(own.nats[m])
-        moved = max(abs(root + move[at]), sqrt(DEAD_NATS * min(nats, 1.0)))
+        moved = max(abs(root + move[at]), sqrt(dead_nats(ws, nats)))
         move[at], link.r[m], total = moved - root, moved * moved, total + moved * moved
     for m in range(first, first + n):
         link.r[m] = 1.0 / expm1(link.r[m] * (nats / total))

@@ -17,6 +17,7 @@ from ...method.newton import FIRST_SLACK, advance, examine
 from ...method.rows import copy, inner
 from ...method.shape import LEAST_POWER, MAX_MIN, SUM_RATE
 from ...method.stopping import interrupted, start_clock
+from ...method.user_limits import scaled_level
 from .. import ascent
 from ..max_min.level import aimed_level, examine_level, fitted_level
 from ..powers import design_for_level
@@ -113,6 +114,8 @@ def _merit(ws: Workspace, value: float) -> float:
     if value == -inf or not has_prices(ws):
         return value
     strain, task = measure_usage(ws), _own(ws).task
+    if ws.uplink and (task != LEAST_POWER or strain > 1.0):  # No prices can mend its design later.
+        return scaled_level(ws, 1.0 / strain) if task == MAX_MIN else -inf
     if task != LEAST_POWER:
         return fitted_level(ws, 1.0 / strain) if task == MAX_MIN else fitted_rate(ws)
     for i in range(ws.limits):

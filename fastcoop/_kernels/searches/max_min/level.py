@@ -28,7 +28,7 @@ from ...method.design import ACCURACY, ROUNDING_GAP, SHORTFALL
 from ...method.limits import scale_to_budget
 from ...method.linearise import linearise, retarget
 from ...method.rows import copy, copy_where, inner
-from ...method.shape import users
+from ...method.shape import MAX_MIN, users
 from ...method.state import FEASIBLE, OPTIMAL, UNDECIDED
 from ...method.stopping import interrupted, start_clock
 from ...method.system import factor, solve_dual
@@ -38,9 +38,10 @@ _PERRON_ROUNDS = 12  # Each is a factorisation, and they converge quadratically.
 _PERRON_SHARE = 0.01  # of the squared spread of q / I(q): the evaluation is no more exact.
 _PERRON_ROUNDING = 1e-13  # The level keeps this far under the Perron root's, so that it can be met.
 _ESTIMATE_ERROR = 0.1  # The most that an estimated J is trusted to be off by.
-_PROOF_ROUNDING = 1.0 + 1e-11  # on the upper bound, for the rounding of `beta`
+PROOF_ROUNDING = 1.0 + 1e-11  # on the upper bound, for the rounding of `beta`
 
 _part = Part("max_min", lambda shape: shape.balances)
+_capped = Part("capped_level", lambda shape: shape.uplink and shape.task == MAX_MIN)
 _own = _part.storage(
     perron=reals(users),
     next_perron=reals(users),
@@ -50,6 +51,17 @@ _own = _part.storage(
     aimed=NUMBER,  # the one that their design aims at
     rounding=NUMBER,  # the largest relative margin
 )
+
+
+@kernel
+def _binding(ws: Workspace) -> tuple[Value, Value]:
+    """Under caps, `noise` counts only the user whose cap the next vector would reach first."""
+    own, spent, pull = _own(ws), 0.0, 0.0
+    for k in range(ws.K):
+        own_spent, own_pull = ws.noise[k] * own.next_perron[k], ws.noise[k] * own.response[k]
+        first = own_spent * (1.0 - pull) > spent * (1.0 - own_pull)
+        spent, pull = where(first, own_spent, spent), where(first, own_pull, pull)
+    return spent, pull
 
 
 @kernel
@@ -74,6 +86,8 @@ def _perron(ws: Workspace, alive: Mask, budget: Value, root: Value, goal: Value)
             spent += counted(part, inner(part.noise, own.next_perron, K))
             pull += counted(part, inner(part.noise, own.response, K))
         spent, pull = pooled(ws, spent), pooled(ws, pull)
+        if ws.capped:
+            spent, pull = _binding(ws)
         alive = alive & (pull < budget) & (spent > 0.0)
         share = spent / (budget - pull)
         least, most = inf, 0.0
@@ -94,6 +108,15 @@ def _perron(ws: Workspace, alive: Mask, budget: Value, root: Value, goal: Value)
         if not any_lane(alive):
             break
     return root
+
+
+@_capped.shared
+def step_under_caps(ws: Workspace, stepping: Mask, low: Value, high: Value) -> None:
+    """Move `trial` to the Perron vector, given the least and the largest entry of `q / I(q)`."""
+    spread = minimum(high / low - 1.0, 1.0)
+    goal = maximum(_PERRON_SHARE * spread * spread, _PERRON_ROUNDING)
+    _perron(ws, stepping, 1.0, 1.0 / low, goal)
+    copy_where(stepping, _own(ws).perron, ws.trial, ws.K)
 
 
 @kernel
@@ -193,7 +216,7 @@ def fitted_level(ws: Workspace, scale: Value) -> Value:
 def conclude_level(ws: Workspace, alive: Mask, tol: float) -> None:
     """Scale the design to the limits, and settle its level, its proof and the status."""
     sound = fill_the_limits(ws, alive)
-    level, upper = fitted_level(ws, 1.0), ws.upper_bound * _PROOF_ROUNDING
+    level, upper = fitted_level(ws, 1.0), ws.upper_bound * PROOF_ROUNDING
     # A design above the upper bound, by more than an SINR may be off, shows that rounding has won.
     sound = sound & (level > 0.0) & (level <= upper * (1.0 + SHORTFALL))
     close = level >= upper * (1.0 - where(ws.cut_short, tol, max(tol, ROUNDING_GAP)))

@@ -22,6 +22,7 @@ from ...machine import (
 )
 from ...method.limits import can_bind, to_limits
 from ...method.shape import antennas, limits_and_total
+from ...method.user_limits import usage_at
 
 _FIRST_EXPONENT, _SMALLEST_EXPONENT, _LARGEST_EXPONENT, _EXPONENT_GROWTH = 0.5, 0.1, 3.0, 1.3
 _LARGEST_LOG_STEP = 1.0  # The exponent grew on small excesses, and must not meet a large one whole.
@@ -60,7 +61,10 @@ def reprice(ws: Workspace, wanted: Mask, spending: bool, aim: float) -> None:
     n, own, (exponents, excesses) = ws.limits, _own(ws), _history(ws)
     for m in range(ws.M):
         own.priced_power[m] = ws.w[m] * ws.antenna_power[m]
-    to_limits(ws, own.priced_power, own.priced_usage)
+    if ws.uplink:
+        usage_at(ws, ws.noise, own.priced_usage)
+    else:
+        to_limits(ws, own.priced_power, own.priced_usage)
     scale, dearest = ((ws.most + ws.charge) / own.priced_usage[n] if spending else 1.0) / aim, 0.0
     for i in range(n + 1):
         excess = log(maximum(scale * ws.usage[i] / ws.limit[i], _LEAST_USE))

@@ -18,6 +18,7 @@ from ..ascent import slope
 
 _FAINTEST = 1e-8  # A user who is off keeps this SINR, or share of the budget, and so can come back.
 _OFF = 100.0  # Up to this multiple of that, it gets no beam.
+_AT_CAP = 1.0 - 1e-9  # of its cap: a user who takes this much and would take more is held still.
 
 _part = Part("rate_gradient", lambda shape: shape.task == SUM_RATE and shape.variables > 0)
 _own = _part.storage(**dict.fromkeys(("sinr", "unit", "least"), reals(users)))
@@ -41,7 +42,7 @@ def evaluate_rate(ws: Workspace) -> float:
         retarget(part)
     for t in range(ws.tiles):
         part = tile(ws, t)
-        scale_design(part, True, budget / priced_power)
+        scale_design(part, True, 1.0 if ws.capped else budget / priced_power)
         part.usable, rate = True, rate if part.sound else -inf
     return rate
 
@@ -50,7 +51,7 @@ def evaluate_rate(ws: Workspace) -> float:
 def find_rate_gradient(ws: Workspace, scale: float) -> None:
     """Set the last K entries of every tile's slope, times `scale`."""
     first, spent = ws.variables - ws.K, 0.0
-    for t in range(ws.tiles):
+    for t in range(0 if ws.capped else ws.tiles):
         spent += tile(ws, t).priced_power / (ws.most + ws.charge)
     for t in range(ws.tiles):
         part = tile(ws, t)
@@ -59,6 +60,8 @@ def find_rate_gradient(ws: Workspace, scale: float) -> None:
                 sinr, x = _own(part).sinr[k], part.x[k]
                 unit = _own(part).unit[k] = sqrt(sinr / (1.0 + sinr))
                 surplus = 1.0 - (part.heard[k] + (spent - 1.0) * part.noise[k]) / x
+                if ws.capped and surplus > 0.0 and part.noise[k] * part.q[k] > _AT_CAP:
+                    continue
                 worth = scale * x * part.q[k] / (unit * unit)
                 slope(part).gradient[first + k] = 2.0 * worth * unit * surplus
                 curvature = worth * (4.0 * unit * unit + 2.0 * abs(surplus) + 0.2)
@@ -72,5 +75,6 @@ def move_users(ws: Workspace) -> None:
     for k in range(ws.K):
         if ws.gamma[k] > 0.0:
             factor = abs(1.0 + move[first + k] / own.unit[k])
+            factor = min(factor, 1.0 / sqrt(ws.noise[k] * ws.trial[k])) if ws.capped else factor
             move[first + k] = (factor - 1.0) * own.unit[k]
             ws.trial[k] = max(ws.trial[k] * factor * factor, own.least[k])

@@ -90,7 +90,8 @@ def maximize_sum_rate(ws: Workspace, search: bool, tol: float) -> None:
         recall(ws, searching, True)
     climb(ws, searching, repricing, tol, 0.0, rough)
     ws.cut_short |= unfinished
-    _conclude(ws, alive, repricing)
+    if not ws.uplink:
+        _conclude(ws, alive, repricing)
 
 
 @_part.shared
@@ -102,6 +103,7 @@ def bound_sum_rate(ws: Workspace) -> None:
 
 @_part.shared
 def start_evenly(ws: Workspace) -> None:
-    """Set one tile's `trial` so that the users share the budget by their weights."""
+    """Set one tile's `trial` so that the users share the budget by their weights, or are capped."""
     for k in range(ws.K):
-        ws.trial[k] = where(ws.gamma[k] > 0.0, ws.weights[k] / ws.noise[k], 1.0)
+        share = where(ws.capped != 0, 1.0, ws.weights[k])
+        ws.trial[k] = where(ws.gamma[k] > 0.0, share / ws.noise[k], 1.0)

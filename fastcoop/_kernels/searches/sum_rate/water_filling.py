@@ -19,6 +19,7 @@ from ...machine import (
     log1p,
     magnitude,
     maximum,
+    minimum,
     negate,
     pack,
     reals,
@@ -164,7 +165,13 @@ def ascend(ws: Workspace, wanted: Mask, budget: Value, rate: Value) -> Value:
     K, worth = ws.K, 0.0
     for t in range(ws.tiles):
         worth += _assess_taxes(tile(ws, t))
-    _, spent = _pour(ws, wanted, budget, pooled(ws, worth) / budget, _ROUGH_LEVEL)
+    if ws.capped:  # There is no water level, but a user who harms nobody needs some price.
+        _fill_to(ws, OFF * worth, 0.0)
+        for k in range(K):
+            _own(ws).target[k] = minimum(_own(ws).target[k], 1.0 / ws.noise[k])
+        spent = budget
+    else:
+        _, spent = _pour(ws, wanted, budget, pooled(ws, worth) / budget, _ROUGH_LEVEL)
     scale = budget / spent
     for t in range(ws.tiles):
         part = tile(ws, t)

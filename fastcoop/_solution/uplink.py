@@ -1,0 +1,121 @@
+"""The result of a solve of the uplink."""
+
+from functools import cached_property
+from typing import Any, NoReturn, Self
+
+import numpy as np
+
+from fastcoop._launch.results import square_matrices
+from fastcoop._launch.single import Packing
+from fastcoop._problem.arguments import MAX_MIN, POWER
+from fastcoop._problem.checks import Array
+from fastcoop._problem.problem import Problem
+from fastcoop._solution import links
+from fastcoop._solution.solution import FIELDS, Solution
+from fastcoop._solution.status import Status
+
+_SHARED = """status converged power lower_bound gap iterations sinr rate sum_rate served min_sinr
+    upper_bound quantization_cov fronthaul_rate link_basis link_bits"""
+UPLINK_FIELDS = {name: FIELDS[name] for name in _SHARED.split()} | {
+    "user_power": ("K", np.float64),
+    "combiners": ("KM", np.complex128),
+    "quantization_noise": ("M", np.float64),
+    "power_floor": ("K", np.float64),
+}
+_INSTEAD = {"beamformers": "combiners", "antenna_power": "user_power", "beta": "power_floor"}
+
+
+class UplinkSolution(Solution):
+    """The designs and proofs for one uplink problem or a batch; docs/uplink.md lists the fields.
+
+    It prints, indexes, pickles and saves as a `fastcoop.Solution` does.
+    """
+
+    __module__ = "fastcoop.uplink"
+
+    @classmethod
+    def _of_block(cls, packing: Packing, block: Array, status: Status) -> Self:
+        solution = object.__new__(cls)
+        fields = solution.__dict__
+        fields["_block"], fields["status"] = (packing, block), status
+        fields["power"] = block.item(packing.power)
+        return solution
+
+    def _start(self, problem: Problem) -> NoReturn:
+        raise TypeError("warm_start is a solution of the uplink, and cannot start the downlink")
+
+    def sensitivity(self) -> NoReturn:
+        raise TypeError("a solution of the uplink has no sensitivities")
+
+    @cached_property
+    def user_power(self) -> Array:
+        """Each user's transmit power; NaN with no design."""
+        return self._column("user_power")
+
+    @cached_property
+    def combiners(self) -> Array:
+        """`combiners[k] @ quantised` is user k's symbol, of power 1, plus interference and noise."""
+        return self._batched(self._results.arrays.V).swapaxes(-1, -2)
+
+    @cached_property
+    def quantization_noise(self) -> Array:
+        """The diagonal of `quantization_cov`, which is all of it unless links are shared."""
+        if self._problem.shares_links:
+            return np.einsum("...mm->...m", self.quantization_cov).real.copy()
+        return self._column("quantisation") * self._problem.full("noise")
+
+    @cached_property
+    def quantization_cov(self) -> Array:
+        """The covariance of the noise that the links add, which is 0 on a link that is off."""
+        problem, M = self._problem, self._problem.lengths["M"]
+        Q = self._batched(square_matrices("quantization_cov", problem.size, M))
+        if problem.shares_links:
+            bases = self._batched(links.basis(problem, self._results))
+            deviation, root = np.sqrt(self._column("quantisation")), np.sqrt(problem.full("noise"))
+            for link in np.unique(problem.links):
+                own = np.flatnonzero(problem.links == link)
+                factor = np.linalg.inv(bases[..., own[:, None], own]).swapaxes(-1, -2)
+                factor = root[..., own, None] * factor * deviation[..., None, own]
+                Q[..., own[:, None], own] = factor @ factor.conj().swapaxes(-1, -2)
+        else:
+            Q[..., range(M), range(M)] = self.quantization_noise
+        Q[~np.asarray(self.feasible)] = np.nan
+        return Q
+
+    @cached_property
+    def fronthaul_rate(self) -> Array:
+        """The bits that each link carries. The design fills every link that has an antenna."""
+        used = np.bincount(self._problem.link_of_antenna) > 0
+        rate = np.where(used, self._problem.full("capacity"), 0.0)
+        return np.where(np.asarray(self.feasible)[..., None], rate, np.nan)
+
+    @cached_property
+    def link_basis(self) -> Array:
+        """The links quantise the entries of `link_basis.T @ received` one by one."""
+        basis = Solution.link_basis.build(self)
+        if not self._problem.shares_links:
+            return basis
+        basis = basis / np.sqrt(self._problem.full("noise"))[..., None]
+        return basis * (1.0 / np.linalg.norm(basis, axis=-2, keepdims=True))
+
+    @cached_property
+    def power_floor(self) -> Array:
+        """The proof: for its target, or for `upper_bound` times its weight, a user needs this much."""
+        beta, target = self._column("beta"), self._problem.full("sinr")
+        if self._problem.objective != POWER:
+            level = np.asarray(self.upper_bound) * (self._problem.objective == MAX_MIN)
+            target = target * np.where(level < np.inf, level, 0.0)[..., None]
+        unreached = (np.asarray(self.lower_bound) == np.inf)[..., None] & (beta > 0.0)
+        return np.where(unreached, np.inf, beta * target)
+
+
+def _absent(name: str) -> Any:
+    def refuse(solution: UplinkSolution) -> NoReturn:
+        instead = f": see {_INSTEAD[name]}" if name in _INSTEAD else ""
+        raise AttributeError(f"a solution of the uplink has no {name}{instead}")
+
+    return property(refuse)
+
+
+for _name in FIELDS.keys() - UPLINK_FIELDS.keys() - {"dropped"}:
+    setattr(UplinkSolution, _name, _absent(_name))
