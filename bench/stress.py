@@ -122,27 +122,22 @@ def _batches(family: str, count: int, size: int, args: argparse.Namespace) -> It
         yield _solve_batch(family, seed, min(size, count - start), compression)
 
 
-def _run(name: str, args: argparse.Namespace) -> list[str]:
-    """Print a suite's table as it grows. Returns its faults."""
+def _run(name: str, args: argparse.Namespace) -> Tally:
+    """Print a suite's table as it grows. Returns its total."""
     suite = SUITES[name]
     chosen = [family for family in suite.families if re.search(args.family or "", family)]
     if not chosen:
-        return []
+        return Tally()
     each, began = -(-(args.count or suite.count) // len(chosen)), time.perf_counter()
     print(f"## {name}\n\n{markdown.table(HEAD, [])}")
-    rows, total = [], Tally()
+    total = Tally()
     for family in chosen:
         tally = sum(_batches(family, each, suite.batch, args), Tally())
-        rows.append(tally.row(f"`{family}`"))
         total += tally
-        print(markdown.line(rows[-1]), flush=True)
+        print(markdown.line(tally.row(f"`{family}`")), flush=True)
     print(markdown.line(total.row("all")), end="\n\n")
     print(f"({name} took {time.perf_counter() - began:.0f} s)\n", file=sys.stderr)
-    if args.write:
-        table = markdown.table(HEAD, [*rows, total.row("all")])
-        command = f"bench.stress {name}" + (f" --count {args.count}" if args.count else "")
-        markdown.write_block(f"stress-{name}", f"{table}\n\n{markdown.provenance(command)}")
-    return total.faults
+    return total
 
 
 def _arguments() -> argparse.Namespace:
@@ -155,13 +150,13 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("--form", choices=("antenna", "user"), help="by default chosen by shape")
     parser.add_argument("--write", action="store_true", help="update the docs in place")
     args = parser.parse_args()
+    if args.write and (args.suites or args.seed or args.family or args.compression or args.form):
+        parser.error("--write records every suite, so it goes only with --count")
     args.suites = args.suites or list(SUITES)
     if unknown := set(args.suites) - set(SUITES):
         parser.error(f"no suite {unknown.pop()!r}: choose from {', '.join(SUITES)}")
     if (args.count is not None and args.count < 1) or args.seed < 0:
         parser.error("--count must be at least 1, and --seed at least 0")
-    if args.write and (args.seed or args.family or args.compression or args.form):
-        parser.error("--write records whole suites, so it goes only with --count")
     names = [family for name in args.suites for family in SUITES[name].families]
     try:
         if not any(re.search(args.family or "", name) for name in names):
@@ -175,7 +170,12 @@ def main() -> int:
     args = _arguments()
     if args.form:
         plan.choose_form = lambda K, M: args.form == "user"
-    faults = [fault for name in args.suites for fault in _run(name, args)]
+    totals = {name: _run(name, args) for name in args.suites}
+    if args.write:
+        rows = [total.row(f"`{name}`") for name, total in totals.items()]
+        source = markdown.provenance("bench.stress" + f" --count {args.count}" * bool(args.count))
+        markdown.write_block("stress", f"{markdown.table(('suite', *HEAD[1:]), rows)}\n\n{source}")
+    faults = [fault for total in totals.values() for fault in total.faults]
     if faults:
         print(f"{len(faults)} problems failed. Some of them, as tests/support draws them:")
         print(*faults[:: -(-len(faults) // FAULTS_SHOWN)], sep="\n")

@@ -1,4 +1,4 @@
-"""Certified minimum-power beamforming and fronthaul compression."""
+"""Fast, certified beamforming, power control and fronthaul compression."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from . import reference as reference
     from . import scenarios as scenarios
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _stand_in_for_old_modules()
 

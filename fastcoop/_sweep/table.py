@@ -75,8 +75,8 @@ def format_table(result: Summary) -> str:
     if compared:
         lines.append("max error: relative to newton's power, on the worst draw.")
         lines.append("disagree: draws that this method and newton differ in calling feasible.")
-    lines.append("Time is per problem, on one thread, without compilation:")
-    lines += [f"  {method}: {METHODS[method].timed}" for method in result.methods]
+    lines.append(f"Time is for {METHODS['batch'].timed}, on one thread, without compilation.")
+    lines += [f"Time of {name}: {METHODS[name].timed}." for name in result.methods[1:]]
     return "\n".join(lines)
 
 

@@ -11,7 +11,7 @@ import pytest
 from packaging.requirements import Requirement
 
 ROOT = Path(__file__).resolve().parents[2]
-FOLDERS = ("fastcoop", "tests", "docs", "bench")
+FOLDERS = ("fastcoop", "tests", "docs", "examples", "bench")
 
 
 @pytest.fixture(scope="module")
