@@ -60,7 +60,7 @@ def _measure(section: str, write: bool) -> str:
         figure.draw(path)
         return f"Drawn in {path}"
     text = f"{TABLES[section]()}\n\n{markdown.provenance(f'bench {section}')}"
-    if write:
+    if write and section != "cliffs":  # The manual does not hold that table.
         markdown.write_block(section, text)
     return text
 
