@@ -53,7 +53,7 @@ def ranges_of(places: Mapping[str, slice], suspect: Callable[[str], float]) -> A
         allowed = ARGUMENTS[name].range or FINITE
         row[ranges.FIRST], row[ranges.END] = place.start, place.stop
         row[ranges.LOWEST], row[ranges.HIGHEST] = allowed.lowest, allowed.highest
-        row[ranges.SUSPECT], row[ranges.FLAGS] = suspect(name), allowed.whole
+        row[ranges.SUSPECT], row[ranges.WHOLE] = suspect(name), allowed.whole
     return table
 
 

@@ -8,14 +8,15 @@ from ..machine.prefetch import prefetch_rows
 from ..machine.workspace import assign, attach_across, attach_inside
 from ..method.carrier import pooled_any, tile
 from ..method.limits import has_prices
-from ..method.scaling import prepare
+from ..method.streams import member
+from .users import user_of
 from ..method.shape import LEAST_POWER, REBUILD, SUM_RATE
 from ..method.state import FEASIBLE, INVALID, UNDECIDED
 from ..method.system import choose_factors
 from ..searches.admission.search import admit
 from ..searches.admission.trials import choice, keep_problem
 from ..searches.max_min.fallback import fall_back
-from ..searches.tasks import solve_task, start_cold
+from ..searches.tasks import prepare_tiles, solve_task, start_cold
 from .job import Inputs, Network, Options, Outputs, job
 from .load import all_warm, load_problems, load_start, rows_alike, rows_of, tile_rows
 from .records import in_record
@@ -36,7 +37,8 @@ _admission = Part("batch_admission", lambda shape: shape.admission)
 def _prepare_admission(ws: Workspace, part: Workspace) -> None:
     priority = tile_rows(part, job(ws).priority)
     for k in range(ws.K):
-        choice(part).priority[k] = priority[k]
+        first = not ws.user_size or member(part, user_of(ws, k), 0) == k
+        choice(part).priority[k] = priority[user_of(ws, k)] if first else -inf
     keep_problem(part)
 
 
@@ -68,13 +70,13 @@ def _solve_loaded(ws: Workspace, valid: bool, deadline: float) -> None:
     newton, (tol, steps) = job(ws).newton != 0, _options(ws)
     warm = given(job(ws).start) and not job(ws).retry
     if ws.slot and ws.pooling and ws.task == SUM_RATE and not job(ws).max_iter and all_warm(ws):
-        steps = steps if ws.links else _CARRIER_STEPS
+        steps = steps if ws.variables else _CARRIER_STEPS
     spent = job(ws).record[rows_of(ws).first, in_record(ws).steps] if job(ws).retry else 0.0
+    for t in range(ws.tiles if job(ws).admission else 0):
+        _prepare_admission(ws, tile(ws, t))
+    prepare_tiles(ws)
     for t in range(ws.tiles):
         part = tile(ws, t)
-        if job(ws).admission:
-            _prepare_admission(ws, part)
-        prepare(part)
         part.steps, part.step_limit, part.deadline = spent, steps, deadline
         if ws.task != LEAST_POWER:  # It needs a limit on the power.
             unbounded = (part.status == UNDECIDED) & (
@@ -94,7 +96,7 @@ def _solve_loaded(ws: Workspace, valid: bool, deadline: float) -> None:
 @kernel
 def _store(ws: Workspace) -> bool:
     """Returns whether any problem is invalid, or awaits a retry."""
-    unproven = (ws.status == UNDECIDED) | ((ws.status == FEASIBLE) & (ws.task != SUM_RATE))
+    unproven = (ws.status == UNDECIDED) | ((ws.status == FEASIBLE) & (ws.is_local == 0))
     has_recourse = job(ws).may_retry != 0 or ws.reduced_from != 0
     is_open = unproven & negate(ws.cut_short) & (ws.steps < ws.step_limit) & has_recourse
     for t in range(ws.tiles if ws.reduced_from else 0):
@@ -110,7 +112,7 @@ def _store(ws: Workspace) -> bool:
         store_uplink(ws, sending)
     else:
         store_designs(ws, sending)
-    if ws.slot and ws.links and any_lane(ws.steps > 0.0):
+    if ws.slot and ws.variables and any_lane(ws.steps > 0.0):
         store_next_bases(ws)
     return any_lane(is_open | (ws.status == INVALID))
 

@@ -34,6 +34,8 @@ class Network(NamedTuple):
     serving: Array
     directions: Array
     priority: Array
+    streams: Array
+    user: Array  # each row's column of the users' values
     group: Array  # each column's column of `max_group_power`
     # For each antenna, in the order of compression:
     order: Array  # its column
@@ -58,7 +60,7 @@ class Outputs(NamedTuple):
     Q: Array
 
 
-_COMPLEX, _WHOLE = ("channel", "directions", "V", "Q"), ("which", "order", "link", "group")
+_COMPLEX, _WHOLE = ("channel", "directions", "V", "Q"), ("which", "order", "link", "group", "user")
 
 job = Part("job").storage(
     **{

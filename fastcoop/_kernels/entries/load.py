@@ -26,12 +26,14 @@ from ..method.carrier import pooled_any, tile
 from ..method.limits import can_bind, has_prices, to_limits
 from ..method.link_form import quantisers
 from ..method.restriction import restriction
-from ..method.shape import LEAST_POWER, REBUILD, SUM_RATE, antennas
+from ..method.shape import LEAST_POWER, MAX_MIN, REBUILD, SUM_RATE, antennas
+from ..method.state import UNDECIDED
 from ..method.system import has_kept_factors, keep_factors
 from ..searches.links.bases import is_shared, nats_of
 from .job import job
 from .records import in_start
 from .reduction import reduce_channel
+from .users import load_streams, load_users, user_of
 
 MOST_BITS = 100.0  # A wider finite link is used at this rate, so that omega cannot underflow.
 
@@ -142,7 +144,7 @@ def _load_restriction(ws: Workspace, part: Workspace) -> None:
         for m in range(M):
             column = part.order[m]
             allowed = rows_of(part).on[m] > 0.0
-            allowed &= not given(asked.serving) or asked.serving[n, k * M + column] > 0.0
+            allowed &= not given(asked.serving) or asked.serving[n, user_of(ws, k) * M + column] > 0.0
             if ws.has_directions:
                 entry = asked.directions[n, column * K + k] if allowed else 0j
                 own.given[m, k], allowed = entry, entry != 0.0
@@ -209,7 +211,7 @@ def load_problems(ws: Workspace, first: int, last: int) -> None:
                 part.error[m, k] = error[k * M + order[m]]
         sinr, noise = spread(ws, asked.sinr, begin, end), spread(ws, asked.noise, begin, end)
         for k in range(K):
-            part.gamma[k], part.noise[k] = sinr[k], noise[0 if ws.uplink else k]
+            part.gamma[k], part.noise[k] = sinr[user_of(ws, k)], noise[0 if ws.uplink else k]
         for k in range(K if ws.task == SUM_RATE else 0):
             part.weights[k], part.gamma[k] = part.gamma[k], where(part.gamma[k] > 0.0, 1.0, 0.0)
         if ws.limits:
@@ -222,6 +224,8 @@ def load_problems(ws: Workspace, first: int, last: int) -> None:
             _load_links(ws, part)
         if ws.restricted:
             _load_restriction(ws, part)
+        if ws.user_size:
+            load_users(ws, part, begin)
     _find_most_power(ws)
 
 
@@ -272,6 +276,9 @@ def load_start(ws: Workspace) -> None:
         part = tile(ws, t)
         start = tile_rows(part, job(ws).start)
         warm, dearest = (start[column.q] > 0.0) & usable, 1.0
+        if ws.user_size and any_lane(ws.status == UNDECIDED):
+            multiple = job(ws).start[rows_of(ws).first, column.multiple] if all_warm(ws) else 0.0
+            load_streams(part, start, any_lane(warm), multiple if ws.task == MAX_MIN else 1.0)
         if ws.kept_factors:
             keep_factors(part, warm & has_kept_factors(part))
         for i in range(ws.limits):

@@ -7,8 +7,8 @@ from ..machine import kernel
 
 # The columns of `ranges`, which has a row for each argument. Its entries lie from FIRST to END
 # in the block of values, and a finite one that reaches SUSPECT is refused too.
-# FLAGS is 1 if only the two ends of the range are allowed.
-FIRST, END, LOWEST, HIGHEST, SUSPECT, FLAGS, COLUMNS = range(7)
+# WHOLE is 1 if only whole numbers are allowed.
+FIRST, END, LOWEST, HIGHEST, SUSPECT, WHOLE, COLUMNS = range(7)
 
 
 @kernel
@@ -20,6 +20,6 @@ def take_values(written: Any, kept: Any, ranges: Any, arguments: int) -> bool:
         for i in range(int(ranges[a, FIRST]), int(ranges[a, END])):
             value = kept[0, i] = written[0, i]
             valid &= (lowest <= value) & (value <= highest) & ((value < suspect) | (value == inf))
-        for i in range(int(ranges[a, FIRST]), int(ranges[a, END] * ranges[a, FLAGS])):
-            valid &= (kept[0, i] == lowest) | (kept[0, i] == highest)
+        for i in range(int(ranges[a, FIRST]), int(ranges[a, END] * ranges[a, WHOLE])):
+            valid &= kept[0, i] == float(int(kept[0, i]))
     return valid

@@ -40,6 +40,12 @@ def _of_links(shape: Shape) -> dict[str, int]:
     return {"r": shape.M * (shape.links > 0), "basis": 2 * shape.M * shape.link_size}
 
 
+def _of_streams(shape: Shape) -> dict[str, int]:
+    """Each stream's receiver, in real and imaginary parts, and its target at the `multiple`."""
+    posed = shape.user_size > 0
+    return {"receiver": 2 * shape.K * shape.user_size, "target": shape.K * posed, "multiple": posed}
+
+
 @lru_cache(maxsize=64)
 def record_columns(shape: Shape) -> dict[str, slice]:
     """One problem's real results. `point`, `heard` and the design's prices rebuild its design."""
@@ -52,6 +58,7 @@ def record_columns(shape: Shape) -> dict[str, slice]:
         | _of_limits(shape)
         | {f"design_{name}": n * (shape.links > 0) for name, n in _of_limits(shape).items()}
         | _of_links(shape)
+        | _of_streams(shape)
     )
 
 
@@ -60,7 +67,7 @@ def start_columns(shape: Shape) -> dict[str, slice]:
     """Where one problem's search begins."""
     shape = shape.full or shape
     bookmark = {"bookmark": shape.bookmark_length * shape.slot}
-    return columns_of({"q": shape.K} | _of_limits(shape) | _of_links(shape) | bookmark)
+    return columns_of({"q": shape.K} | _of_limits(shape) | _of_links(shape) | _of_streams(shape) | bookmark)
 
 
 _ANY = Shape(K=1, M=1, form=0)

@@ -107,7 +107,7 @@ def survives_expansion(ws: Workspace) -> Mask:
     for m in range(ws.K):
         power += ws.sent[m]
     for k in range(ws.K):
-        leak = ws.inexact * sqrt(_own(ws).gain[k] * (ws.q0[k] * power))
+        leak = ws.inexact * sqrt(ws.gamma[k] * power)
         error = leak * fma(2.0, sqrt(maximum(ws.heard[k] - ws.noise[k], 0.0)), leak)
         sound = sound & ((error <= _ALLOWED * ws.heard[k]) | (ws.p[k] == 0.0))
     return sound

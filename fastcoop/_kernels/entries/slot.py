@@ -29,6 +29,7 @@ from .batch import solve_rows
 from .job import Array, job
 from .ranges import take_values
 from .records import in_record, in_start
+from .users import user_of
 
 # The words that a loop's memory starts with.
 SEAL, WARM, WORKSPACE, ACROSS, SPARE, REDUCED, HEAD_WORDS = range(7)
@@ -106,8 +107,9 @@ def _same_kinds(written: Any, kept: Any, n: int, width: int) -> bool:
 def _values_resemble(ws: Workspace, n: int) -> bool:
     """Whether subcarrier n's targets and capacities are near the last slot's."""
     own, kept = _own(ws), job(ws)
-    alike = (ws.task == SUM_RATE and not ws.links) or _same_kinds(own.sinr, kept.sinr, n, ws.K)
-    for k in range(ws.K if ws.task == LEAST_POWER else 0):
+    K = ws.n_users or ws.K
+    alike = (ws.task == SUM_RATE and not ws.links) or _same_kinds(own.sinr, kept.sinr, n, K)
+    for k in range(K if ws.task == LEAST_POWER else 0):
         alike &= abs(own.sinr[n, k] - kept.sinr[n, k]) <= _TARGET_CHANGE * own.sinr[n, k]
     for b in range(own.links):
         bits, before = own.capacity[n, b], kept.capacity[n, b]
@@ -128,7 +130,7 @@ def _take_channel(ws: Workspace, channel: Any, n: int) -> bool:
             new += fma(h.real, h.real, h.imag * h.imag)
             old += fma(g.real, g.real, g.imag * g.imag)
             kept[n, i] = h
-        if _own(ws).sinr[n, k] > 0.0 and not (new == 0.0 and old == 0.0):
+        if _own(ws).sinr[n, user_of(ws, k)] > 0.0 and not (new == 0.0 and old == 0.0):
             scale = 1.0 / new
             alike &= (real * scale) * real + (imaginary * scale) * imaginary >= _ALIKE * old > 0.0
     return alike

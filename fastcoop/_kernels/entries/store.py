@@ -38,10 +38,13 @@ from .job import job
 from .load import channel_of, rows_of, tile_rows
 from .records import in_record, in_start
 from .reduction import expand_beams
+from .users import store_streams
+from ..method.streams import streams
 
 _part = Part("store", lambda shape: shape.task != REBUILD)
 _dense = Part("store_covariance", lambda shape: shape.covariance)
 _links = Part("store_links", lambda shape: shape.task != REBUILD and shape.links > 0)
+_outer = Part("store_next", lambda shape: shape.slot and shape.variables)
 _rates = Part("store_rates", lambda shape: shape.task == SUM_RATE)
 _slots = Part("store_start", lambda shape: shape.slot)
 _retry = Part("store_retry", lambda shape: shape.retry)
@@ -130,7 +133,8 @@ def _store_proof(ws: Workspace, part: Workspace) -> None:
     for i in range(column.design_antenna_mu - column.antenna_mu):  # A reduced problem has none.
         record[column.antenna_mu + i] = where(unreached, 0.0, ws.mu[i]) if ws.limits else 0.0
     for k in range(ws.K if job(ws).admission else 0):
-        record[column.dropped + k] = where(choice(part).asked[k] > part.gamma[k], 1.0, 0.0)
+        left_out = (choice(part).asked[k] > 0.0) & (choice(part).chosen[k] == 0.0)
+        record[column.dropped + k] = where(left_out, 1.0, 0.0)
 
 
 @_part.shared
@@ -193,16 +197,29 @@ def store_designs(ws: Workspace, sending: Mask) -> None:
                 store_covariance(part, Q, blank)
         if ws.links:
             _store_links(ws, part)
+        if ws.user_size:
+            store_streams(part, record, column.receiver, column.target)
+            record[column.multiple] = streams(ws).next_multiple
 
 
-@_links.shared
+@kernel
+def _store_next_streams(ws: Workspace, part: Workspace) -> None:
+    if ws.user_size:
+        start, column = tile_rows(part, job(ws).start), in_start(ws)
+        store_streams(part, start, column.receiver, column.target)
+        start[column.multiple] = streams(ws).next_multiple
+
+
+@_outer.shared
 def store_next_bases(ws: Workspace) -> None:
     """Leave in the job's `start` the bases, prices and point that the search goes on from."""
     restore(ws, kept(ws).next)
     for t in range(ws.tiles):
         part, column = tile(ws, t), in_start(ws)
         start = tile_rows(part, job(ws).start)
-        store_bases(part, start, column.r, column.basis)
+        if ws.links:
+            store_bases(part, start, column.r, column.basis)
+        _store_next_streams(ws, part)
         for k in range(ws.K if start[column.q] > 0.0 else 0):
             start[column.q + k] = part.trial[k]
         for i in range(ws.limits):
@@ -223,3 +240,4 @@ def store_start(ws: Workspace) -> None:
             start[column.antenna_mu + i] = ws.next_mu[i]
         for i in range(ws.bookmark_length):
             start[column.bookmark + i] = part.bookmark[i]
+        _store_next_streams(ws, part)

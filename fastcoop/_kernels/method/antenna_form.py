@@ -4,6 +4,7 @@ It costs O(M³ + M²K) and gives the exact Jacobian.
 """
 
 from ..machine import (
+    ComplexMatrix,
     ComplexRows,
     Matrix,
     Part,
@@ -31,7 +32,7 @@ from ..machine import (
     substitute,
 )
 from ..machine.buffers import layout_of, padded
-from .quantisation import cost_row, hear_quantisation, independent_fill, independent_quantisation
+from .quantisation import cost_row, hear_quantisation, independent_fill, independent_quantisation, weighted_gram
 from .rows import times_panel
 from .shape import ANTENNA_FORM, REBUILD, antennas, users
 
@@ -41,6 +42,7 @@ _dense = Part(
     lambda shape: _part.needed(shape) and shape.covariance and not shape.is_diagonal,
 )
 _cheap = Part("antenna_gains", lambda shape: _part.needed(shape) and shape.takes_chords)
+_receiving = Part("antenna_noise", lambda shape: _part.needed(shape) and shape.receivers)
 _later = Part("antenna_duals", lambda shape: _part.needed(shape) and shape.task == REBUILD)
 
 factorisation = _part.storage(
@@ -210,6 +212,17 @@ def backward_fill(ws: Workspace) -> Value:
         ws.Qmm[m] = ws.omega[m] + explained
     hear_quantisation(ws)
     return 0.0
+
+
+@_receiving.shared
+def received_noise(ws: Workspace, out: ComplexMatrix) -> None:
+    own = factorisation(ws)
+    for m in range(ws.M):
+        own.weight[m] = ws.omega[m] * ws.pivot[m]
+    if ws.independent:
+        weighted_gram(ws, ws.G, 0, ws.omega, out)
+    else:
+        weighted_gram(ws, own.E, offsets(ws)[0], own.weight, out)
 
 
 @_dense.shared

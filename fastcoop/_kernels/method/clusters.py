@@ -143,7 +143,7 @@ def _best_directions(ws: Workspace) -> None:
     for k in range(ws.K):
         own.root[k] = sqrt(ws.q[k])
     for k in range(ws.K):
-        if ws.gamma[k] > 0.0:
+        if ws.noise[k] > 0.0:
             if not _same_cluster(ws, k, factored):
                 _factor(ws, k, restriction(ws).count[k] < ws.K)
             _solve(ws, k)

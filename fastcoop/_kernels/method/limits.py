@@ -111,7 +111,8 @@ def apply_prices(ws: Workspace) -> None:
             restrict_gains(part, part.cost, part.floor)
         for j in span(0, ws.K, ws.cols):
             J, gain = cols(j), part.floor[cols(j)]
-            part.floor[J] = where(priced & (gain > 0.0), part.gamma[J] / gain, 1.0)
+            on = (gain > 0.0) & (part.gamma[J] > 0.0)
+            part.floor[J] = where(priced & on, part.gamma[J] / gain, 1.0)
 
 
 @_used.shared

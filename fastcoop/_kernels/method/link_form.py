@@ -6,6 +6,7 @@ by links is stored as M rows: entry (i, j) of the link that starts at antenna `f
 """
 
 from ..machine import (
+    ComplexMatrix,
     EPSILON,
     SIZE,
     ComplexRows,
@@ -33,8 +34,8 @@ from ..machine import (
     span,
     sum_pack,
 )
-from .quantisation import above_rounding, cost_row, disagreement, hear_quantisation
-from .rows import clear, complex_dot, dot, zero
+from .quantisation import above_rounding, cost_row, disagreement, hear_quantisation, weighted_gram
+from .rows import clear, complex_dot, copy_matrix, dot, zero
 from .shape import LINK_FORM, antennas, link_size, users, users_and_price
 
 _DEAD = 1e5  # A quantiser with a larger r has next to no bits.
@@ -43,6 +44,7 @@ _TINY = 1e-300  # Keeps a quotient of two zeros at zero.
 
 part = Part("link_form", lambda shape: shape.form == LINK_FORM)
 _dense = Part("link_covariance", lambda shape: part.needed(shape) and shape.covariance)
+_receiving = Part("link_noise", lambda shape: part.needed(shape) and shape.receivers)
 
 quantisers = part.storage(
     link_size=SIZE,
@@ -390,6 +392,14 @@ def backward_fill(ws: Workspace) -> Value:
             _add_products(ws, own.P, own.rows, from_row(link.G, first), n, 0, K)
     hear_quantisation(ws)
     return 0.0 if ws.independent else disagreement(ws, own.P, own.bulk)
+
+
+@_receiving.shared
+def received_noise(ws: Workspace, out: ComplexMatrix) -> None:
+    if ws.independent:
+        weighted_gram(ws, quantisers(ws).G, 0, ws.omega, out)
+    else:
+        copy_matrix(ws, _own(ws).P, out, ws.K, ws.K)
 
 
 @kernel

@@ -8,12 +8,14 @@ from ..machine import (
     Workspace,
     abs2,
     cols,
+    conj,
     fma,
     inlined,
     kernel,
     magnitude,
     maximum,
     real,
+    rows,
     span,
     sqrt,
     where,
@@ -68,6 +70,17 @@ def hear_quantisation(ws: Workspace) -> None:
         for m in range(ws.M):
             total = fma(ws.omega[m], ws.Y2[m, cols(j)], total)
         ws.heard_quantisation[cols(j)] = total
+
+
+@kernel
+def weighted_gram(ws: Workspace, Y: Matrix, first: int, weights: Vector, out: Matrix) -> None:
+    """`out = Yᴴ diag(weights) Y`, for M rows of Y and its K columns from `first` on."""
+    for j in span(0, ws.K, ws.cols):
+        for i in span(0, ws.K, ws.rows):
+            tile = 0.0
+            for m in range(ws.M):
+                tile = fma(conj(Y[m, rows(first + i)]) * weights[m], Y[m, cols(first + j)], tile)
+            out[rows(i), cols(j)] = tile
 
 
 @kernel

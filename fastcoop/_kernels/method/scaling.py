@@ -4,11 +4,13 @@ from math import inf, nan
 
 from ..machine import (
     Part,
+    Value,
     Workspace,
     abs2,
     any_lane,
     cols,
     fma,
+    kernel,
     magnitude,
     negate,
     reals,
@@ -32,25 +34,15 @@ _own = _part.storage(
 )
 
 
-@_part.shared
-def prepare(ws: Workspace) -> None:
-    """Scale the loaded problem so that I(0) = 1, and forget the last one.
+@kernel
+def scale(ws: Workspace) -> Value:
+    """Scale the loaded problem so that I(0) = 1. Returns its status.
 
-    The status becomes INVALID for a channel that is not finite or out of range, INFEASIBLE
+    That is INVALID for a channel that is not finite or out of range, INFEASIBLE
     if no antenna reaches some user who needs it, and otherwise UNDECIDED.
     """
     K, M, G, own = ws.K, ws.M, ws.G, _own(ws)
     gain, size, root = own.gain, own.size, own.root
-    compressed = ws.links > 0
-    for m in range(M):
-        own.useful_share[m], ws.w[m] = 1.0 / (1.0 + ws.r[m]), 1.0
-        compressed = compressed | (ws.r[m] > 0.0)
-    ws.independent = ws.independent_compression or not any_lane(compressed)
-    diagonal = negate(compressed) | (ws.independent_compression != 0)
-    ws.exact = (diagonal & (ws.links == 0)) | (ws.exact_derivatives != 0)
-    for j in span(0, K + 1, ws.cols):
-        ws.q[cols(j)], ws.unit[cols(j)] = 1.0, 0.0
-    ws.unit[K] = 1.0
     for j in span(0, K, ws.cols):
         J = cols(j)
         total = largest = 0.0
@@ -58,8 +50,6 @@ def prepare(ws: Workspace) -> None:
             total = fma(abs2(G[m, J]), own.useful_share[m], total)
             largest += magnitude(G[m, J])
         gain[J], size[J] = total, largest
-        ws.trial[J] = ws.point[J] = ws.floor[J] = ws.level[J] = 1.0
-        ws.proof[J], ws.x[J] = BELOW_ONE, 0.0
     if ws.restricted:
         restrict_gains(ws, own.useful_share, gain)
         for k in range(K):
@@ -86,8 +76,34 @@ def prepare(ws: Workspace) -> None:
             G[m, J] = G[m, J] * root[J]
         for m in range(M if ws.has_error else 0):
             ws.error[m, J] = ws.error[m, J] * root[J] * root[J]
-    ws.status = where(valid, where(unreached, INFEASIBLE, UNDECIDED), INVALID)
     ws.bound = where(unreached, inf, bound)
+    return where(valid, where(unreached, INFEASIBLE, UNDECIDED), INVALID)
+
+
+@kernel
+def reset(ws: Workspace) -> None:
+    """Forget the last problem, and note what the links of the loaded one are like."""
+    K, M, own = ws.K, ws.M, _own(ws)
+    compressed = ws.links > 0
+    for m in range(M):
+        own.useful_share[m], ws.w[m] = 1.0 / (1.0 + ws.r[m]), 1.0
+        compressed = compressed | (ws.r[m] > 0.0)
+    ws.independent = ws.independent_compression or not any_lane(compressed)
+    diagonal = negate(compressed) | (ws.independent_compression != 0)
+    ws.exact = (diagonal & (ws.links == 0)) | (ws.exact_derivatives != 0)
+    for j in span(0, K + 1, ws.cols):
+        ws.q[cols(j)], ws.unit[cols(j)] = 1.0, 0.0
+    ws.unit[K] = 1.0
+    for j in span(0, K, ws.cols):
+        J = cols(j)
+        ws.trial[J] = ws.point[J] = ws.floor[J] = ws.level[J] = 1.0
+        ws.proof[J], ws.x[J] = BELOW_ONE, 0.0
     ws.steps = ws.charge = 0.0
     ws.priced = ws.cut_short = ws.usable = False
     ws.objective = ws.upper_bound = nan
+
+
+@_part.shared
+def prepare(ws: Workspace) -> None:
+    reset(ws)
+    ws.status = scale(ws)

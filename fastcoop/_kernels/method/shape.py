@@ -41,6 +41,10 @@ class Shape(NamedTuple):
     """The most antennas that share a link."""
     reordered: bool = False
     """Whether `links` gives the antennas an order of their own."""
+    n_users: int = 0
+    """The users that the K rows belong to, or 0 if each row is one and no table says so."""
+    user_size: int = 0
+    """The most rows of a user, or 0 unless the rows are posed as streams: see streams.py."""
     subcarriers: int = 0
     """The subcarriers that share their limits, or 0 if the problems are separate."""
     covariance: bool = False
@@ -86,7 +90,8 @@ class Shape(NamedTuple):
     @property
     def may_retry(self) -> bool:
         """Whether what rounding leaves open is tried again in the antenna form."""
-        return self.form in (USER_FORM, GRAM_FORM) and self.M <= MOST_ANTENNAS_RETRIED
+        small = self.M <= MOST_ANTENNAS_RETRIED
+        return self.form in (USER_FORM, GRAM_FORM) and small and not self.receivers
 
     @property
     def reduced_from(self) -> int:
@@ -99,9 +104,19 @@ class Shape(NamedTuple):
         return self.independent and not self.links
 
     @property
+    def receivers(self) -> bool:
+        """Whether some user has several antennas, and so receivers to choose."""
+        return self.user_size > 1
+
+    @property
     def is_local(self) -> bool:
         """Whether a local optimum is sought."""
-        return self.task == SUM_RATE or (self.links > 0 and self.task != REBUILD)
+        return self.task == SUM_RATE or self.variables > 0
+
+    @property
+    def scaled_directions(self) -> bool:
+        """Whether column k of U is `q_k C⁻¹ h_k`, and not `C⁻¹ h_k`."""
+        return self.form != ANTENNA_FORM or self.restricted
 
     @property
     def noise_rows(self) -> int:
@@ -116,15 +131,21 @@ class Shape(NamedTuple):
     @property
     def balances(self) -> bool:
         """Whether the largest common SINR is sought, as the task or on the way."""
-        on_the_way = self.task == LEAST_POWER and (self.links > 0 or self.fallback)
+        on_the_way = self.task == LEAST_POWER and (self.variables > 0 or self.fallback)
         return self.task == MAX_MIN or on_the_way
 
     @property
     def variables(self) -> int:
         """The real numbers that an outer search moves, in whole vectors: see ascent.py."""
-        if not self.links or self.task == REBUILD:
+        if not (self.links or self.receivers) or self.task == REBUILD:
             return 0
-        return round_up(2 * self.M * self.link_size + self.K * (self.task == SUM_RATE), WIDTH)
+        bases = self.receivers_start + 2 * self.K * self.user_size * self.receivers
+        return round_up(bases + self.K * (self.task == SUM_RATE), WIDTH)
+
+    @property
+    def receivers_start(self) -> int:
+        """Among the variables, the links' come first, and the sum rate's powers last."""
+        return 2 * self.M * self.link_size
 
     # The bookmark tells the next slot how far the searches have come. Each has a stretch of it.
     @property
@@ -148,7 +169,7 @@ class Shape(NamedTuple):
     @property
     def takes_chords(self) -> bool:
         """Whether evaluations of I alone help Newton's method along: see chord.py."""
-        return self.task == LEAST_POWER and not (self.links or self.restricted)
+        return self.task == LEAST_POWER and not (self.variables or self.restricted)
 
     @property
     def has_generators(self) -> bool:
@@ -182,6 +203,10 @@ def limits_and_total(shape: Shape) -> int:
 
 def link_size(shape: Shape) -> int:
     return shape.link_size
+
+
+def user_size(shape: Shape) -> int:
+    return shape.user_size
 
 
 def variables(shape: Shape) -> int:

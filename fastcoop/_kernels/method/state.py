@@ -19,6 +19,7 @@ core.storage(
     **dict.fromkeys(("antenna_limits", "groups", "limits", "links", "subcarriers", "slot"), SIZE),
     **dict.fromkeys(("noise_rows", "takes_chords", "kept_factors", "has_generators"), SIZE),
     **dict.fromkeys(("exact_derivatives", "bookmark_length", "variables", "reduced_from"), SIZE),
+    **dict.fromkeys(("n_users", "user_size", "receivers", "is_local"), SIZE),
     **dict.fromkeys(("restricted", "has_directions"), SIZE),
     **dict.fromkeys(("repricing_start", "moves_start", "memory_start"), SIZE),
     # When to stop.

@@ -8,6 +8,7 @@ again after each *stretch* of antennas, and the estimates of rounding count each
 """
 
 from ..machine import (
+    ComplexMatrix,
     WIDTH,
     ComplexRows,
     Matrix,
@@ -39,8 +40,9 @@ from .quantisation import (
     hear_quantisation,
     independent_fill,
     independent_quantisation,
+    weighted_gram,
 )
-from .rows import clear, dot, inner, sweep, zero
+from .rows import clear, copy_matrix, dot, inner, sweep, zero
 from .shape import REBUILD, USER_FORM, antennas, users, users_and_price
 
 _TINY = 1e-300  # Keeps a quotient of two zeros at zero.
@@ -49,6 +51,7 @@ _STRETCH = 4  # antennas for each user
 
 _part = Part("user_form", lambda shape: shape.form == USER_FORM)
 _cheap = Part("user_gains", lambda shape: _part.needed(shape) and shape.takes_chords)
+_receiving = Part("user_noise", lambda shape: _part.needed(shape) and shape.receivers)
 _later = Part("user_duals", lambda shape: _part.needed(shape) and shape.task == REBUILD)
 
 passes = _part.storage(
@@ -267,6 +270,14 @@ def backward_fill(ws: Workspace) -> Value:
             stretch -= 1
     hear_quantisation(ws)
     return disagreement(ws, P, bulk)
+
+
+@_receiving.shared
+def received_noise(ws: Workspace, out: ComplexMatrix) -> None:
+    if ws.independent:
+        weighted_gram(ws, ws.G, 0, ws.omega, out)
+    else:
+        copy_matrix(ws, passes(ws).P, out, ws.K, ws.K)
 
 
 @_later.shared

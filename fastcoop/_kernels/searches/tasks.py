@@ -2,7 +2,12 @@
 
 from math import inf
 
-from ..machine import Part, Workspace, any_lane
+from ..machine import Part, Workspace, any_lane, kernel
+from ..method.scaling import prepare
+from ..method.streams import take_users
+from .max_min.rate import maximize_min_rate
+from .receivers.bounds import bound_alone
+from .receivers.start import start_streams
 from ..method.carrier import agree, tile
 from ..method.guess import guess
 from ..method.limits import clear_prices, spread_prices
@@ -20,6 +25,18 @@ from .uplink import solve_uplink
 _ANY_GAP = 0.1  # A first design is to be compared with others by its power, so not any will do.
 
 _part = Part("tasks", lambda shape: shape.task != REBUILD)
+
+
+@kernel
+def prepare_tiles(ws: Workspace) -> None:
+    """Scale the loaded problems, and set each tile's status."""
+    for t in range(ws.tiles):
+        if ws.user_size:
+            take_users(tile(ws, t))
+        else:
+            prepare(tile(ws, t))
+    if ws.user_size:
+        start_streams(ws)
 
 
 @_part.shared
@@ -52,19 +69,23 @@ def solve_task(ws: Workspace, newton: bool, search: bool, first_design: bool, to
         ws.upper_bound = 0.0
     if not any_lane(ws.status == UNDECIDED):
         return
-    if ws.links:
+    if ws.variables:
         solve_with_links(ws, search, first_design, tol)
     elif ws.uplink:
         solve_uplink(ws, search, tol)
     elif ws.task == LEAST_POWER:
         gap = 1.0 if any_lane(ws.most < inf) else _ANY_GAP
         minimize_power(ws, newton, gap if first_design else tol)
+    elif ws.task == MAX_MIN and ws.user_size:
+        maximize_min_rate(ws, tol)
     elif ws.task == MAX_MIN:
         maximize_min_sinr(ws, tol)
     else:
         maximize_sum_rate(ws, search, tol)
     if ws.task == SUM_RATE:
-        if not ws.uplink:
+        if ws.receivers:
+            ws.upper_bound = bound_alone(ws)
+        elif not ws.uplink:
             bound_sum_rate(ws)
-        if ws.links:
+        if ws.variables:
             cap_sum_rate(ws)

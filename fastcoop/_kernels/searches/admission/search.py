@@ -1,6 +1,6 @@
 """Drop, add and exchange users until their targets can be met. These kernels take one problem.
 
-User u is user `u % K` of subcarrier `u // K`.
+User u is row `u % K` of subcarrier `u // K`. Of a user's several rows, the first stands for it.
 """
 
 from math import inf
@@ -150,7 +150,7 @@ def _add_back(ws: Workspace, listed: int, but: int) -> int:
 
 @kernel
 def _within_budget(ws: Workspace) -> bool:
-    free = ws.most == inf and not ws.links and not has_prices(ws)
+    free = ws.most == inf and not ws.variables and not has_prices(ws)
     budget = max(_STEP_BUDGET * _own(ws).plain_steps, _FREE_STEPS if free else 0.0)
     return choice(ws).steps < budget and not ws.cancelled
 

@@ -3,11 +3,10 @@
 from ...machine import FLAG, INTEGER, NUMBER, SCALAR, Part, Workspace, complexes, kernel, reals
 from ...method.carrier import tile
 from ...method.rows import copy, copy_matrix
-from ...method.scaling import prepare
 from ...method.shape import antennas, limits_and_total, users, users_and_price
 from ...method.state import FEASIBLE
 from ..links.kept import ADMITTED, ANSWER, keep, kept, restore
-from ..tasks import solve_task, start_cold
+from ..tasks import prepare_tiles, solve_task, start_cold
 
 _part = Part("admission", lambda shape: shape.admission)
 choice = _part.storage(
@@ -52,20 +51,20 @@ def keep_start(ws: Workspace) -> None:
     """Make the design in the workspace the start of later trials."""
     _own(ws).warm = True
     for i in range(ws.limits):
-        _own(ws).mu[i] = kept(ws).mu[ANSWER, i] if ws.links else ws.mu[i]
+        _own(ws).mu[i] = kept(ws).mu[ANSWER, i] if ws.variables else ws.mu[i]
     for t in range(ws.tiles):
         part = tile(ws, t)
         own = _own(part)
         for k in range(ws.K):
             own.q[k] = part.point[k] if part.gamma[k] > 0.0 else 0.0
             choice(part).cost[k] = own.q[k] * part.x[k] * (1.0 + part.gamma[k])
-    if ws.links:
+    if ws.variables:
         keep(ws, ADMITTED, False)
 
 
 @kernel
 def _start_warm(ws: Workspace, bases: bool) -> None:
-    if bases and ws.links:
+    if bases and ws.variables:
         restore(ws, ADMITTED)
     copy(_own(ws).mu, ws.mu, ws.limits)
     copy(_own(ws).mu, ws.next_mu, ws.limits)
@@ -92,7 +91,7 @@ def fits(ws: Workspace, warm: bool, first_design: bool) -> bool:
                 loaded.noise[k],
                 choice(part).asked[k] * choice(part).chosen[k],
             )
-        prepare(part)
+    prepare_tiles(ws)
     warm = warm and own.warm != 0
     start_cold(ws, own.newton != 0 and not warm)
     if warm:

@@ -3,11 +3,12 @@
 from math import inf
 
 from ...machine import INTEGER, SCALAR, Part, Workspace, kernel
-from ...method import link_form
+from ...method.streams import tune
+from ..max_min.rate import maximize_min_rate
 from ...method.bound import forget_bound
 from ...method.carrier import reopen, tile
 from ...method.limits import apply_prices
-from ...method.shape import LEAST_POWER, MAX_MIN, SUM_RATE
+from ...method.shape import LEAST_POWER, MAX_MIN, SUM_RATE, variables
 from ...method.state import FEASIBLE
 from ..objectives import maximize_min_sinr, minimize_power
 from ..sum_rate.gradient import evaluate_rate
@@ -18,7 +19,7 @@ from .kept import ANSWER, keep
 _TIGHT = 1e-7  # The gap of an exact solve.
 _SETTLING = 8.0  # steps that take the place of the downlink's design, in which q meets its limits
 
-_part = Part("link_answer", link_form.part.needed)
+_part = Part("link_answer", variables)
 answer = _part.storage(
     tol=SCALAR,  # of the local search
     merit=SCALAR,  # its objective or minus its power, and -inf while there is no design
@@ -33,6 +34,7 @@ def solve_for_bases(ws: Workspace, search: bool, steps: float) -> float:
     ws.step_limit = ws.steps + steps
     ws.steps -= repeating
     reopen(ws)
+    tune(ws, ws.task)
     if ws.limits:
         apply_prices(ws)
     for t in range(ws.tiles):
@@ -46,6 +48,8 @@ def solve_for_bases(ws: Workspace, search: bool, steps: float) -> float:
         ws.steps = spent if repeating else ws.steps
     elif ws.task == LEAST_POWER:
         minimize_power(ws, True, min(tol, _TIGHT))
+    elif ws.task == MAX_MIN and ws.user_size:
+        maximize_min_rate(ws, min(tol, _TIGHT))
     elif ws.task == MAX_MIN:
         maximize_min_sinr(ws, min(tol, _TIGHT))
     elif repeating:

@@ -7,11 +7,13 @@ dual point, so where it is the better one, that is 0.
 from math import exp, expm1, inf, log, log1p, nan
 
 from ...machine import SCALAR, Part, Vector, Workspace, kernel, reals
-from ...method import link_form
+from ...method.limits import SURPLUS
+from ...method.streams import member, streams
+from ..receivers.bounds import bound_alone
 from ...method.carrier import tile
 from ...method.link_form import quantisers
 from ...method.rows import copy, inner, zero
-from ...method.shape import LEAST_POWER, MAX_MIN, SUM_RATE, limits_and_total, users
+from ...method.shape import LEAST_POWER, MAX_MIN, SUM_RATE, limits_and_total, users, variables
 from ...method.state import FEASIBLE, INFEASIBLE
 from ...method.stopping import is_hurried
 from .answer import solve_for_bases
@@ -20,9 +22,10 @@ from .kept import CURRENT, keep, restore
 
 _ROUNDING = 1.0 + 1e-11
 _MOST_NATS = 400.0  # More would allow an SINR that no double can hold.
+_WIDE = 1e-29  # A link with a smaller r may have more bits than it is given.
 _ROUNDS = 20  # of Newton's method, whose every point is a bound
 
-_part = Part("link_bounds", link_form.part.needed)
+_part = Part("link_bounds", variables)
 relaxation = _part.storage(
     bound=SCALAR, upper_bound=SCALAR, proof=reals(users), mu=reals(limits_and_total)
 )
@@ -30,10 +33,12 @@ relaxation = _part.storage(
 
 @kernel
 def _nats(ws: Workspace) -> float:
-    bits = 0.0
+    nats = 0.0
     for b in range(ws.links):
-        bits += quantisers(ws).capacity[b]
-    return log(2.0) * bits * _ROUNDING
+        nats += log(2.0) * quantisers(ws).capacity[b]
+    for m in range(0 if ws.links else ws.M):
+        nats += log1p(1.0 / ws.r[m]) if ws.r[m] > _WIDE else inf
+    return nats * _ROUNDING
 
 
 @kernel
@@ -45,12 +50,23 @@ def _heaviest(ws: Workspace, weights: Vector) -> float:
 
 
 @kernel
+def _wanted(ws: Workspace) -> float:
+    nats = 0.0
+    for user in range(ws.n_users):
+        nats += streams(ws).wanted[member(ws, user, 0)]
+    return nats
+
+
+@kernel
 def _most_level(ws: Workspace) -> float:
-    """A multiple of the targets that the links cannot carry."""
+    """A multiple of the targets, or of the users' rates, that the links cannot carry."""
     lowest = inf
     for t in range(ws.tiles):
         part = tile(ws, t)
         nats = _nats(part)
+        if ws.user_size:
+            lowest = min(lowest, nats / _wanted(part))
+            continue
         level = expm1(nats) / _heaviest(ws, part.gamma) if nats < _MOST_NATS else inf
         for _ in range(_ROUNDS if 0.0 < level < inf else 0):
             excess, slope = -nats, 0.0  # The sum of the rates is convex in the level's logarithm.
@@ -99,7 +115,13 @@ def find_bounds(ws: Workspace, warm: bool) -> None:
     for t in range(ws.tiles):
         own.bound += tile(ws, t).bound
     _keep_proof(ws, False)
-    if ws.task != SUM_RATE and not is_hurried(ws):
+    if ws.receivers and ws.task == LEAST_POWER:
+        own.bound = bound_alone(ws)
+        if own.bound > ws.most * SURPLUS:
+            ws.status, ws.bound = INFEASIBLE, own.bound
+    elif ws.receivers:
+        own.bound, own.upper_bound = 0.0, bound_alone(ws) if ws.task == MAX_MIN else nan
+    elif ws.task != SUM_RATE and not is_hurried(ws):
         keep(ws, CURRENT, True)
         split_equally(ws, True)
         _mark_unquantised(ws, True)
@@ -124,8 +146,12 @@ def state_bounds(ws: Workspace) -> None:
     own, cut_set = relaxation(ws), _most_level(ws) if ws.task == MAX_MIN else nan
     by_links = cut_set < own.upper_bound
     ws.bound, ws.upper_bound = own.bound, cut_set if by_links else own.upper_bound
-    for i in range(ws.limits):
+    for i in range(0 if ws.receivers else ws.limits):
         ws.mu[i] = 0.0 if by_links else own.mu[i]
     for t in range(ws.tiles):
-        copy(relaxation(tile(ws, t)).proof, tile(ws, t).proof, ws.K)
-        zero(ws, tile(ws, t).proof, ws.K if by_links else 0)
+        part = tile(ws, t)
+        for k in range(ws.K):
+            if ws.receivers:  # Its bounds need no dual point, so the design's takes that place.
+                part.proof[k] = part.point[k] / part.level[k]
+            else:
+                part.proof[k] = 0.0 if by_links else relaxation(part).proof[k]

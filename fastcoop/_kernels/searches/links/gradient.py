@@ -82,8 +82,6 @@ def _gradient_of_link(ws: Workspace, first: int, n: int, scale: float, least: fl
 def find_gradient(ws: Workspace, scale: float, tiles: int) -> None:
     """Set one tile's slope to the Lagrangian's fall at the design in hand, times `scale`."""
     link = quantisers(ws)
-    zero(ws, slope(ws).gradient, ws.variables)
-    zero(ws, slope(ws).inverse_curvature, ws.variables)
     for b in range(ws.links):
         if is_shared(ws, b):
             n, least = link.first[b + 1] - link.first[b], _LEAST_WORTH / (ws.links * tiles)

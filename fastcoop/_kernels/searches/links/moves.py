@@ -8,14 +8,17 @@ objective of the design that fits the limits. The least power counts as minus th
 from math import inf, sqrt
 
 from ...machine import INTEGER, SCALAR, Part, Vector, Workspace, from_entry, inlined, kernel
-from ...method import link_form
+from ...method.streams import streams, tune
+from ..max_min.rate import aim_multiple, cost_of_rates, fitted_multiple
+from ..receivers.gradient import find_receiver_gradient, has_idle_stream, move_receivers
+from ..receivers.modes import water_fill_streams
 from ...method.balance import balance
 from ...method.carrier import tile
 from ...method.design import find_powers
 from ...method.limits import apply_prices, can_bind, has_prices, measure_usage
 from ...method.newton import FIRST_SLACK, advance, examine
-from ...method.rows import copy, inner
-from ...method.shape import LEAST_POWER, MAX_MIN, SUM_RATE
+from ...method.rows import copy, inner, zero
+from ...method.shape import LEAST_POWER, MAX_MIN, SUM_RATE, variables
 from ...method.stopping import interrupted, start_clock
 from ...method.user_limits import scaled_level
 from .. import ascent
@@ -47,7 +50,7 @@ _PENALTY = 3.0  # times its price: what an excess over that counts against the p
 # The entries of the bookmark: one more than the task under way, its moves, and its losses in a row.
 _TASK, _MOVES, _LOSSES = range(3)
 
-_part = Part("link_moves", link_form.part.needed)
+_part = Part("link_moves", variables)
 _power = Part("link_moves_power", lambda shape: _part.needed(shape) and shape.task == LEAST_POWER)
 _own = _part.storage(
     task=INTEGER,
@@ -88,13 +91,15 @@ def _value_of_level(ws: Workspace) -> float:
         part = tile(ws, t)
         reached += inner(part.x, part.q, ws.K) if part.sound else -inf
         needed += inner(part.x, part.image, ws.K)
-    return aimed_level(ws) * reached / needed
+    level = aimed_level(ws) * reached / needed
+    return aim_multiple(ws, level) if ws.user_size else level
 
 
 @_part.shared
 def step(ws: Workspace, task: int, accuracy: float) -> float:
     """One step for the bases and prices as they stand, with rough powers. Returns its value."""
     ws.steps += 1.0
+    tune(ws, task)
     if ws.limits:
         apply_prices(ws)
     if task == LEAST_POWER:
@@ -116,6 +121,8 @@ def _merit(ws: Workspace, value: float) -> float:
     strain, task = measure_usage(ws), _own(ws).task
     if ws.uplink and (task != LEAST_POWER or strain > 1.0):  # No prices can mend its design later.
         return scaled_level(ws, 1.0 / strain) if task == MAX_MIN else -inf
+    if task == MAX_MIN and ws.user_size:
+        return fitted_multiple(ws, 1.0 / strain)
     if task != LEAST_POWER:
         return fitted_level(ws, 1.0 / strain) if task == MAX_MIN else fitted_rate(ws)
     for i in range(ws.limits):
@@ -133,7 +140,34 @@ def _has_settled(ws: Workspace) -> bool:
         for k in range(ws.K):
             moved += part.noise[k] * abs(part.trial[k] - part.q[k])
         spent += inner(part.noise, part.q, ws.K)
+    if ws.user_size:
+        moved += spent * abs(streams(ws).next_multiple / streams(ws).multiple - 1.0)
     return moved < _SETTLED * spent
+
+
+@kernel
+def _cost(ws: Workspace) -> float:
+    """The priced power for each unit of the value's logarithm, or of the SINRs'."""
+    if ws.user_size and _own(ws).task == MAX_MIN:
+        return cost_of_rates(ws)
+    cost = 0.0
+    for t in range(ws.tiles):
+        cost += inner(tile(ws, t).x, tile(ws, t).q, ws.K)
+    return cost
+
+
+@kernel
+def _find_slope(ws: Workspace, scale: float) -> None:
+    for t in range(ws.tiles):
+        part = tile(ws, t)
+        zero(ws, ascent.slope(part).gradient, ws.variables)
+        zero(ws, ascent.slope(part).inverse_curvature, ws.variables)
+        if ws.links:
+            find_gradient(part, scale, ws.tiles)
+        if ws.receivers:
+            find_receiver_gradient(part, scale)
+    if _own(ws).task == SUM_RATE:
+        find_rate_gradient(ws, scale)
 
 
 @kernel
@@ -149,13 +183,11 @@ def _arrive(ws: Workspace, least: float, moved: bool) -> bool:
     """
     own, value, cost = _own(ws), -inf, 0.0
     for tries in range(_TRIES):
-        value, cost = step(ws, own.task, own.accuracy), 0.0
-        merit = _merit(ws, value)
+        value = step(ws, own.task, own.accuracy)
+        merit, cost = _merit(ws, value), _cost(ws)
         if merit > own.best:
             own.best = merit
             keep(ws, BEST, False)
-        for t in range(ws.tiles):
-            cost += inner(tile(ws, t).x, tile(ws, t).q, ws.K)
         # A first value that is lower may be so only because q or the prices lag.
         enough = _has_settled(ws) or value == -inf < least or (value > least and not moved)
         if own.soft and value > -inf:
@@ -168,10 +200,7 @@ def _arrive(ws: Workspace, least: float, moved: bool) -> bool:
         return False
     own.value = value
     keep(ws, CURRENT, True)
-    for t in range(ws.tiles):
-        find_gradient(tile(ws, t), 1.0 / cost, ws.tiles)
-    if own.task == SUM_RATE:
-        find_rate_gradient(ws, 1.0 / cost)
+    _find_slope(ws, 1.0 / cost)
     own.leverage = cost / abs(value) if own.task == LEAST_POWER else 1.0
     ascent.learn(ws, moved)
     return True
@@ -186,9 +215,12 @@ def _quasi_newton_move(ws: Workspace, tol: float) -> bool:
         if hopeless or not ascent.aim(ws, _BACKTRACK ** notes[_LOSSES]) * own.leverage > tol:
             break
         for t in range(ws.tiles):
-            make_move(tile(ws, t))
+            if ws.links:
+                make_move(tile(ws, t))
             if own.task == SUM_RATE:
                 move_users(tile(ws, t))
+        if ws.receivers:
+            move_receivers(ws)
         if _arrive(ws, own.value, True):
             notes[_LOSSES] = 0.0
             return True
@@ -204,8 +236,10 @@ def _quasi_newton_move(ws: Workspace, tol: float) -> bool:
 
 @kernel
 def _water_fill(ws: Workspace) -> None:
-    for t in range(ws.tiles):
+    for t in range(ws.tiles if ws.links else 0):
         water_fill(tile(ws, t), _SHARE)
+    if ws.receivers:
+        water_fill_streams(ws)
 
 
 @kernel
@@ -236,7 +270,8 @@ def _has_converged(ws: Workspace, small: float) -> bool:
     if own.value >= own.best + small and not own.value < _OUT_OF_REACH * own.enough < inf:
         return False
     # Independent quantisers waste bits unless their columns are orthogonal, as this makes them.
-    return not (ws.independent or has_idle_direction(ws)) or _water_filling_move(ws) < small
+    idle = ws.links > 0 and (ws.independent != 0 or has_idle_direction(ws))
+    return not (idle or (ws.receivers and has_idle_stream(ws))) or _water_filling_move(ws) < small
 
 
 @kernel

@@ -7,11 +7,12 @@ relaxation in which those links are unlimited. These kernels take one problem.
 from math import inf
 
 from ...machine import Part, Workspace, abs2, kernel
-from ...method import link_form
+from ...method.streams import streams
+from ..receivers.start import start_streams
 from ...method.carrier import forget_point, tile
 from ...method.limits import apply_prices, clear_prices, has_prices, spread_prices
 from ...method.link_form import quantisers
-from ...method.shape import LEAST_POWER, MAX_MIN, SUM_RATE
+from ...method.shape import LEAST_POWER, MAX_MIN, SUM_RATE, variables
 from ...method.state import FEASIBLE, INFEASIBLE, UNDECIDED
 from ...method.stopping import has_step_to_spare, interrupted, is_hurried, start_clock
 from ..sum_rate.search import start_evenly
@@ -24,7 +25,7 @@ from .moves import improve, leave_under_way, prices_fell_short, step, task_under
 _ROUGH = 1e-3  # The error in the powers that the first bases are chosen for.
 _SEARCH_BUDGET = 1e6  # With no limit on the power, a design is sought at this times the bound.
 
-_part = Part("shared_links", link_form.part.needed)
+_part = Part("shared_links", variables)
 
 
 @_part.shared
@@ -53,8 +54,12 @@ def _start_afresh(ws: Workspace, task: int, water_filled: bool) -> None:
     """
     spread_prices(ws, True)
     forget_point(ws, True)
+    if ws.receivers:
+        start_streams(ws)
     for t in range(ws.tiles if task == SUM_RATE else 0):
         start_evenly(tile(ws, t))
+    if not ws.links:
+        return
     start_clock(ws)
     water_filled = water_filled and has_step_to_spare(ws) and not interrupted(ws)
     split_equally(ws, water_filled)
@@ -148,12 +153,12 @@ def _maximize(ws: Workspace, warm: bool, search: bool) -> None:
     if warm:
         _climb(ws, search)
     best = answer(ws).merit
-    if (best == -inf or search) and may_go_on(ws):
+    if (best == -inf or (search and ws.links)) and may_go_on(ws):
         _start_afresh(ws, ws.task, True)
         _climb(ws, search)
         if answer(ws).merit == best > -inf:
             kept(ws).next = ANSWER
-    if not warm and may_go_on(ws):
+    if ws.links and not warm and may_go_on(ws):
         best = answer(ws).merit
         _start_afresh(ws, ws.task, False)
         # A given beam cannot avoid a direction with no bits, so water-filled bases may hardly turn.
@@ -164,7 +169,7 @@ def _maximize(ws: Workspace, warm: bool, search: bool) -> None:
 @_part.shared
 def solve_with_links(ws: Workspace, search: bool, first_design: bool, tol: float) -> None:
     """Solve the workspace's task from its bases and its start. `tol` ends the local search."""
-    best, shared, warm = answer(ws), False, False
+    best, shared, warm = answer(ws), ws.receivers != 0, ws.receivers != 0 and streams(ws).warm != 0
     best.tol, best.merit, best.in_hand, kept(ws).next = tol, -inf, True, ANSWER
     for t in range(ws.tiles):
         for b in range(ws.links):
@@ -181,7 +186,8 @@ def solve_with_links(ws: Workspace, search: bool, first_design: bool, tol: float
     if ws.task == LEAST_POWER:
         _least_power(ws, warm, first_design)
     else:
-        _maximize(ws, warm, search and ws.task == SUM_RATE)
+        # With twice as many antennas as streams and nothing else in the way, none need give way.
+        _maximize(ws, warm, search and ws.task == SUM_RATE and not ws.reduced_from)
     if best.merit > -inf and not best.in_hand:
         restore(ws, ANSWER)
         best.merit = solve_for_bases(ws, False, 0.0)

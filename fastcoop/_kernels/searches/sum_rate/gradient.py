@@ -16,7 +16,7 @@ from ...method.rows import copy
 from ...method.shape import SUM_RATE, users
 from ..ascent import slope
 
-_FAINTEST = 1e-8  # A user who is off keeps this SINR, or share of the budget, and so can come back.
+FAINTEST = 1e-8  # A user who is off keeps this SINR, or share of the budget, and so can come back.
 _OFF = 100.0  # Up to this multiple of that, it gets no beam.
 _AT_CAP = 1.0 - 1e-9  # of its cap: a user who takes this much and would take more is held still.
 
@@ -34,7 +34,7 @@ def evaluate_rate(ws: Workspace) -> float:
         copy(part.q, part.trial, ws.K)
         for k in range(ws.K):
             q, image, weight = part.q[k], part.image[k], part.weights[k] * part.gamma[k]
-            least = _own(part).least[k] = _FAINTEST * min(image, budget / part.noise[k])
+            least = _own(part).least[k] = FAINTEST * min(image, budget / part.noise[k])
             part.level[k] = part.gamma[k] * q / image if q > _OFF * least else 0.0
             part.x[k], _own(part).sinr[k] = weight / (image + q), q / image
             rate += weight * log1p(q / image)

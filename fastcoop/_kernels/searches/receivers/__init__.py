@@ -1,0 +1,1 @@
+"""The receivers of users with several antennas, as variables of the outer search."""
