@@ -32,6 +32,8 @@ if TYPE_CHECKING:
     from . import precoders as precoders
     from . import reference as reference
     from . import scenarios as scenarios
+    from . import sionna as sionna
+    from . import torch as torch
 
 __version__ = "0.2.0"
 
@@ -62,12 +64,13 @@ _EXPORTS = {
     "verify": "_verify",
 }
 _MODULES = ("compiled", "precoders", "reference", "scenarios")
+_FRAMEWORKS = ("sionna", "torch")  # Left out of `dir`, since importing them may fail.
 
 __all__ = sorted(_EXPORTS)
 
 
 def __getattr__(name: str) -> Any:
-    if name in _MODULES:
+    if name in _MODULES + _FRAMEWORKS:
         return importlib.import_module(f".{name}", __name__)
     if name not in _EXPORTS:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -65,8 +65,10 @@ def _slopes(solution: "Solution") -> dict[str, Any]:
     from fastcoop._solution.sensitivity import by_argument
 
     slopes = by_argument(solution)
-    channel = slopes.pop("channel")
-    return slopes | {"channel_real": channel.real, "channel_imag": channel.imag}
+    for name in [name for name, slope in slopes.items() if np.iscomplexobj(slope)]:
+        slope = slopes.pop(name)
+        slopes |= {f"{name}_real": slope.real, f"{name}_imag": slope.imag}
+    return slopes
 
 
 def _listed(array: Any) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fastcoop._cli import carriers
 from fastcoop._files.notes import listed, plural
-from fastcoop._problem.arguments import MAX_MIN, SUM_RATE
+from fastcoop._problem.arguments import MAX_MIN, POWER, SUM_RATE
 from fastcoop._problem.checks import Array
 from fastcoop._solution.status import Status
 
@@ -141,7 +141,7 @@ def _details(one: "Solution", where: str, args: argparse.Namespace) -> Iterator[
     if one._problem.limited:
         yield f"At their power limit{where}: {'; '.join(_filled(one, args)) or 'none'}"
     if args.sensitivity:
-        yield f"Derivatives of the power{where}:"
+        yield f"Derivatives of the {'power' if args.objective == POWER else 'objective'}{where}:"
         yield from _slopes(one)
 
 
@@ -163,19 +163,22 @@ def _filled(one: "Solution", args: argparse.Namespace) -> Iterator[str]:
 
 def _slopes(one: "Solution") -> Iterator[str]:
     """The largest derivatives to the users' targets and the links' capacities, largest first."""
-    slopes = one.sensitivity()
+    from fastcoop._solution.sensitivity import by_argument
+
+    slopes = by_argument(one)
 
     def on_all_subcarriers(values: Array) -> Array:
         return carriers.total(one, values).ravel()
 
-    sinr, bits = on_all_subcarriers(slopes.sinr), on_all_subcarriers(slopes.capacity)
-    of_users = {"to its SINR": sinr, "to its noise": on_all_subcarriers(slopes.noise)}
-    if one._problem.channel_error is not None:
-        of_users["to its error"] = on_all_subcarriers(slopes.channel_error.sum(axis=-1))
-    for noun, ranked, columns in (
-        ("user", sinr, of_users),
-        ("antenna" if one._problem.links is None else "link", -bits, {"to its bits": bits}),
-    ):
+    if "channel_error" in slopes:
+        slopes["channel_error"] = slopes["channel_error"].sum(axis=-1)
+    words = {"sinr": "SINR", "weights": "weight", "noise": "noise", "channel_error": "error"}
+    of_users = {f"to its {words[name]}": slopes[name] for name in words if name in slopes}
+    of_links = {"to its bits": slopes["capacity"]}
+    link = "antenna" if one._problem.links is None else "link"
+    for noun, columns in ("user", of_users), (link, of_links):
+        columns = {heading: on_all_subcarriers(values) for heading, values in columns.items()}
+        ranked = np.abs(next(iter(columns.values())))
         yield f"{noun:>7}" + "".join(f"  {heading:>13}" for heading in columns)
         for i in np.argsort(-ranked, kind="stable")[:MAX_ROWS]:
             yield f"{i:>7}" + "".join(f"  {values[i]:>13.6g}" for values in columns.values())

@@ -19,6 +19,7 @@ _NO_REQUEST = Request(
     Q=NO_MATRICES,
     HQ=NO_MATRICES,
     d=NOTHING,
+    carried=NOTHING,
     lambdas=NO_MATRICES,
 )
 _FEW_ANTENNAS = 256  # Up to here the antenna form is quick, and more accurate at a huge beta.
@@ -79,15 +80,23 @@ def channel_times_covariance(problem: Problem, results: Results) -> Array:
     return HQ
 
 
+def quantisers(problem: Problem, results: Results) -> tuple[Array, Array]:
+    """For the recorded designs with shared links: each quantiser's d, and its input's power."""
+    d, carried = np.empty((2, problem.size, problem.channel.shape[-1]))
+    _from_design(problem, results, _shape(problem, False), d=d, carried=carried)
+    return d, carried
+
+
 def link_duals(problem: Problem, whole: bool, **point: Array) -> tuple[Array, Array]:
     """For the dual points: each link's `d_m` and, if `whole`, the `lambda_m` as columns.
 
     `point` holds the rows of `q`, which are beta, of `antenna_mu` and of `group_mu`.
     """
     problem = problem.relaxation()
-    shape = _shape(problem, False)._replace(across=False)
-    if whole and shape.M <= _FEW_ANTENNAS:
-        shape = shape._replace(form=ANTENNA_FORM)
+    shape = _shape(problem, False)
+    if whole:
+        form = ANTENNA_FORM if shape.M <= _FEW_ANTENNAS else shape.form
+        shape = shape._replace(form=form, across=False)
     d = np.empty((problem.size, shape.M))
     lambdas = square_matrices("fronthaul_dual", problem.size, shape.M) if whole else NO_MATRICES
     _run(problem, shape, _NO_REQUEST._replace(d=d, lambdas=lambdas), **point)

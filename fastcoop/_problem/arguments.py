@@ -69,7 +69,6 @@ FIXED_POINT_FACTOR = 1000
 
 _DECIBELS = "If it is in decibels, pass it as sinr_db"
 _PER_HERTZ = "Divide a rate in bit/s by the bandwidth"
-_NO_POWER_SOUGHT = "it is of the least power, which {} does not seek. Solve for the SINRs reached"
 _POWER_LIMIT = Range(0.0, inf, "0 or more (inf for no limit)", "Give watts, not dBm")
 
 
@@ -230,16 +229,7 @@ ARGUMENTS = {
         default=False,
         refuses=_least_power_only("that objective has a design after every step"),
     ),
-    "sensitivity": Argument(
-        FLAG,
-        "Add the derivatives of the power to the inputs",
-        default=False,
-        refuses={
-            MAX_MIN: _NO_POWER_SOUGHT.format(CALLS[MAX_MIN]),
-            SUM_RATE: _NO_POWER_SOUGHT.format(CALLS[SUM_RATE]),
-            SHARED_LINKS: "the derivatives come from the proof of a global optimum",
-        },
-    ),
+    "sensitivity": Argument(FLAG, "Add the derivatives of the objective to the inputs", False),
 }
 
 TARGETS = tuple(name for name, row in ARGUMENTS.items() if row.field == "sinr")

@@ -1,104 +1,129 @@
-"""Derivatives of the optimal power, read from the Lagrangian at the optimum."""
+"""Derivatives of a solution's objective: at an optimum, a multiple of the Lagrangian's."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastcoop._launch import rebuild
-from fastcoop._problem.checks import Array, refuse_conflicts
+from fastcoop._problem.arguments import ARGUMENTS, LIMITS, MAX_MIN, POWER, SUM_RATE, TARGETS
+from fastcoop._problem.checks import Array
+from fastcoop._solution.lagrangian import Lagrangian, ratio
+
+_LN2 = np.log(2.0)
 
 
 class _Derivatives(NamedTuple):
-    sinr: Array
+    sinr: Any
     """`(..., K)`, to each linear target. For a user who is off, the cost of starting."""
     capacity: Array
-    """`(..., M)`, to each link's bits. 0 on an unlimited link, NaN on one that is off."""
+    """`(..., L)`, to each link's bits. 0 on an unlimited link, NaN on one that is off."""
     noise: Array
     """`(..., K)`, to each user's noise power."""
     channel: Array
-    """`(..., K, M)`: `d/d real + 1j * d/d imag`, so that `d power = vdot(this, dH).real`."""
+    """`(..., K, M)`: `d/d real + 1j * d/d imag`, so that the change is `vdot(this, dH).real`."""
 
 
 class Sensitivity(_Derivatives):
-    """d power / d each input, with the batch axes first. NaN where there is no design.
+    """d objective / d each argument, with the batch axes first. NaN where there is no design.
 
-    It unpacks into its first four fields. `channel_error` is an attribute alone.
+    It unpacks into its first four fields, and the others are attributes alone. One is None if
+    the objective does not take that argument, or if that limit or `directions` was not given.
     """
 
     __module__ = "fastcoop"
 
+    sinr_db: Any = None
+    rate: Any = None
+    weights: Any = None
     channel_error: Any = None
-    """`(..., K, M)`, to each entry's error variance."""
+    directions: Any = None
+    max_power: Any = None
+    max_antenna_power: Any = None
+    max_group_power: Any = None
 
 
-def _channel_times_covariance(solution: Any, H: Array) -> Array:
-    """`H Q`, without building a large Q."""
-    results, problem = solution._results, solution._problem
-    if results is None or results.arrays.Q.shape[1] or "quantization_cov" in vars(solution):
-        return H @ solution.quantization_cov
-    if (
-        problem.independent or problem.unlimited().all()
-    ):  # A link of C bits makes 2**-C of its antenna's power noise.
-        return H * (solution.antenna_power * np.exp2(-problem.antenna_capacity()))[..., None, :]
-    return rebuild.channel_times_covariance(problem, results).reshape(H.shape)
+DIFFERENTIABLE = (*Sensitivity._fields, *Sensitivity.__annotations__)
 
 
-def _gains_in_the_dual(problem: Any, q: Array, cost: Array) -> Array:
-    """Each user's `|hᴴ u|² / (uᴴ C u)` for its best direction u, where `cost` includes d."""
-    H, K = problem.full("channel"), q.shape[-1]
-    if problem.directions is not None:
-        rows = problem.given_directions()
-        gains = np.abs(rows @ H.swapaxes(-1, -2)) ** 2
-        costs = gains @ q[..., None] + np.abs(rows) ** 2 @ cost[..., None]
-        return np.einsum("...kk->...k", gains) / np.maximum(costs[..., 0], 1e-300)
-    shares, gains = problem.allowed() / cost[..., None, :], np.empty(q.shape)
-    for users in range(K) if problem.restricted else [slice(None)]:
-        share = shares[..., users if problem.restricted else 0, None, :]
-        gram = (H * share) @ H.conj().swapaxes(-1, -2)
-        coupled = np.eye(K) + np.nan_to_num(gram * q[..., None, :])
-        gains[..., users] = np.einsum("...kk->...k", np.linalg.solve(coupled, gram)).real[
-            ..., users
-        ]
-    return gains
+def _over_carrier(problem: Any, values: Array) -> Array:
+    """The sum over the users and the subcarriers, with those axes kept."""
+    return values.sum(axis=(-2, -1) if problem.wideband else -1, keepdims=True)
 
 
-def sensitivity(solution: Any) -> Sensitivity:
-    problem = solution._problem
-    refuse_conflicts({"sensitivity": True}, problem.set_up)
-    H, gamma, noise = map(problem.full, ("channel", "sinr", "noise"))
-    on, power = problem.antenna_capacity() > 0.0, solution.antenna_power
-    error = None if problem.channel_error is None else problem.full("channel_error")
-    designed = np.asarray(solution.feasible)[..., None]
-    V, beta = solution.beamformers, np.where(designed, solution.beta, np.nan)
-    q, own = beta * gamma, np.eye(H.shape[-2], dtype=bool)
-    d, _ = solution._link_duals(solution.beta, False)
+def _worth_of_power(solution: Any, lagrangian: Lagrangian) -> Array:
+    """`(..., 1)`: the objective's change for each unit by which the Lagrangian rises."""
+    problem, sinr = solution._problem, solution.sinr
+    if problem.objective == POWER:
+        worth = 1.0
+    else:
+        # Let every SINR rise by the same share, and compare the gain with its cost.
+        if problem.objective == MAX_MIN:
+            gain = np.asarray(solution.min_sinr)[..., None]
+        else:
+            gain = _over_carrier(problem, problem.full("sinr") * sinr / (1.0 + sinr)) / _LN2
+        worth = ratio(-gain, _over_carrier(problem, lagrangian.cost))
+    return np.where(np.asarray(solution.feasible)[..., None], worth, np.nan)
 
-    HV, HQ = H @ V, _channel_times_covariance(solution, H)
-    unwanted = noise + np.sum(np.abs(HV) ** 2, axis=-1, where=~own) + np.sum(HQ * H.conj(), -1).real
-    if error is not None:
-        unwanted += np.einsum("...km,...m->...k", error, power)
-    weighted = np.where(own, -beta[..., None], q[..., None]) * HV
-    channel = 2.0 * (q[..., None] * HQ + weighted @ V.conj().swapaxes(-1, -2))
 
-    if not gamma.all():
-        # A user who is off has no multiplier. As its target tends to 0, that is 1 / (hᴴ C⁻¹ h).
-        cost = d + solution._prices()
-        if error is not None:
-            cost += np.einsum("...km,...k->...m", error, q)
-        gain = _gains_in_the_dual(problem, q, cost)
-        with np.errstate(divide="ignore"):
-            beta = np.where(gamma > 0.0, beta, 1.0 / np.abs(gain))
-    capacity = to_antenna = np.where(on, 0.0 - np.log(2.0) * d * power, np.nan)
-    if problem.links is not None:
-        capacity = np.full((*problem.shape, problem.lengths["L"]), np.nan)
-        capacity[..., problem.links] = to_antenna
-    slopes = Sensitivity(beta * unwanted, capacity, q, channel)
-    with np.errstate(over="ignore"):  # It goes as the square of the power's unit.
-        slopes.channel_error = q[..., None] * power[..., None, :]
+def _to_target(solution: Any, lagrangian: Lagrangian, name: str, worth: Array) -> Array:
+    if solution._problem.objective == SUM_RATE:
+        return solution.rate
+    if name == "sinr_db":
+        return lagrangian.cost * (np.log(10.0) / 10.0)
+    slope = lagrangian.sinr()
+    if name == "weights":
+        return worth * np.asarray(solution.min_sinr)[..., None] * slope
+    return slope if name == "sinr" else _LN2 * (1.0 + solution.sinr) * slope
+
+
+def derivatives(solution: Any, names: Iterable[str]) -> dict[str, Array]:
+    """Those to these arguments alone. A carrier's limits have theirs on each subcarrier."""
+    lagrangian, slopes = Lagrangian(solution), {}
+    worth = _worth_of_power(solution, lagrangian)
+    for name in names:
+        if name in TARGETS:
+            slope = _to_target(solution, lagrangian, name, worth)
+        elif name in LIMITS:
+            with np.errstate(invalid="ignore"):
+                slope = worth * lagrangian.limit(name)
+            slope = slope if ARGUMENTS[name].axes else slope[..., 0]
+        elif name == "channel":
+            slope = lagrangian.channel(worth)
+        elif name == "directions":
+            slope = worth[..., None] * lagrangian.directions()
+        elif name == "capacity":
+            slope = worth * lagrangian.capacity()
+        elif name == "noise":
+            slope = worth * lagrangian.q
+        else:
+            with np.errstate(over="ignore"):  # It goes as the square of the power's unit.
+                slope = (worth * lagrangian.q)[..., None] * solution.antenna_power[..., None, :]
+        slopes[name] = slope
     return slopes
 
 
+def for_arguments(solution: Any, names: Iterable[str]) -> dict[str, Array]:
+    """As `derivatives`, but like a carrier's limits, theirs have no axis of subcarriers."""
+    slopes, problem = derivatives(solution, names), solution._problem
+    for name in slopes.keys() & LIMITS if problem.wideband else ():
+        slopes[name] = slopes[name].take(0, axis=len(problem.shape) - 1)
+    return slopes
+
+
+def _arguments(problem: Any) -> list[str]:
+    """Those that the problem has, with one name for its targets or weights."""
+    given = [name for name in problem.given() if name in DIFFERENTIABLE and name != "sinr"]
+    return ["sinr" if problem.objective == POWER else "weights", *given, "channel"]
+
+
+def sensitivity(solution: Any) -> Sensitivity:
+    names = {*_arguments(solution._problem), "channel_error"}
+    slopes = for_arguments(solution, names | {"sinr_db", "rate"} if "sinr" in names else names)
+    result = Sensitivity(*[slopes.pop(name, None) for name in Sensitivity._fields])
+    vars(result).update(slopes)
+    return result
+
+
 def by_argument(solution: Any) -> dict[str, Array]:
-    """The derivatives to the arguments that the problem has."""
-    slopes, given = solution.sensitivity(), solution._problem.given()
-    return slopes._asdict() | {name: own for name, own in vars(slopes).items() if name in given}
+    """The derivatives to the arguments that the problem has, with all its batch axes."""
+    return derivatives(solution, _arguments(solution._problem))

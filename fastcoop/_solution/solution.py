@@ -319,7 +319,7 @@ class Solution:
         return self._scalar_of("upper_bound", MAX_MIN, SUM_RATE)
 
     def sensitivity(self) -> Sensitivity:
-        """The derivatives of the optimal power to the targets, capacities, noise and channel."""
+        """The derivatives of `power`, `min_sinr`, `min_rate` or `sum_rate` to the arguments."""
         return sensitivity(self)
 
     def __len__(self) -> int:

@@ -179,7 +179,6 @@ def test_a_sound_problem_gets_no_remarks(command):
         (H, "--rate 1 --max-min", "not allowed with"),
         (H, "--max-min", "needs --max-power"),
         (H, "--max-min --max-power 1 --admit", "not go with --admit"),
-        (H, "--max-min --max-power 1 --sensitivity", "not go with --sensitivity"),
         (H, "--max-min --max-power 1 --method fixed-point", "not go with --method"),
     ],
 )

@@ -187,7 +187,6 @@ def test_a_result_that_fails_verification_exits_1(command, monkeypatch, capsys):
         ("--capacity 3 --links 0,1", "each of the 4 antennas"),
         ("--capacity 3 --links 0,0,1,1.5", "whole numbers"),
         ("--capacity 3 --links 0,0,1,1 --max-ap-power 1 --groups 0,0,0,0", "not go with --groups"),
-        ("--capacity 3 --links 0,0,1,1 --sensitivity", "--sensitivity does not go with links"),
         ("--capacity 3 --links 0,0,1,1 --method fixed-point", "fixed-point does not go with links"),
         ("--capacity 3 --no-search", "goes with --sum-rate"),
         ("--capacity 3 --wideband", "read as a single channel"),

@@ -25,6 +25,8 @@ LAYERS = [
     "_files",
     "_export",
     "compiled",
+    "torch",
+    "sionna",
     "_sweep",
     "_cli",
     "__main__",

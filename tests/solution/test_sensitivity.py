@@ -6,7 +6,7 @@ from families import draw, pick
 from planted import KINDS, plant
 
 import fastcoop
-from fastcoop import admit, maximize_min_sinr, solve
+from fastcoop import admit, solve
 
 both_compressions = pytest.mark.parametrize("compression", ["multivariate", "independent"])
 
@@ -110,8 +110,3 @@ def test_batches_singles_and_loaded_solutions_agree(limits, tmp_path):
     for one in solve(channel[2], rate=rate[0, 0], capacity=3, **limits), batch[0, 2], loaded[0, 2]:
         for got, expected in zip(one.sensitivity(), slopes, strict=True):
             np.testing.assert_allclose(got, expected[0, 2], rtol=1e-12, strict=True)
-
-
-def test_max_min_has_none():
-    with pytest.raises(ValueError, match="maximize_min_sinr does not seek"):
-        maximize_min_sinr(np.eye(2), capacity=3, max_power=1).sensitivity()

@@ -248,11 +248,6 @@ def test_bad_input_is_named(change, message):
         solve(**shared("rayleigh") | change, rate=1)
 
 
-def test_a_local_optimum_has_no_sensitivity():
-    with pytest.raises(ValueError, match="does not combine with links"):
-        solve(**shared("rayleigh"), rate=1).sensitivity()
-
-
 @pytest.mark.parametrize(("seed", "compression"), [(95, "independent"), (60, "multivariate")])
 def test_targets_that_max_min_reaches_get_a_design(seed, compression):
     """Among these are a search that crawls at 57 dB, and targets just inside the edge."""

@@ -10,6 +10,7 @@ from ..method import forms, user_form
 from ..method.design import fill
 from ..method.limits import apply_prices, clear_prices
 from ..method.linearise import linearise, set_costs
+from ..method.link_form import quantisers
 from ..method.scaling import prepare
 from ..method.shape import REBUILD
 from ..method.user_covariance import by_generators, suits_generators
@@ -32,12 +33,13 @@ class Request(NamedTuple):
     Q: Array  # receives the covariance
     HQ: Array  # receives the channel times it, in the user form
     d: Array  # receives the diagonal entry of each link's multiplier
+    carried: Array  # receives the power at each quantiser of shared links, and d is then theirs
     lambdas: Array  # zeros, whose column m receives lambda_m
 
 
 _part = Part("rebuild", lambda shape: shape.task == REBUILD)
 _request = _part.storage(
-    **dict.fromkeys(("heard", "antenna_power", "d"), table("float64")),
+    **dict.fromkeys(("heard", "antenna_power", "d", "carried"), table("float64")),
     **dict.fromkeys(("Q", "HQ", "lambdas"), table("complex128")),
 )
 
@@ -106,6 +108,9 @@ def _rebuild_rows(ws: Workspace, begin: int, end: int) -> None:
             blank = fma(0.0, heard[0], 1.0)
             blank_covariance(ws, request.Q, blank)
             store_covariance(ws, spread(ws, request.Q, first, last), blank)
+        for m in range(ws.M if given(request.carried) else 0):
+            spread(ws, request.d, first, last)[ws.order[m]] = quantisers(ws).d[m]
+            spread(ws, request.carried, first, last)[ws.order[m]] = quantisers(ws).carried[m]
         if given(request.HQ):
             H = spread_through(ws, job(ws).channel, first, last, job(ws).which)
             user_form.times_covariance(ws, H, spread(ws, request.HQ, first, last))
