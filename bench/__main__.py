@@ -53,9 +53,13 @@ ON_REQUEST = ("largest",)
 NEEDS = dict.fromkeys(("solvers", "limits", "socp", "links", "clusters"), "cvxpy") | {
     "figure": "matplotlib"
 }
+OPTIONAL = {"learning": ("torch", "cvxpylayers")}
+"""These are skipped without their packages, which the extra `dev` leaves out."""
 
 
 def _measure(section: str, write: bool) -> str:
+    if missing := [n for n in OPTIONAL.get(section, ()) if not importlib.util.find_spec(n)]:
+        return f"Skipped. To measure this, run `pip install {' '.join(missing)}`."
     if section == "figure":
         path = (markdown.DOCS if write else markdown.DOCS.with_name("build")) / "performance.png"
         path.parent.mkdir(exist_ok=True)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from importlib.util import find_spec
 from itertools import product
 from typing import Any
 
@@ -54,7 +53,7 @@ def cone_layer(K: int, M: int, sinr: float) -> Callable[[Any], Any]:
 
 
 def unrolled_wmmse(H: Any, power: float, steps: int) -> list[Any]:
-    """The SINRs at the start and after each step of `wmmse.py`, in PyTorch. Every product is K x K."""
+    """`wmmse.py` in PyTorch: the SINRs at the start and after each step. Products are K x K."""
     import torch
 
     K, gram, sinrs = H.shape[-2], H @ H.mH, []
@@ -123,13 +122,8 @@ def _against_wmmse() -> str:
 
 def learning() -> str:
     """Every pass runs on one thread, in double precision."""
-    if not find_spec("torch"):
-        return "Skipped, since PyTorch is missing: `pip install torch cvxpylayers`."
     import torch
 
     torch.set_num_threads(1)
-    cone = "The cone program is skipped, since cvxpylayers is missing: `pip install cvxpylayers`."
     with threadpool_limits(1):
-        if find_spec("cvxpylayers"):
-            cone = _against_the_cone_program()
-        return f"{cone}\n\n{_against_wmmse()}"
+        return f"{_against_the_cone_program()}\n\n{_against_wmmse()}"

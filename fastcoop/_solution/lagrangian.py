@@ -182,7 +182,7 @@ class Lagrangian:
     def _sets_the_total(self) -> dict[str, Array]:
         """The limits that the most total power is the sum of. They share its multiplier of 1."""
         problem, on = self.problem, self._on
-        on = on.any(axis=-2, keepdims=True) if problem.wideband else on
+        on = np.asarray(on.any(axis=-2, keepdims=True)) if problem.wideband else on
 
         def limit(name: str) -> Any:
             return np.inf if getattr(problem, name) is None else problem.full(name)

@@ -54,7 +54,7 @@ def _worth_of_power(solution: Any, lagrangian: Lagrangian) -> Array:
     """`(..., 1)`: the objective's change for each unit by which the Lagrangian rises."""
     problem, sinr = solution._problem, solution.sinr
     if problem.objective == POWER:
-        worth = 1.0
+        worth = np.ones(1)
     else:
         # Let every SINR rise by the same share, and compare the gain with its cost.
         if problem.objective == MAX_MIN:
@@ -119,7 +119,7 @@ def _arguments(problem: Any) -> list[str]:
 def sensitivity(solution: Any) -> Sensitivity:
     names = {*_arguments(solution._problem), "channel_error"}
     slopes = for_arguments(solution, names | {"sinr_db", "rate"} if "sinr" in names else names)
-    result = Sensitivity(*[slopes.pop(name, None) for name in Sensitivity._fields])
+    result = Sensitivity._make(slopes.pop(name, None) for name in Sensitivity._fields)
     vars(result).update(slopes)
     return result
 
