@@ -16,13 +16,16 @@ def errors(call, problem, step=1e-4, moves=3, **options):
     """For each argument: the error of the derivatives along random moves, as a share of their size.
 
     Each move changes every entry by about `step` of itself. The moved problems start from the
-    solution, so that a local search stays at its optimum.
+    solution, so that a local search stays at its optimum. Under prices, the sum rate's climb can
+    stall by as much as such a move gains, so it gets a second try from a cold start.
     """
 
     def objective(**moved):
-        again = options | {"search": False} if call == "maximize_sum_rate" else options
-        value = getattr(solve(**problem | moved | again, warm_start=solution), FIELDS[call])
-        return np.mean(value) if "min" in call else np.sum(value)
+        starts = [{"warm_start": solution}]
+        if call == "maximize_sum_rate":
+            starts = [starts[0] | {"search": False}, *([] if "links" in problem else [{}])]
+        values = [getattr(solve(**problem | moved | options | s), FIELDS[call]) for s in starts]
+        return max(map(np.mean if "min" in call else np.sum, values))
 
     solve, rng, found = getattr(fastcoop, call), np.random.default_rng(0), {}
     solution = solve(**problem | options)

@@ -17,7 +17,7 @@ from networks import (
     verified,
 )
 
-from fastcoop import Status, maximize_min_sinr, maximize_sum_rate, solve
+from fastcoop import Status, maximize_min_sinr, maximize_sum_rate, scenarios, solve
 
 every_kind = pytest.mark.parametrize("kind", KINDS)
 both_compressions = pytest.mark.parametrize("compression", COMPRESSIONS)
@@ -34,6 +34,18 @@ def best_on_a_grid(problem, weights, points):
     rays = np.array([ray for ray in shares if max(ray) == 1])
     edge = maximize_min_sinr(**problem, weights=rays)
     return (np.log2(1 + edge.min_sinr[:, None] * rays) @ weights).max()
+
+
+@pytest.mark.parametrize("name", ["max_power", "max_group_power"])
+def test_the_estimated_jacobian_leads_to_the_same_optimum(name, force):
+    """The user form only estimates how the quantisation noise answers the powers."""
+    channel = scenarios.cell_free(4, 24, antennas_per_ap=2, side=100, draws=8, seed=0)
+    problem = {"noise": scenarios.CELL_FREE_NOISE, "capacity": 2, "tol": 1e-9} | limit(name, 2, 24)
+    rates = []
+    for user_form in False, True:
+        force(user_form=user_form)
+        rates.append(maximize_sum_rate(channel, **problem, search=False).sum_rate)
+    np.testing.assert_allclose(*rates, rtol=1e-5)
 
 
 @pytest.mark.parametrize(("capacity", "published"), [(3, 4.74467), (5, 8.777082), (8, 13.799752)])

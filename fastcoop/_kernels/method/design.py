@@ -7,11 +7,13 @@ from ..machine import (
     Mask,
     Part,
     Value,
+    Vector,
     Workspace,
     abs2,
     any_lane,
     cols,
     fma,
+    inlined,
     kernel,
     magnitude,
     maximum,
@@ -82,6 +84,12 @@ def fill(ws: Workspace) -> None:
     for m in range(M):
         power = fma(ws.w[m], ws.sent[m] + ws.Qmm[m], power)
     ws.priced_power = power
+
+
+@inlined
+def unmodelled(ws: Workspace) -> Vector:
+    """What each user received in the last fill, beyond what J accounts for."""
+    return _own(ws).unmodelled
 
 
 @kernel

@@ -19,6 +19,7 @@ from ...machine import (
     log1p,
     magnitude,
     maximum,
+    minimum,
     negate,
     pack,
     reals,
@@ -27,6 +28,7 @@ from ...machine import (
     where,
 )
 from ...method.carrier import counted, pooled, pooled_max, tile
+from ...method.design import fill, unmodelled
 from ...method.rows import copy, dot, inner
 from ...method.shape import SUM_RATE, users
 
@@ -43,6 +45,7 @@ _own = _part.storage(
     model=reals(users),  # J trial + b
     suffering=reals(users),  # the rate that a user loses for each unit of its I
     tax=reals(users),
+    missed_tax=reals(users),  # the part of the tax at q that an estimated J leaves out
     base=reals(users),  # I without the user's own noise
     own_noise=reals(users),  # J_kk
     target=reals(users),
@@ -119,6 +122,25 @@ def _pour(
 
 
 @kernel
+def _find_missed_tax(ws: Workspace) -> None:
+    """Without this, a climb on an estimated J would settle beside the stationary point.
+
+    The tax is what the users receive from a design whose x is their `suffering`, so one fill gives
+    it exactly. Shared links need none: their own ascent has the exact gradient.
+    """
+    estimated = negate(ws.exact) & (ws.links == 0)
+    if any_lane(estimated):
+        for j in span(0, ws.K, ws.pack):
+            J = pack(j)
+            q, image = ws.q[J], ws.image[J]
+            ws.x[J] = where(ws.gamma[J] > 0.0, ws.weights[J] * q / (image * (image + q)), 0.0)
+            ws.level[J] = 1.0
+        fill(ws)
+    for k in range(ws.K):
+        _own(ws).missed_tax[k] = where(estimated & (ws.gamma[k] > 0.0), unmodelled(ws)[k], 0.0)
+
+
+@kernel
 def _assess_taxes(ws: Workspace) -> Value:
     """Set the tile's taxes at `trial`. Returns its part of a stationary `level * budget`."""
     K, own, q = ws.K, _own(ws), ws.trial
@@ -129,8 +151,9 @@ def _assess_taxes(ws: Workspace) -> Value:
             ws.gamma[J] > 0.0, ws.weights[J] * q[J] / (model * (model + q[J])), 0.0
         )
     for k in range(K):
-        own.own_noise[k] = c = ws.J[k, k]
-        own.tax[k] = maximum(fma(-c, own.suffering[k], dot(ws, ws.J[k], own.suffering, K)), 0.0)
+        tax = maximum(dot(ws, ws.J[k], own.suffering, K) + own.missed_tax[k], 0.0)
+        own.own_noise[k] = c = minimum(tax / own.suffering[k], ws.J[k, k])
+        own.tax[k] = maximum(fma(-c, own.suffering[k], tax), 0.0)
         own.base[k] = maximum(fma(-c, q[k], own.model[k]), ws.J[K, k])
     return counted(ws, inner(own.suffering, ws.J[K], K))
 
@@ -143,7 +166,8 @@ def _model_at_target(ws: Workspace) -> Value:
         for i in range(K):
             total = fma(own.target[i], ws.J[i, cols(j)], total)
         own.target_model[cols(j)] = total
-    return _weighted_rate(ws, own.target, own.target_model)
+    missed = inner(own.missed_tax, own.target, K) - inner(own.missed_tax, ws.q, K)
+    return _weighted_rate(ws, own.target, own.target_model) - counted(ws, missed)
 
 
 @_part.shared
@@ -152,6 +176,7 @@ def start_ascent(ws: Workspace) -> Value:
     rate = 0.0
     for t in range(ws.tiles):
         part = tile(ws, t)
+        _find_missed_tax(part)
         copy(part.q, part.trial, ws.K)
         copy(part.image, _own(part).model, ws.K)
         rate += _weighted_rate(part, part.q, part.image)
