@@ -86,7 +86,8 @@ def _check_estimates(task: Task, arguments: Arguments) -> None:
 def _batch(task: Task, channels: Any, arguments: Arguments) -> Tally:
     kind: tuple[Any, ...]
     kind = (channels.shape, task.chunk.network.antennas_per_ap, task.objective, task.whole_design)
-    kind = (*kind, arguments["compression"], *arguments)
+    unlimited = bool(np.isinf(arguments["capacity"]).all())  # Such links have kernels of their own.
+    kind = (*kind, arguments["compression"], unlimited, *arguments)
     if kind not in _compiled:  # The first call of each kind may compile, so it is not timed.
         brief = {"max_iter": 1} if is_shared(arguments.get("links")) else {}
         _timed(task, channels, arguments | brief)

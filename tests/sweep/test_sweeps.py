@@ -12,6 +12,7 @@ from sweep_results import without_times
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import fastcoop
+from fastcoop._sweep import work
 from fastcoop.scenarios import CELL_FREE_NOISE, cell_free, rayleigh
 
 
@@ -285,3 +286,18 @@ def spoiled():
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
         fastcoop.sweep(**arguments)
+
+
+def test_the_first_call_on_unlimited_links_is_not_timed(monkeypatch):
+    """It may compile the K x K reduction, which a call on limited links does not."""
+    seen = set()
+
+    def timed(task, channel, arguments, timed=work._timed):
+        first = arguments["capacity"] not in seen
+        seen.add(arguments["capacity"])
+        return timed(task, channel, arguments)[0], float(first)
+
+    monkeypatch.setattr(work, "_timed", timed)
+    monkeypatch.setattr(work, "_compiled", set())
+    result = fastcoop.sweep(n_users=2, rate=1, capacity=[3, np.inf], draws=4, threads=1)
+    assert [row["seconds"] for row in result.rows] == [0, 0]
