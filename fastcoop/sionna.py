@@ -80,6 +80,7 @@ class OptimalPrecodedChannel(PrecodedChannel):
             )
         self._objective, self._options, self._no = objective, options | {"capacity": capacity}, no
 
+    @torch.compiler.disable
     def call(
         self,
         h: torch.Tensor,
@@ -110,6 +111,7 @@ class OptimalPrecodedChannel(PrecodedChannel):
         h_eff = h_eff.unflatten(-1, (h.shape[3], -1)).movedim((1, 2), (-2, -1))
         return h_eff.to(self.cdtype).contiguous().to(self.device)
 
+    @torch.compiler.disable
     def design(
         self, h: torch.Tensor, tx_power: Any, no: Any = None, *, weights: Any = 1.0
     ) -> tuple[Array, Array | None]:
@@ -121,6 +123,7 @@ class OptimalPrecodedChannel(PrecodedChannel):
         H = self._channel(h)
         return self._design(H, tx_power, self._noise(no, H), weights)
 
+    @torch.compiler.disable
     def evaluate(self, h_eff: torch.Tensor, no: Any = None) -> torch.Tensor:
         """Each stream's true SINR behind an LMMSE receiver, for the `h_eff` of any precoder.
 

@@ -25,10 +25,10 @@ __all__ = ["maximize_min_sinr", "maximize_sum_rate", "solve"]
 
 
 def _array(tensor: torch.Tensor) -> Array:
-    """NumPy lacks some of PyTorch's short floats."""
+    """A copy, since an optimiser changes its tensors in place. NumPy lacks some short floats."""
     tensor = tensor.detach().cpu()
     if tensor.is_floating_point() or tensor.is_complex():
-        tensor = tensor.to(torch.promote_types(tensor.dtype, torch.float64))
+        tensor = tensor.to(torch.promote_types(tensor.dtype, torch.float64), copy=True)
     return tensor.numpy(force=True)
 
 
@@ -97,11 +97,20 @@ class _Gradient(torch.autograd.Function):
         )
 
 
+def _hides_a_gradient(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return any(getattr(x, "requires_grad", False) or _hides_a_gradient(x) for x in value)
+    return False
+
+
+@torch.compiler.disable
 def _run(call: Any, field: str, channel: Any, arguments: dict[str, Any]) -> Any:
     given = with_estimate({"channel": channel} | arguments)
     tensors = {name: value for name, value in given.items() if isinstance(value, torch.Tensor)}
-    for name, tensor in tensors.items():
-        if tensor.requires_grad and name not in DIFFERENTIABLE and torch.is_grad_enabled():
+    for name, value in given.items() if torch.is_grad_enabled() else ():
+        if _hides_a_gradient(value):
+            raise ValueError(f"no gradient can reach the tensors in {name}: use torch.stack")
+        if name in tensors and value.requires_grad and name not in DIFFERENTIABLE:
             raise ValueError(f"the objective has no gradient to {name}: pass {name}.detach()")
     return _Objective.apply(
         lambda **arrays: call(**{**given, **arrays}), field, list(tensors), *tensors.values()

@@ -130,6 +130,30 @@ def test_it_feeds_the_system_level_blocks():
     assert bits.shape == (BATCH, 9) and bits.sum() > 0
 
 
+def test_a_compiled_simulation_may_call_it():
+    net = network(1)
+    block = block_for(net, no=NO)
+
+    def simulate(h):
+        return block.evaluate(block(2 * h, net.power))
+
+    assert torch.equal(torch.compile(simulate, backend="eager")(net.h), simulate(net.h))
+
+
+@cells
+def test_evaluate_gives_the_lmmse_sinr_of_receivers_with_two_antennas(n_tx):
+    net = network(n_tx, 2)
+    h_eff = phy.ofdm.RZFPrecodedChannel(*net.set_up)(net.h, net.power, alpha=NO / 1e-3)
+    sinr = block_for(net).evaluate(h_eff, NO)
+    assert sinr.shape == sionnas_sinr(net, h_eff).shape
+    for receiver, streams in enumerate(net.set_up[1].rx_stream_ids):
+        A = h_eff[1, receiver, ..., 0, 3].flatten(1).numpy().astype(complex) / np.sqrt(NO)
+        for stream, got in zip(streams, sinr[1, 0, 3, receiver], strict=True):
+            own, others = A[:, stream], np.delete(A, stream, axis=1)
+            true = own.conj() @ np.linalg.solve(np.eye(2) + others @ others.conj().T, own)
+            assert got.item() == pytest.approx(true.real, rel=1e-5)
+
+
 def test_sionnas_default_counts_interference_twice():
     """The docs warn of this. If it fails, Sionna has changed."""
     set_up = phy.ofdm.ResourceGrid(1, 1, SPACING, 1, 2), phy.mimo.StreamManagement([[1], [1]], 2)

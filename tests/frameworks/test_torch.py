@@ -1,5 +1,7 @@
 """`fastcoop.torch`, against PyTorch's own finite differences."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -75,12 +77,53 @@ def test_single_precision_comes_back_as_it_went_in(call):
     np.testing.assert_allclose(*gradients, atol=1e-4)
 
 
-@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
+class Elsewhere(torch.Tensor):
+    """A stand-in for a tensor on a GPU: its numbers can be had only by a copy to the CPU."""
+
+    __torch_function__ = torch._C._disabled_torch_function_impl
+
+    def __new__(cls, numbers):
+        made = cls._make_wrapper_subclass(cls, numbers.shape, dtype=numbers.dtype, device="meta")
+        made.numbers = numbers
+        return made
+
+    @classmethod
+    def __torch_dispatch__(cls, operation, types, arguments, options=None):
+        if operation is torch.ops.aten.detach.default:
+            return cls(arguments[0].numbers)
+        assert operation is torch.ops.aten._to_copy.default and options["device"].type == "cpu"
+        return arguments[0].numbers
+
+
 def test_tensors_stay_on_their_devices():
-    H, bits = torch.tensor(rayleigh(2, 3, seed=0), device="cuda", requires_grad=True), leaf(3.0)
-    power, _ = fastcoop.torch.solve(H, rate=1.0, capacity=bits)
-    power.backward()
-    assert power.is_cuda and H.grad.is_cuda and not bits.grad.is_cuda
+    move = torch.Tensor.cuda if torch.cuda.is_available() else Elsewhere
+    channel = torch.tensor(rayleigh(2, 3, seed=0), dtype=torch.complex64)
+    H, bits = move(channel).requires_grad_(), leaf(3.0)
+    power, solution = fastcoop.torch.solve(H, rate=1.0, capacity=bits)
+    to_channel, to_bits = torch.autograd.grad(power, (H, bits), move(torch.tensor(2.0)))
+    assert power.device == to_channel.device == H.device != to_bits.device
+    assert to_bits.item() == pytest.approx(2 * solution.sensitivity().capacity.sum())
+
+
+def test_a_compiled_model_may_call_it():
+    def model(H):
+        return fastcoop.torch.solve(2 * H, rate=1.0, capacity=3.0)[0].log().sum()
+
+    H = leaf(rayleigh(2, 3, draws=2, seed=0))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "Dynamo")  # It would warn on tracing into the solver.
+        (compiled,) = torch.autograd.grad(torch.compile(model, backend="eager")(H), H)
+    assert torch.equal(compiled, *torch.autograd.grad(model(H), H))
+
+
+def test_a_step_of_the_optimiser_leaves_the_solution_as_it_was():
+    H, noise = leaf(rayleigh(2, 3, draws=2, seed=0)), leaf(np.ones((2, 2)))
+    _, solution = fastcoop.torch.solve(H, noise=noise, rate=1.0, capacity=3.0)
+    before = solution.sensitivity()
+    with torch.no_grad():
+        H *= 2
+        noise *= 2
+    np.testing.assert_array_equal(solution.sensitivity().channel, before.channel)
 
 
 @pytest.mark.parametrize("call", CALLS[:2])
@@ -121,5 +164,7 @@ def test_bad_arguments_are_named():
     problem = {"channel": leaf(rayleigh(2, 3, seed=0)), "rate": 1.0, "capacity": 3.0}
     with pytest.raises(ValueError, match="no gradient to serving"):
         fastcoop.torch.solve(**problem, serving=leaf(np.ones((2, 3))))
+    with pytest.raises(ValueError, match="tensors in noise: use torch"):
+        fastcoop.torch.solve(**problem, noise=[leaf(1.0), 1.0])
     with pytest.raises(TypeError, match="max_powr"):
         fastcoop.torch.solve(**problem, max_powr=1.0)

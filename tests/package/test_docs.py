@@ -42,11 +42,17 @@ def run_commands(session):
             subprocess.run(["sh", "-c", command], check=True)
 
 
+def skip_without_frameworks(code):
+    for name in re.findall(r"(?m)^(?:import|from) (torch|sionna)\b", code):
+        pytest.importorskip(name)
+
+
 @pytest.mark.parametrize("page", list(filter(snippets, PAGES)), ids=lambda page: page.name)
 def test_the_snippets_run(page):
     namespace = {"__name__": "__main__"}
     for language, code in snippets(page):
         if language == "python":
+            skip_without_frameworks(code)
             exec(compile(code, page.name, "exec"), namespace)
         else:
             run_commands(code)
@@ -56,8 +62,7 @@ def test_the_snippets_run(page):
 def test_an_example_draws_its_picture_of_the_gallery(script):
     source, picture = script.read_text("utf-8"), script.with_suffix(".png").name
     assert not re.search(r"\._[a-z]|import _", source), "it uses a private name"
-    if re.search(r"(?m)^import torch", source):
-        pytest.importorskip("torch")
+    skip_without_frameworks(source)
     runpy.run_path(str(script), run_name="__main__")
     assert Path(picture).read_bytes().startswith(b"\x89PNG")
     gallery = (ROOT / "docs" / "gallery.md").read_text("utf-8")
