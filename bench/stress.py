@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastcoop import Status, solve, verify
+from fastcoop import Status, solve
 from fastcoop._launch import plan
 
 from .report import markdown
@@ -38,6 +38,7 @@ SUITES = {
     "limits": Suite(tuple(network_families.LIMIT_FAMILIES), 100_000, 50),
     "models": Suite(tuple(network_families.MODEL_FAMILIES), 6000, 10),
     "sum-rate": Suite(tuple(network_families.SUM_RATE_FAMILIES), 1000, 5),
+    "uplink": Suite(tuple(network_families.UPLINK_FAMILIES), 9000, 10),
 }
 COMPRESSIONS = ("multivariate", "independent")
 STATUSES = (Status.OPTIMAL, Status.FEASIBLE, Status.INFEASIBLE, Status.UNDECIDED)
@@ -86,7 +87,7 @@ def _solve_batch(family: str, seed: int, n: int, compression: str) -> Tally:
         case = network_families.draw(family, seed, n, compression)
         source = f'network_families.draw("{family}", {seed}, {n}, "{compression}")'
     solution = case.call(**case.arguments)
-    report = verify(solution=solution, **case.arguments)
+    report = case.verify(solution=solution, **case.arguments)
     # At the edge of what doubles can hold, the plain families may be left with a small gap.
     plain = family in families.FAMILIES
     short = (

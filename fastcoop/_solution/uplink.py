@@ -22,6 +22,7 @@ UPLINK_FIELDS = {name: FIELDS[name] for name in _SHARED.split()} | {
     "quantization_noise": ("M", np.float64),
     "power_floor": ("K", np.float64),
 }
+_LOUDEST = 1e9  # noise over a link's signal. The direction then takes less than 1e-9 nats.
 _INSTEAD = {"beamformers": "combiners", "antenna_power": "user_power", "beta": "power_floor"}
 
 
@@ -71,23 +72,32 @@ class UplinkSolution(Solution):
         Q = self._batched(square_matrices("quantization_cov", problem.size, M))
         if problem.shares_links:
             bases = self._batched(links.basis(problem, self._results))
-            deviation, root = np.sqrt(self._column("quantisation")), np.sqrt(problem.full("noise"))
+            noise, variance = problem.full("noise"), self._column("quantisation")
+            gains = np.abs(problem.full("channel")) ** 2
+            gains = (
+                gains if problem.channel_error is None else gains + problem.full("channel_error")
+            )
+            received = 1.0 + (self.user_power[..., None] * gains).sum(axis=-2) / noise
             for link in np.unique(problem.links):
                 own = np.flatnonzero(problem.links == link)
-                factor = np.linalg.inv(bases[..., own[:, None], own]).swapaxes(-1, -2)
-                factor = root[..., own, None] * factor * deviation[..., None, own]
-                Q[..., own[:, None], own] = factor @ factor.conj().swapaxes(-1, -2)
+                block = ..., own[:, None], own
+                root = _noise_root(bases[block], variance[..., own], received[..., own].sum(-1))
+                root *= np.sqrt(noise[..., own, None])
+                Q[block] = root @ root.conj().swapaxes(-1, -2)
         else:
             Q[..., range(M), range(M)] = self.quantization_noise
         Q[~np.asarray(self.feasible)] = np.nan
         return Q
 
+    def _spent_bits(self) -> Array:
+        used = np.bincount(self._problem.link_of_antenna) > 0
+        rate = np.where(used, links.usable_bits(self._problem), 0.0)
+        return np.where(np.asarray(self.feasible)[..., None], rate, np.nan)
+
     @cached_property
     def fronthaul_rate(self) -> Array:
-        """The bits that each link carries. The design fills every link that has an antenna."""
-        used = np.bincount(self._problem.link_of_antenna) > 0
-        rate = np.where(used, self._problem.full("capacity"), 0.0)
-        return np.where(np.asarray(self.feasible)[..., None], rate, np.nan)
+        """The bits that each link is given. The design fills every link that has an antenna."""
+        return self._spent_bits()
 
     @cached_property
     def link_basis(self) -> Array:
@@ -107,6 +117,19 @@ class UplinkSolution(Solution):
             target = target * np.where(level < np.inf, level, 0.0)[..., None]
         unreached = (np.asarray(self.lower_bound) == np.inf)[..., None] & (beta > 0.0)
         return np.where(unreached, np.inf, beta * target)
+
+
+def _noise_root(basis: Array, variance: Array, received: Array) -> Array:
+    """A root of the noise on a link's antennas, given that on each entry of `basis.T @ signal`.
+
+    Two columns may point the same way. The direction that they miss gets a finite noise.
+    """
+    quantised = (variance > 0.0).all(axis=-1)[..., None, None]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        precision = np.where(quantised, basis.conj() / np.sqrt(variance)[..., None, :], 0.0)
+    axes, values, _ = np.linalg.svd(np.nan_to_num(precision))
+    least = 1.0 / np.sqrt(_LOUDEST * received)[..., None]
+    return quantised * axes / np.maximum(values, least)[..., None, :]
 
 
 def _absent(name: str) -> Any:

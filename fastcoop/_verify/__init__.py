@@ -10,6 +10,7 @@ from fastcoop._problem.arguments import CONVEX, MAX_MIN, POWER, SUM_RATE
 from fastcoop._problem.checks import setting
 from fastcoop._problem.posing import check_problem
 from fastcoop._problem.uplink import dual_downlink
+from fastcoop._solution.solution import Solution
 
 from .checks import check
 from .chunk import Chunk, subcarriers_of
@@ -58,6 +59,9 @@ def verify(
 def recheck(given: Mapping[str, Any], uplink: bool = False) -> Report:
     """`given` holds the arguments of either `verify` by name."""
     solution, weights = given["solution"], given["weights"]
+    if isinstance(solution, Solution) and solution._problem.uplink != uplink:
+        which, call = ("downlink", "verify") if uplink else ("uplink", "uplink.verify")
+        raise TypeError(f"this is a solution of the {which}: check it with fastcoop.{call}")
     targeted = not given["sinr"] is given["sinr_db"] is given["rate"] is None
     objective = objective_of(solution, targeted)
     if weights is not None and (targeted or objective == POWER):

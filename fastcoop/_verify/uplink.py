@@ -155,11 +155,18 @@ def _link_rates(
             correlation[:, own[:, None], own]
         )
     defect = np.maximum(defect, -variance.min(-1))
-    variance = np.maximum(variance, 0) + 4 * np.bincount(links)[links] * _EPS
-    root = (directions * deviation[:, :, None] * np.sqrt(variance)[:, None, :]).swapaxes(1, 2)
+    # Q's rounding counts for the design: as less noise on earlier links, and more on a link's own.
+    doubt = 4 * np.bincount(links)[links] * _EPS
+    least, most = np.maximum(variance - doubt, 0), np.maximum(variance, 0) + doubt
+    axes = (directions * deviation[:, :, None]).swapaxes(1, 2)
+    root, spare = (axes * np.sqrt(each)[:, :, None] for each in (least, most - least))
     B = np.hstack([G * on[:, None, :], np.sqrt(noise)[:, None, :] * np.eye(M), root])
-    B = np.where(np.isfinite(B), B, 0)
+    B, spare = (np.where(np.isfinite(each), each, 0) for each in (B, spare))
+    if not dual.independent:
+        factor = np.linalg.qr(B[:, :, dual.order], mode="r")
+        B = factor[:, :, np.argsort(dual.order)] * (links[dual.order, None] == links)
+    B = np.hstack([B, spare])
     unknown = np.linalg.norm(B, axis=1)
-    for own in dual.shared_links().values() if dual.independent else [dual.order]:
+    for own in dual.shared_links().values():
         unknown[:, own] = np.abs(np.einsum("nmm->nm", np.linalg.qr(B[:, :, own], mode="r")))
-    return dual.by_link(2 * np.log2(unknown / deviation) - np.log2(variance)), defect
+    return dual.by_link(2 * np.log2(unknown / deviation) - np.log2(most)), defect

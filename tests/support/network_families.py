@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import fastcoop
-from fastcoop import scenarios
+from fastcoop import scenarios, uplink
 from fastcoop.scenarios import CELL_FREE_NOISE
 
 Arguments = dict[str, Any]
@@ -30,6 +30,7 @@ class Case(NamedTuple):
     """Whether it must end OPTIMAL or INFEASIBLE. Otherwise a local optimum is all that is due."""
     beyond: Any = False
     """Where the targets lie beyond the largest SINR that max-min found."""
+    verify: Callable[..., fastcoop.Report] = fastcoop.verify
 
 
 class Site(NamedTuple):
@@ -112,7 +113,8 @@ def _max_min(rng: Generator, network: Arguments, proven: bool = True) -> Case:
 
 def _least_power(rng: Generator, network: Arguments, proven: bool = True) -> Case:
     """Targets at which the limits matter: 30 % to 99.9 % of what they allow, or a fifth beyond."""
-    edge = fastcoop.maximize_min_sinr(**network, tol=1e-4).min_sinr
+    calls = uplink if "max_user_power" in network else fastcoop
+    edge = calls.maximize_min_sinr(**network, tol=1e-4).min_sinr
     shape = (len(edge), *(1,) * (edge.ndim - 1))
     inside, outside = 1 - 0.7 * 10 ** rng.uniform(-2.85, 0, shape), rng.uniform(1.01, 1.5, shape)
     beyond = rng.random(shape) >= 0.8
@@ -206,6 +208,35 @@ def with_model(
     return task(rng, network, proven="links" not in network)
 
 
+def _with_everything(rng: Generator, n: int, compression: str) -> Arguments:
+    """Clusters and errors, on links that are shared in half of the batches."""
+    network = _with_serving(rng, n, compression)
+    gains = np.abs(network["channel"]) ** 2
+    network["channel_error"] = 10 ** rng.uniform(-4, -1, (n, 1, 1)) * gains
+    links = rng.permutation(gains.shape[-1]) // rng.choice([1, 2])
+    return network | ({"links": links} if len(set(links)) < len(links) else {})
+
+
+def in_the_uplink(
+    rng: Generator,
+    n: int,
+    compression: str,
+    *,
+    task: Callable[..., Case],
+    model: Callable[..., Arguments],
+) -> Case:
+    """A user may send up to ten times less than an antenna could. The noises are 6 dB apart."""
+    network = model(rng, n, compression.replace("multivariate", "wyner-ziv"))
+    _, K, M = network["channel"].shape
+    limits = [network.pop(f"max_{kind}power", None) for kind in ("antenna_", "group_", "")]
+    network.pop("groups", None)
+    level = next(each for each in limits if each is not None).reshape(n, -1).sum(1) / M
+    network["max_user_power"] = level[:, None] * 10 ** rng.uniform(-1, 0, (n, K))
+    network["noise"] = network["noise"] * 2 ** rng.uniform(-1, 1, (n, M))
+    case = task(rng, network, proven="links" not in network)
+    return case._replace(call=getattr(uplink, case.call.__name__), verify=uplink.verify)
+
+
 Family = Callable[[Generator, int, str], Case]
 
 LIMIT_FAMILIES: dict[str, Family] = {
@@ -227,7 +258,13 @@ SUM_RATE_FAMILIES: dict[str, Family] = {
     f"sum_rate_{name}": partial(with_model, task=_sum_rate, model=model)
     for name, model in ({"plain": _plain} | _MODELS).items()
 }
-FAMILIES = LIMIT_FAMILIES | MODEL_FAMILIES | SUM_RATE_FAMILIES
+UPLINK_FAMILIES: dict[str, Family] = {
+    f"uplink_{task}_{name}": partial(in_the_uplink, task=pose, model=model)
+    for task, pose in (TASKS | {"sum_rate": _sum_rate}).items()
+    for name, model in ({"plain": _plain} | _MODELS | {"together": _with_everything}).items()
+    if name != "wideband"
+}
+FAMILIES = LIMIT_FAMILIES | MODEL_FAMILIES | SUM_RATE_FAMILIES | UPLINK_FAMILIES
 
 
 def left_open(case: Case, solution: fastcoop.Solution) -> np.ndarray:

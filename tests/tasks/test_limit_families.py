@@ -6,6 +6,7 @@ from network_families import (
     LIMIT_FAMILIES,
     MODEL_FAMILIES,
     SUM_RATE_FAMILIES,
+    UPLINK_FAMILIES,
     Case,
     draw,
     left_open,
@@ -13,7 +14,7 @@ from network_families import (
 )
 from networks import KINDS, budget, network, verified
 
-from fastcoop import Solution, Status, maximize_min_sinr, solve, verify
+from fastcoop import Solution, Status, maximize_min_sinr, solve
 
 both_compressions = pytest.mark.parametrize("compression", ["multivariate", "independent"])
 
@@ -21,7 +22,7 @@ both_compressions = pytest.mark.parametrize("compression", ["multivariate", "ind
 def solved(case: Case) -> Solution:
     solution = case.call(**case.arguments)
     assert not unsettled(case, solution).any(), solution
-    report = verify(solution=solution, **case.arguments)
+    report = case.verify(solution=solution, **case.arguments)
     assert np.all(report.ok | left_open(case, solution)), report
     return solution
 
@@ -34,7 +35,7 @@ def test_limits_end_with_a_proof_in_a_median_of_20_steps(family: str, compressio
 
 
 @both_compressions
-@pytest.mark.parametrize("family", MODEL_FAMILIES | SUM_RATE_FAMILIES)
+@pytest.mark.parametrize("family", MODEL_FAMILIES | SUM_RATE_FAMILIES | UPLINK_FAMILIES)
 def test_models_and_the_sum_rate_end_as_they_should(family: str, compression: str) -> None:
     for seed in range(3):
         solved(draw(family, seed, 3, compression))

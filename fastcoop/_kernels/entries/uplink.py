@@ -1,12 +1,27 @@
 """Load and store what is the uplink's own. Each antenna is scaled to a noise of 1."""
 
-from math import nan
+from math import inf, nan
 
-from ..machine import Mask, Part, Workspace, abs2, cols, conj, fma, reals, span, spread, sqrt, where
+from ..machine import (
+    Mask,
+    Part,
+    Workspace,
+    abs2,
+    cols,
+    conj,
+    fma,
+    given,
+    minimum,
+    reals,
+    span,
+    spread,
+    sqrt,
+    where,
+)
 from ..method.link_form import quantisers
 from ..method.restriction import restriction
 from ..method.rows import copy
-from ..method.shape import users
+from ..method.shape import SUM_RATE, users
 from ..method.user_limits import uplink
 from .job import job
 from .load import channel_of, load_problems, tile_rows
@@ -23,14 +38,14 @@ _own = _part.storage(amplitude=reals(users))
 @_directed.shared
 def _whiten_directions(ws: Workspace) -> None:
     """Each is also turned so that its user's signal arrives with no phase."""
-    given, whitening = restriction(ws).given, uplink(ws).whitening
+    along, whitening = restriction(ws).given, uplink(ws).whitening
     for k in range(ws.K):
         signal = 0.0
         for m in range(ws.M):
-            given[m, k] = given[m, k] * (whitening[0] / whitening[ws.order[m]])
-            signal = fma(ws.G[m, k], conj(given[m, k]), signal)
+            along[m, k] = along[m, k] * (whitening[0] / whitening[ws.order[m]])
+            signal = fma(ws.G[m, k], conj(along[m, k]), signal)
         for m in range(ws.M if abs2(signal) > 0.0 else 0):
-            given[m, k] = fma(given[m, k], signal / sqrt(abs2(signal)), 0.0)
+            along[m, k] = fma(along[m, k], signal / sqrt(abs2(signal)), 0.0)
 
 
 @_part.shared
@@ -42,7 +57,9 @@ def load_uplink(ws: Workspace, first: int, last: int) -> None:
         own.whitening[m] = 1.0 / sqrt(noise[m])
     load_problems(ws, first, last)
     for k in range(K):
-        own.limit[k] = where(ws.gamma[k] > 0.0, limit[k], 0.0)
+        own.limit[k] = where(ws.gamma[k] > 0.0, inf, 0.0)
+        if given(asked.max_power):
+            own.limit[k] = minimum(limit[k], own.limit[k])
         _own(ws).amplitude[k] = where(own.limit[k] > 0.0, 1.0, 0.0)
         ws.noise[k], most = 1.0, most + own.limit[k]
     for m in range(ws.M):
@@ -55,7 +72,7 @@ def load_uplink(ws: Workspace, first: int, last: int) -> None:
     if ws.has_directions:
         _whiten_directions(ws)
     copy(own.limit, ws.limit, ws.limits)
-    ws.most = ws.limit[ws.limits] = most
+    ws.most = ws.limit[ws.limits] = where(ws.task == SUM_RATE, 1.0, most)  # It counts in caps.
 
 
 @_links.shared
