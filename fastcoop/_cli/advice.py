@@ -12,6 +12,7 @@ from fastcoop._files.notes import listed
 from fastcoop._problem.arguments import LIMITS, MAX_MIN, POWER
 from fastcoop._problem.checks import Array
 from fastcoop._problem.problem import Problem
+from fastcoop._problem.uplink import dual_downlink, user_limits
 from fastcoop._solution.status import Status
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ def notes(solution: "Solution", args: argparse.Namespace) -> list[str]:
 def unreachable(solution: "Solution") -> Array:
     """A row for each problem, marking the users with a target whom no antenna reaches."""
     problem = solution._problem
+    problem = dual_downlink(problem) if problem.uplink else problem
     reached = (problem.full("channel") != 0) & (problem.antenna_capacity() > 0)[..., None, :]
     reached = problem.gain_alone() > 0 if problem.restricted else reached.any(axis=-1)
     lost = ((problem.full("sinr") > 0) | solution.dropped) & ~reached
@@ -79,6 +81,8 @@ def _unreachable_note(solution: "Solution", lost: Array, args: argparse.Namespac
     )
     if any(off.any() for off in problem.zero_limits().values()):
         note += " A power limit of 0 switches an antenna off."
+    if problem.uplink and not user_limits(problem).all():
+        note += " No antenna receives a user whose power limit is 0."
     if problem.objective == MAX_MIN:
         note += " A weight of 0 switches a user off."
     elif problem.objective == POWER and not args.admit:
@@ -90,11 +94,12 @@ def _unproven_notes(solution: "Solution") -> Iterator[str]:
     status = carriers.common(solution, solution.status)
     searched = carriers.common(solution, solution.converged) & solution._local
     not_found = (status == Status.UNDECIDED) & searched
+    remedies = " or lower targets" if solution._problem.uplink else ", lower targets or --admit"
     if not_found.any():
         yield (
             f"No design was found{_share(solution, not_found)}. The search is local, so this "
             "does not prove that none exists."
-            + " More fronthaul or power, lower targets or --admit may give one."
+            + f" More fronthaul or power{remedies} may give one."
             * (solution._problem.objective == POWER)
         )
     stopped = np.isin(status, [Status.FEASIBLE, Status.UNDECIDED]) & ~searched
@@ -140,7 +145,9 @@ def _without_limits(solution: "Solution", marked: Array, args: argparse.Namespac
     """
     problem = solution._problem
     positions = np.arange(problem.size).reshape(len(marked), -1)[marked]
-    if not (problem.limited or problem.wideband or not problem.shape):
+    if problem.uplink:  # Its dual has the same least power, and the same conflicts.
+        problem = dual_downlink(problem)
+    elif not (problem.limited or problem.wideband or not problem.shape):
         return solution[np.unravel_index(positions, problem.shape)]
     given = problem.take(positions).arguments()
     for name in (*LIMITS, "groups", "wideband"):
@@ -156,7 +163,8 @@ def _target_notes(problem: Problem, args: argparse.Namespace) -> Iterator[str]:
             f"  --rate {max(args.rate):g} is in bit/s/Hz, an SINR of "
             f"{10 * np.log10(problem.sinr.max()):.0f} dB; decibels go in --sinr-db."
         )
-    yield "  --admit drops users until the rest can be served."
+    if not problem.uplink:
+        yield "  --admit drops users until the rest can be served."
 
 
 def _share(solution: "Solution", marked: Any) -> str:

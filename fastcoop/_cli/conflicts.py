@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from fastcoop._cli.options import in_flags
 from fastcoop._problem import checks
 from fastcoop._problem.arguments import (
     ARGUMENTS,
@@ -13,6 +14,7 @@ from fastcoop._problem.arguments import (
     SUM_RATE,
     flag_of,
 )
+from fastcoop._problem.uplink import REFUSED
 
 
 def refuse(given: Mapping[str, Any], set_up: Iterable[str]) -> None:
@@ -35,7 +37,19 @@ def check_objective(args: argparse.Namespace, limits: list[str]) -> None:
         raise ValueError("--no-search goes with --sum-rate, whose search over users it leaves out")
     if args.objective != POWER and all(getattr(args, name) is None for name in limits):
         *most, last = map(flag_of, limits)
-        raise ValueError(f"--{args.objective} needs {', '.join(most)} or {last}")
+        raise ValueError(f"--{args.objective} needs {', '.join(most)}{' or ' * bool(most)}{last}")
+
+
+def check_direction(args: argparse.Namespace, downlink_limits: list[str]) -> None:
+    """Refuse what belongs to the other direction, and then `check_objective`."""
+    for name, why in REFUSED.items() if args.uplink else ():
+        value, default = getattr(args, name, None), getattr(ARGUMENTS.get(name), "default", None)
+        if value is not False and value not in (None, default):
+            flag = flag_of(name.removeprefix("n_"))
+            raise ValueError(f"{flag} does not go with --uplink: {in_flags(why)}")
+    if args.max_user_power is not None and not args.uplink:
+        raise ValueError("--max-user-power goes with --uplink")
+    check_objective(args, ["max_user_power"] if args.uplink else downlink_limits)
 
 
 def check_access_points(args: argparse.Namespace) -> None:

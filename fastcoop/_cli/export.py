@@ -8,8 +8,9 @@ from fastcoop._cli import conflicts, matrices, options, problem
 from fastcoop._files.notes import printable
 from fastcoop._problem.arguments import ARGUMENTS, LIMITS
 
-# These rows of the table are about one call, and `Solver` does not take them.
+# These rows of the table are about one call or the uplink, and `Solver` does not take them.
 _NOT_OF_A_SOLVER = {
+    "max_user_power",
     "priority",
     "method",
     "max_iter",

@@ -54,7 +54,9 @@ def _fields(solution: "Solution", args: argparse.Namespace) -> list[str]:
         names += ["sum_rate", "upper_bound", "rate", "served"]
     if args.admit:
         names += ["served", "dropped"]
-    if problem.limited:
+    if problem.uplink:
+        names += ["user_power"]
+    elif problem.limited:
         names += ["antenna_power", "group_power", "antenna_multiplier", "group_multiplier"]
     if problem.links is not None:
         names += ["fronthaul_rate", "link_bits"]

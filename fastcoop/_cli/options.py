@@ -39,6 +39,10 @@ PRECODER_HELP = (
     "The beams' directions: optimal (the default), or rzf, zf or mr, for which only the powers and "
     "the compression are chosen."
 )
+UPLINK_HELP = (
+    "Solve the uplink, in which the antennas receive H.T x. The noise is then each antenna's, the "
+    "limit is --max-user-power, and the compression is wyner-ziv (the default) or independent."
+)
 CONJUGATE = "Users are columns here. If user k receives H(:,k)' * x, add --conjugate."
 
 
@@ -152,7 +156,7 @@ def _subcarrier_note(reading: "Reading") -> Note:
 def add_argument(group: Any, name: str, **changes: Any) -> None:
     """Add the flag of a row of the table. `changes` go to argparse, in place of the table's."""
     row, flag = ARGUMENTS[name], flag_of(name)
-    help = _in_flags(describe(name)).replace("²", "^2").replace("%", "%%")
+    help = in_flags(describe(name)).replace("²", "^2").replace("%", "%%")
     keywords: dict[str, Any] = {"type": numbers, "metavar": "X"}
     if row.kind == FLAG:
         keywords = {"action": "store_false" if row.default else "store_true"}
@@ -174,7 +178,7 @@ def add_argument(group: Any, name: str, **changes: Any) -> None:
         matrices.add_options(group, name)
 
 
-def _in_flags(text: str) -> str:
+def in_flags(text: str) -> str:
     """The table's words, with flags for those names of arguments that are no English."""
     return re.sub(r"\w+_\w+", lambda word: flag_of(word[0]), text)
 
@@ -184,7 +188,7 @@ def check_sign(name: str, source: str, values: list[float]) -> None:
     allowed = ARGUMENTS[name].range
     if allowed is not None and min(values) < 0 <= allowed.lowest:
         dbm = ". For dBm use --noise-dbm" * (name == "noise")
-        hint = dbm or _in_flags(unit_hint(name, too_high=False))
+        hint = dbm or in_flags(unit_hint(name, too_high=False))
         raise ValueError(f"{flag_of(source)} cannot be negative{hint}")
 
 

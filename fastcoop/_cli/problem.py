@@ -15,6 +15,7 @@ from fastcoop._problem.arguments import (
     LIMITS,
     PER_ACCESS_POINT,
     SHARED_LINKS,
+    UPLINK,
     VALUE,
     flag_of,
 )
@@ -23,6 +24,7 @@ from fastcoop._problem.problem import is_shared
 from fastcoop._sweep.baselines import check_serving_aps, clusters
 
 _PLACED = ("rate", "sinr", "sinr_db", "capacity", "links", "noise", "wideband")
+_EITHER_COMPRESSION = {"choices": ("multivariate", "wyner-ziv", "independent"), "default": None}
 
 
 def add_options(parser: Any, names: list[str], wideband: str) -> dict[str, Any]:
@@ -45,11 +47,13 @@ def add_options(parser: Any, names: list[str], wideband: str) -> dict[str, Any]:
     help = "How many consecutive antennas form an access point."
     either.add_argument("--antennas-per-ap", type=options.count, metavar="N", help=help)
     options.add_noise_options(network)
-    homes = dict.fromkeys((*LIMITS, "groups"), limits) | {"sensitivity": output, "progress": output}
+    homes = dict.fromkeys((*LIMITS, "groups", "max_user_power"), limits)
+    homes |= {"sensitivity": output, "progress": output}
     for name, row in ARGUMENTS.items():
         if name in names and name not in _PLACED:
             home = homes.get(name, network if row.kind in (VALUE, LABEL) else solver)
-            options.add_argument(home, name)
+            both = name == "compression" and "max_user_power" in names
+            options.add_argument(home, name, **_EITHER_COMPRESSION if both else {})
 
     limits.add_argument("--max-ap-power", **numbers, help="A limit on each access point's power.")
     options.add_argument(limits, "wideband", help=wideband)
@@ -71,6 +75,7 @@ def arguments(args: argparse.Namespace, shape: tuple[int, ...]) -> dict[str, Any
         )
     *_, K, M = shape
     given, lengths = typed(args), {"K": K, "M": M}
+    table = UPLINK if getattr(args, "uplink", False) else ARGUMENTS
     for name, row in ARGUMENTS.items():
         if name in given and row.kind == LABEL:
             given[name] = _labels(name, given[name], lengths[row.of_each])
@@ -81,7 +86,7 @@ def arguments(args: argparse.Namespace, shape: tuple[int, ...]) -> dict[str, Any
             sources[name] = source
     labelled = {ARGUMENTS[n].axes: own for n, own in given.items() if ARGUMENTS[n].kind == LABEL}
     for name, values in given.items():
-        if (row := ARGUMENTS[name]).kind == VALUE:
+        if (row := table[name]).kind == VALUE:
             source = sources.get(name, name)
             options.check_sign(name, source, values)
             _check_length(source, len(values), row.axes, shape, labelled)
@@ -91,7 +96,7 @@ def arguments(args: argparse.Namespace, shape: tuple[int, ...]) -> dict[str, Any
                 np.reshape(values, along_users) if is_matrix else options.one_or_many(values)
             )
     if args.noise_dbm is not None:
-        _check_length("noise_dbm", len(args.noise_dbm), ARGUMENTS["noise"].axes, shape, labelled)
+        _check_length("noise_dbm", len(args.noise_dbm), table["noise"].axes, shape, labelled)
     conflicts.refuse(given, [SHARED_LINKS] * is_shared(given.get("links")))
     return given | {"noise": options.read_noise(args)}
 

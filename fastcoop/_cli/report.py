@@ -80,7 +80,7 @@ def _headline(solution: "Solution", outcomes: list[str]) -> str:
         for name in ("optimal", LOCAL, "feasible", "infeasible", "undecided", "invalid")
         if (n := outcomes.count(name))
     ]
-    problems = plural(len(outcomes), carriers.noun(solution))
+    problems = plural(len(outcomes), "uplink " * solution._problem.uplink + carriers.noun(solution))
     return f"{problems} of {size}: {', '.join(counts) or 'no work'}"
 
 
@@ -148,14 +148,15 @@ def _details(one: "Solution", where: str, args: argparse.Namespace) -> Iterator[
 def _filled(one: "Solution", args: argparse.Namespace) -> Iterator[str]:
     """The limits that a design uses to within 0.1 %."""
     given = one._problem.arguments()
-    if np.sum(one.power) > 0.999 * given.get("max_power", np.inf):
-        yield "the total"
     group = "group" if args.max_ap_power is None else "access point"
-    for noun, used, limit in (
-        ("antenna", one.antenna_power, "max_antenna_power"),
-        (group, one.group_power, "max_group_power"),
-    ):
-        (power,) = carriers.total(one, used)
+    kinds = [("antenna", "antenna_power", "max_antenna_power")]
+    kinds.append((group, "group_power", "max_group_power"))
+    if args.uplink:
+        kinds = [("user", "user_power", "max_power")]
+    elif np.sum(one.power) > 0.999 * given.get("max_power", np.inf):
+        yield "the total"
+    for noun, used, limit in kinds:
+        (power,) = carriers.total(one, getattr(one, used))
         full = np.flatnonzero(power > 0.999 * given.get(limit, np.inf))
         if len(full):
             yield listed(noun, full) if len(full) <= MAX_ROWS else f"{len(full)} {noun}s"

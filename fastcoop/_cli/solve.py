@@ -45,6 +45,7 @@ def add_parser(subparsers: Any) -> None:
         "--out", metavar="RESULT", help="Write the solution to a .npz or .mat file."
     )
     for group, flag, help in (
+        (network, "--uplink", options.UPLINK_HELP),
         (objective, "--admit", "Drop users until the rest can be served. --priority implies it."),
         (output, "--verify", "Check the result. The exit code is 1 if that fails."),
         (output, "--json", "Print one JSON object in place of the summary."),
@@ -55,6 +56,11 @@ def add_parser(subparsers: Any) -> None:
 def _check_options(args: argparse.Namespace) -> None:
     """Refuse what does not go together, before any file is read."""
     conflicts.check_access_points(args)
+    if args.compression == ("multivariate" if args.uplink else "wyner-ziv"):
+        raise ValueError(
+            "--compression is multivariate or independent, and with --uplink wyner-ziv or "
+            "independent"
+        )
     if args.admit and (why := ARGUMENTS["priority"].refuses.get(args.objective)):
         raise ValueError(f"--{args.objective} does not go with --admit or --priority: {why}")
     given = problem.typed(args) | dict.fromkeys(matrices.stored(args), 0)
@@ -64,7 +70,7 @@ def _check_options(args: argparse.Namespace) -> None:
             raise ValueError(
                 f"{flag_of(option)} chooses what --{name}-file or --{name}-var gives: give only one"
             )
-    conflicts.check_objective(args, [*LIMITS, "max_ap_power"])
+    conflicts.check_direction(args, [*LIMITS, "max_ap_power"])
     if args.out is not None:
         destination.check_path(args)
 
@@ -76,14 +82,17 @@ def run(args: argparse.Namespace) -> int:
     channel, notes = reading.channel, [str(note) for note in reading.notes]
     if args.out and options.may_need_conjugate(options.channel_request(args), reading.axes):
         notes.append(options.CONJUGATE)
-    call = getattr(fastcoop, "admit" if args.admit else CALLS[args.objective])
+    calls: Any = fastcoop.uplink if args.uplink else fastcoop
+    call = getattr(calls, "admit" if args.admit else CALLS[args.objective])
     try:
         given = problem.arguments(args, channel.shape)
         given |= matrices.read(args, channel.shape, notes)
         given.pop("sensitivity", None)
         if args.serving_aps is not None:
             given["serving"] = problem.strongest(args, channel)
-        given = with_precoder(args.precoder or "optimal", channel, given, args.objective)
+        given = with_precoder(
+            args.precoder or "optimal", channel, given, args.objective, args.uplink
+        )
         destination.check_room(args, channel.shape, given.get("links"))
         solution = call(channel, **given)
     except ValueError:  # a misread file may be the cause
@@ -94,8 +103,8 @@ def run(args: argparse.Namespace) -> int:
         fastcoop.save_solution(args.out, solution, sensitivity=args.sensitivity)
     checked = None
     if args.verify:
-        stated = given.keys() & inspect.signature(fastcoop.verify).parameters
-        checked = fastcoop.verify(channel, solution, **{name: given[name] for name in stated})
+        stated = given.keys() & inspect.signature(calls.verify).parameters
+        checked = calls.verify(channel, solution, **{name: given[name] for name in stated})
     notes += advice.notes(solution, args)
     if args.json:
         print(json_report.as_json(solution, args, notes, checked))

@@ -28,7 +28,7 @@ PASSED: tuple[str, ...] = (
     "compare_draws",
     "checkpoint",
 )
-PASSED += ("wideband", "search", "weights", "threads")
+PASSED += ("wideband", "uplink", "search", "weights", "threads")
 # The choices of --plot-x, other than "target", and the axis that each stands for.
 X_AXES = {
     name.removeprefix("n_").replace("_", "-"): name
@@ -87,7 +87,9 @@ def _add_grid_options(parser: argparse.ArgumentParser) -> None:
             home.add_argument("--precoder", type=words, metavar="NAME", help=options.PRECODER_HELP)
         elif axis.kind == "choice":
             shown = ", or else ".join(ARGUMENTS[name].range)
-            options.add_argument(home, name, shown_default=shown, type=words, choices=None)
+            options.add_argument(
+                home, name, shown_default=shown, type=words, choices=None, default=None
+            )
         elif name in ARGUMENTS:
             options.add_argument(home, name, shown_default=shown)
         else:
@@ -98,6 +100,7 @@ def _add_grid_options(parser: argparse.ArgumentParser) -> None:
     options.add_objective_options(homes["target"])
     options.add_argument(grid, "weights", metavar="W,W")
     options.add_argument(grid, "search")
+    grid.add_argument("--uplink", action="store_true", help=options.UPLINK_HELP)
     options.add_argument(grid, "wideband", help=options.WIDEBAND_HELP)
 
 
@@ -194,7 +197,7 @@ def _check_source(args: argparse.Namespace) -> None:
 def _check_combinations(args: argparse.Namespace) -> None:
     """Refuse now what would otherwise be ignored, or fail only after a long sweep."""
     conflicts.refuse({"weights": args.weights}, [args.objective])
-    conflicts.check_objective(args, of_kind("limit", AXES))
+    conflicts.check_direction(args, ["max_power", "max_antenna_power", "max_ap_power"])
     if args.link_capacity is not None and args.antennas_per_ap is None:
         raise ValueError(
             "--link-capacity needs --antennas-per-ap, to say which antennas share a link"

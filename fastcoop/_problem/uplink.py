@@ -8,9 +8,12 @@ from fastcoop._problem.arguments import ARGUMENTS, LIMITS
 from fastcoop._problem.problem import IN_ORDER, Problem
 
 REFUSED = dict.fromkeys((*LIMITS, "groups", "max_ap_power"), "give max_user_power") | {
-    "wideband": "give each subcarrier a max_user_power of its own",
+    **dict.fromkeys(
+        ("wideband", "n_subcarriers"), "solve subcarriers as a batch, with max_user_power for each"
+    ),
     **dict.fromkeys(("users", "streams"), "each user has one antenna, which is a row of channel"),
-    "priority": "it drops no user, so give a target of 0 to those that are left out",
+    **dict.fromkeys(("priority", "admit"), "it drops no user, but a target of 0 switches one off"),
+    "compare": "the benchmarks solve the downlink",
     "method": "it always takes Newton's method",
     "warm_start": "it always starts cold",
     "sensitivity": "it has no derivatives",

@@ -55,7 +55,7 @@ class UplinkSolution(Solution):
 
     @cached_property
     def combiners(self) -> Array:
-        """`combiners[k] @ quantised` is user k's symbol, of power 1, plus interference and noise."""
+        """`combiners[k] @ quantised` is user k's symbol, of power 1, and what disturbs it."""
         return self._batched(self._results.arrays.V).swapaxes(-1, -2)
 
     @cached_property
@@ -110,7 +110,7 @@ class UplinkSolution(Solution):
 
     @cached_property
     def power_floor(self) -> Array:
-        """The proof: for its target, or for `upper_bound` times its weight, a user needs this much."""
+        """The proof: the power a user needs for its target, or `upper_bound` times its weight."""
         beta, target = self._column("beta"), self._problem.full("sinr")
         if self._problem.objective != POWER:
             level = np.asarray(self.upper_bound) * (self._problem.objective == MAX_MIN)
@@ -124,12 +124,12 @@ def _noise_root(basis: Array, variance: Array, received: Array) -> Array:
 
     Two columns may point the same way. The direction that they miss gets a finite noise.
     """
-    quantised = (variance > 0.0).all(axis=-1)[..., None, None]
+    quantised = variance.min(axis=-1, keepdims=True)[..., None] > 0.0
     with np.errstate(divide="ignore", invalid="ignore"):
         precision = np.where(quantised, basis.conj() / np.sqrt(variance)[..., None, :], 0.0)
     axes, values, _ = np.linalg.svd(np.nan_to_num(precision))
     least = 1.0 / np.sqrt(_LOUDEST * received)[..., None]
-    return quantised * axes / np.maximum(values, least)[..., None, :]
+    return quantised * axes * (1.0 / np.maximum(values, least))[..., None, :]
 
 
 def _absent(name: str) -> Any:

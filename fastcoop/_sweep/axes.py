@@ -39,6 +39,7 @@ AXES = {
         "limit", "Power limit per antenna", "antenna limit {}", is_power=True
     ),
     "max_ap_power": Axis("limit", "Power limit per access point", "AP limit {}", is_power=True),
+    "max_user_power": Axis("limit", "Power limit per user", "user limit {}", is_power=True),
     "rate": Axis("target", "Rate target (bit/s/Hz)", "rate {} bit/s/Hz"),
     "sinr": Axis("target", "SINR target", "SINR {}"),
     "sinr_db": Axis("target", "SINR target (dB)", "SINR {} dB"),

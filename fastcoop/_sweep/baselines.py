@@ -9,6 +9,7 @@ from fastcoop import precoders, scenarios
 from fastcoop._problem.arguments import POWER
 from fastcoop._problem.checks import Array
 from fastcoop._problem.posing import check_problem, require_bounded
+from fastcoop._problem.uplink import dual_downlink
 from fastcoop._verify.chunk import Chunk
 
 PRECODERS = ("optimal", "rzf", "zf", "mr")
@@ -29,19 +30,20 @@ def check_serving_aps(name: str, serving_aps: int, n_antennas: int, antennas_per
 
 
 def with_precoder(
-    precoder: str, channel: Array, arguments: Mapping[str, Any], objective: str
+    precoder: str, channel: Array, arguments: Mapping[str, Any], objective: str, uplink: bool
 ) -> dict[str, Any]:
     """A call's arguments with that precoder's `directions`, for the users and antennas in use.
 
     RZF is regularised by each user's noise over its power. That is an equal share of what the
-    limits allow, or for the least power what the user would need alone.
+    limits allow, or for the least power what the user would need alone. In the uplink, the antennas
+    are first scaled to one noise, and a user's share is its own limit.
     """
     if precoder == "optimal":
         return dict(arguments)
-    problem = check_problem({**arguments, "channel": channel}, objective)
+    problem = check_problem({**arguments, "channel": channel}, objective, uplink=uplink)
     if objective != POWER:
         require_bounded(problem)
-    flat = Chunk.of(problem, np.arange(problem.size))
+    flat = Chunk.of(dual_downlink(problem) if uplink else problem, np.arange(problem.size))
     on = flat.sinr > 0
     H = flat.H * on[:, :, None] * (flat.capacity > 0)[:, None, :]
     serving = None if problem.serving is None else problem.full("serving").reshape(H.shape)
@@ -49,9 +51,14 @@ def with_precoder(
         with np.errstate(divide="ignore", invalid="ignore"):
             if objective == POWER:
                 alpha = flat.gain_alone() / flat.sinr
+            elif uplink:
+                alpha = 1 / problem.full("max_power").reshape(on.shape)
             else:
                 alpha = flat.noise * (flat.carrier_sum(on.sum(-1)) / flat.most_power())[:, None]
         found = precoders.rzf(H, np.where((alpha > 0) & (alpha < np.inf), alpha, 1), serving)
     else:
         found = getattr(precoders, precoder)(H, serving)
-    return {**arguments, "directions": found.reshape(problem.shape + found.shape[1:])}
+    found = found.reshape(problem.shape + found.shape[1:])
+    if uplink:
+        found = found / np.sqrt(problem.full("noise"))[..., None]
+    return {**arguments, "directions": found}

@@ -44,6 +44,7 @@ class Checkpoint:
             "compare_draws": plan.compare_draws,
             "cdf": plan.cdf,
             "search": plan.search,
+            **({"uplink": True} if plan.uplink else {}),
             **({} if plan.weights is None else {"weights": plan.weights.tolist()}),
             "the given channels' hash": digest(plan.source)
             if isinstance(plan.source, Draws)

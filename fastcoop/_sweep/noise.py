@@ -21,15 +21,17 @@ class Noise(NamedTuple):
     in_watts: bool = False
     assumed: bool = False  # It is 1 only because nothing is known about the channels.
     spacings: tuple[float, ...] = ()  # of the subcarriers, if the noise follows them
+    of_each: str = "user"  # or in the uplink "antenna"
 
     def of(self, network: Network) -> Any:
         """The `noise` argument of this network's problems."""
         if self.spacings:
             return self.power.item(self.spacings.index(network.subcarrier_spacing))
-        return self.power[: network.n_users] if self.per_user else float(self.power)
+        count = getattr(network, f"n_{self.of_each}s")
+        return self.power[:count] if self.listed else float(self.power)
 
     @property
-    def per_user(self) -> bool:
+    def listed(self) -> bool:
         return self.power.ndim > 0 and not self.spacings
 
     @property
@@ -38,8 +40,8 @@ class Noise(NamedTuple):
         return "W" if self.in_watts else "noise" if (self.power == 1).all() else ""
 
     def __str__(self) -> str:
-        if self.per_user:
-            return "noise per user"
+        if self.listed:
+            return f"noise per {self.of_each}"
         if self.in_watts:
             levels = 10 * np.log10(self.power.ravel()) + 30
             return f"noise {', '.join(f'{level:.4g}' for level in levels)} dBm"
@@ -68,7 +70,9 @@ def doubts_of_gain(
         )
 
 
-def check_noise(noise: Any, noise_dbm: Any, source: Source, axes: dict[str, list[Any]]) -> Noise:
+def check_noise(
+    noise: Any, noise_dbm: Any, source: Source, axes: dict[str, list[Any]], of_each: str
+) -> Noise:
     if noise is not None and noise_dbm is not None:
         raise TypeError("give noise or noise_dbm, not both")
     path_loss = callable(source) and getattr(source, "func", source) in _IN_WATTS
@@ -84,13 +88,15 @@ def check_noise(noise: Any, noise_dbm: Any, source: Source, axes: dict[str, list
     if np.iscomplexobj(given):
         raise TypeError(f"{name} must be real, not complex")
     values = np.squeeze(numeric(name, given).astype(float))
-    if values.shape not in ((), (n_users := max(axes["n_users"]),)):
+    if values.shape not in ((), (count := max(axes[f"n_{of_each}s"]),)):
         raise ValueError(
-            f"{name} is not swept: give one value, or one for each of the {n_users} users; "
+            f"{name} is not swept: give one value, or one for each of the {count} {of_each}s; "
             f"got shape {np.shape(given)}"
         )
     if noise_dbm is None:
-        return Noise(values, in_watts=bool((values == scenarios.CELL_FREE_NOISE).all()))
+        return Noise(
+            values, in_watts=bool((values == scenarios.CELL_FREE_NOISE).all()), of_each=of_each
+        )
     # Normalised channels may go with 30 dBm, which is a noise of 1. -160 dBm is a band of 25 Hz.
     if (absurd := values[(values <= -160) | (values > (-10 if path_loss else 30))]).size:
         warn(
@@ -98,4 +104,4 @@ def check_noise(noise: Any, noise_dbm: Any, source: Source, axes: dict[str, list
             "band or the subcarrier, such as -94 for 20 MHz. A power in watts goes in noise."
         )
     with np.errstate(over="ignore"):
-        return Noise(np.array(10 ** ((values - 30) / 10)), in_watts=True)
+        return Noise(np.array(10 ** ((values - 30) / 10)), in_watts=True, of_each=of_each)

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from fastcoop._problem import checks
-from fastcoop._problem.arguments import OBJECTIVES, PER_ACCESS_POINT, POWER
+from fastcoop._problem.arguments import ARGUMENTS, OBJECTIVES, PER_ACCESS_POINT, POWER, UPLINK
 from fastcoop._problem.posing import check_problem
 from fastcoop._problem.problem import Problem
+from fastcoop._problem.uplink import REFUSED, refuse
 from fastcoop._sweep.axes import AXES, check_axis, of_kind
 from fastcoop._sweep.baselines import check_serving_aps
 from fastcoop._sweep.chunks import Chunk, chunks
@@ -49,6 +50,7 @@ class Task:
     cdf: bool = False
     whole_design: bool = False  # whether the timed work includes Q, as the benchmarks' does
     compare: bool = False
+    uplink: bool = False
 
     @property
     def problems(self) -> int:
@@ -73,14 +75,19 @@ class Plan:
         wideband: bool,
         search: bool,
         weights: Any = None,
+        uplink: bool = False,
     ) -> None:
         checks.choice("objective", objective, OBJECTIVES)
         self.objective, self.cdf = objective, bool(cdf)
         self.search = checks.flag("search", search)
-        swept = {
-            name: each for name, each in swept.items() if each is not None or name == "compression"
-        }
-        wideband = checks.flag("wideband", wideband)
+        self.uplink, wideband = checks.flag("uplink", uplink), checks.flag("wideband", wideband)
+        swept = {name: each for name, each in swept.items() if each is not None}
+        swept.setdefault("compression", (UPLINK if uplink else ARGUMENTS)["compression"].default)
+        if uplink:
+            asked = [*swept, *["wideband"] * wideband, *["compare"] * bool(compare_draws)]
+            refuse("sweep", [name for name in asked if name in REFUSED])
+        elif "max_user_power" in swept:
+            raise TypeError("max_user_power goes with uplink=True")
         self.source = check_source(source, wideband)
         sizes = _sizes(self.source)
         self.draws = sizes["draws"] if draws is None else checks.whole("draws", draws)
@@ -97,11 +104,13 @@ class Plan:
         self.settings = _grid(self.axes, [name for name in self.axes if name not in of_network])
         self._check_models(wideband)
         self._check_sizes()
-        self.noise = check_noise(noise, noise_dbm, self.source, self.axes)
+        receiver = "antenna" if uplink else "user"
+        self.noise = check_noise(noise, noise_dbm, self.source, self.axes, receiver)
         self.weights = _check_weights(weights, max(self.axes["n_users"]))
         self._check_settings()
         self.label = f"{describe(self.source, self.draws, self.seed)}, {self.noise}"
         self.label += " per subcarrier" * ("n_subcarriers" in self.axes)
+        self.label += ", uplink" * self.uplink
         self.label += ", no search over users" * (not self.search)
         self.label += ", weighted" * (self.weights is not None)
 
@@ -114,7 +123,7 @@ class Plan:
         """One point's problem on a channel of ones, which shows its size and checks its values."""
         channel = np.broadcast_to(1.0, network.shape)
         arguments = self._arguments(network, setting) | {"channel": channel}
-        return check_problem(arguments, self.objective, borrow=True)
+        return check_problem(arguments, self.objective, borrow=True, uplink=self.uplink)
 
     def chunks(self, network: Network) -> Iterator[Chunk]:
         return chunks(self.source, network, self.draws, self.seed, self.noise.of(network))
@@ -124,7 +133,8 @@ class Plan:
             for chunk in self._pieces(network):
                 for first in range(0, len(points), POINTS_PER_TASK):
                     some = dict(points[first : first + POINTS_PER_TASK])
-                    yield Task(chunk, some, self.objective, self.cdf, self.compare_draws > 0)
+                    whole = self.compare_draws > 0
+                    yield Task(chunk, some, self.objective, self.cdf, whole, uplink=self.uplink)
 
     def comparisons(self) -> Iterator[Task]:
         task = partial(Task, objective=self.objective, whole_design=True, compare=True)
@@ -241,18 +251,19 @@ class Plan:
 
     def _check_settings(self) -> None:
         """Refuse a bad value now, not when its turn comes."""
-        if "pilot_power" in self.axes and self.noise.per_user:
+        if "pilot_power" in self.axes and self.noise.listed:
             raise ValueError(
-                "pilot_power does not go with a noise for each user: "
+                f"pilot_power does not go with a noise for each {self.noise.of_each}: "
                 "the antennas receive the pilots under the same noise, so give one value"
             )
         for setting in self.settings:
             self.problem(max(self.networks, key=lambda network: network.n_users), setting)
             tightest = min((setting[name] for name in of_kind("limit", setting)), default=math.inf)
             if not (self.objective == POWER or 0 < tightest < math.inf):
+                limits = "max_power, max_antenna_power or max_ap_power"
                 raise ValueError(
                     f"{self.objective} needs a finite power limit above 0 at every point: "
-                    "give max_power, max_antenna_power or max_ap_power"
+                    f"give {'max_user_power' if self.uplink else limits}"
                 )
 
 

@@ -14,7 +14,7 @@ from fastcoop._sweep.summary import Summary
 from fastcoop._sweep.table import format_table
 
 _STATE_VERSION = 3  # Version 1 had no number, and only `description`, `axes` and `rows`.
-_AXES_OF_VERSION_3 = {"serving_aps", "precoder"}  # Without these, a state is of version 2.
+_AXES_OF_VERSION_3 = {"serving_aps", "precoder", "max_user_power"}  # Other states are of version 2.
 
 
 # Pickles of version 1 name this module, so the class must stay importable from it.

@@ -40,10 +40,11 @@ def sweep(
     antennas_per_ap: ArrayLike | None = None,
     serving_aps: ArrayLike | None = None,
     precoder: str | Sequence[str] | None = None,
-    compression: str | Sequence[str] = "multivariate",
+    compression: str | Sequence[str] | None = None,
     max_power: ArrayLike | None = None,
     max_antenna_power: ArrayLike | None = None,
     max_ap_power: ArrayLike | None = None,
+    max_user_power: ArrayLike | None = None,
     channel_error: ArrayLike | None = None,
     pilot_power: ArrayLike | None = None,
     n_pilots: ArrayLike | None = None,
@@ -51,6 +52,7 @@ def sweep(
     delay_spread: ArrayLike | None = None,
     subcarrier_spacing: ArrayLike | None = None,
     wideband: bool = False,
+    uplink: bool = False,
     search: bool = True,
     weights: ArrayLike | None = None,
     noise: ArrayLike | None = None,
@@ -96,6 +98,9 @@ def sweep(
             their sum. A named scenario then fades as `scenarios.frequency_selective` does, with
             `delay_spread` in seconds and `subcarrier_spacing` in hertz.
         wideband: Whether the last batch axis of given channels is a carrier's subcarriers.
+        uplink: Whether to solve with `fastcoop.uplink`. The limit is then `max_user_power`, and
+            `noise` is each antenna's.
+        compression: "independent", or the default: "multivariate", in the uplink "wyner-ziv".
         search: Whether "sum-rate" also tries switching users off and on.
         weights: One for each user, as the call of "max-min" or "sum-rate" takes them. The reported
             rates and their sums are not weighted.
@@ -130,6 +135,7 @@ def sweep(
             wideband=wideband,
             search=search,
             weights=weights,
+            uplink=uplink,
         )
         if compare and client is None:
             _require_benchmarks(plan)
@@ -222,7 +228,7 @@ def _result(plan: Plan, totals: Totals) -> SweepResult:
         for index, point in enumerate(points)
         if (method, index) in tallies
     ]
-    if "n_subcarriers" in plan.axes and not plan.noise.per_user:
+    if "n_subcarriers" in plan.axes and not plan.noise.listed:
         noises = (plan.noise.of(network) for network in plan.networks for _ in plan.settings)
         rows = [row | {"noise": noise} for row, noise in zip(rows, noises, strict=True)]
     rates = (tallies["batch", index].rates for index in range(len(points)))

@@ -49,7 +49,7 @@ def work(task: Task) -> Outcome:
                 arguments = arguments | {"channel_error": drawn.error}
             arguments = arguments | serving
             precoder = arguments.pop("precoder", "optimal")
-            arguments = with_precoder(precoder, channels, arguments, task.objective)
+            arguments = with_precoder(precoder, channels, arguments, task.objective, task.uplink)
             if task.compare:
                 found = dict(_compare(task, channels[0], arguments))
             else:
@@ -86,7 +86,7 @@ def _check_estimates(task: Task, arguments: Arguments) -> None:
 def _batch(task: Task, channels: Any, arguments: Arguments) -> Tally:
     kind: tuple[Any, ...]
     kind = (channels.shape, task.chunk.network.antennas_per_ap, task.objective, task.whole_design)
-    kind = (*kind, arguments["compression"], *arguments)
+    kind = (*kind, task.uplink, arguments["compression"], *arguments)
     if kind not in _compiled:  # The first call of each kind may compile, so it is not timed.
         brief = {"max_iter": 1} if is_shared(arguments.get("links")) else {}
         _timed(task, channels, arguments | brief)
@@ -142,7 +142,7 @@ def _timed_warm(task: Task, channel: Any, arguments: Arguments) -> tuple[Any, fl
 
 def _timed(task: Task, channel: Any, arguments: Arguments) -> tuple[Any, float]:
     """Solve on this thread, and give the seconds that it took."""
-    solve = getattr(fastcoop, CALLS[task.objective])
+    solve = getattr(fastcoop.uplink if task.uplink else fastcoop, CALLS[task.objective])
     start = time.perf_counter()
     solution = solve(channel, **arguments, threads=1)
     if task.whole_design:

@@ -118,6 +118,8 @@ def _require_designs(solution: Any) -> None:
     if not isinstance(solution, Solution):
         hint = ": pass solver.solution()" if hasattr(solution, "solution") else ""
         raise TypeError(f"transmit needs a Solution, not a {type(solution).__name__}{hint}")
+    if solution._problem.uplink:
+        raise TypeError("transmit sends a design of the downlink, and this one is of the uplink")
     status = np.asarray(solution.status)
     if (lacking := status > Status.FEASIBLE).any():
         first = tuple(np.argwhere(lacking)[0])

@@ -163,7 +163,7 @@ def _link_rates(
     B = np.hstack([G * on[:, None, :], np.sqrt(noise)[:, None, :] * np.eye(M), root])
     B, spare = (np.where(np.isfinite(each), each, 0) for each in (B, spare))
     if not dual.independent:
-        factor = np.linalg.qr(B[:, :, dual.order], mode="r")
+        factor: Any = np.linalg.qr(B[:, :, dual.order], mode="r")
         B = factor[:, :, np.argsort(dual.order)] * (links[dual.order, None] == links)
     B = np.hstack([B, spare])
     unknown = np.linalg.norm(B, axis=1)

@@ -52,6 +52,10 @@ with event.install_recorder("numba:run_pass") as passes:
                 fastcoop.transmit(fastcoop.maximize_min_sinr(H, **problem), np.ones((2, 1)))
                 fastcoop.maximize_sum_rate(H, **problem)
                 fastcoop.Solver(2, M, rate=1, n_subcarriers=draws, **problem).solve(H)
+            problem = {"capacity": 4, "max_user_power": 2} | model
+            fastcoop.uplink.solve(H, rate=1, **problem)
+            fastcoop.uplink.maximize_min_sinr(H, **problem)
+            fastcoop.uplink.maximize_sum_rate(H, **problem)
 print(*{each.data["qualname"] for _, each in passes.buffer})
 """
 

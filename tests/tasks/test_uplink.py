@@ -324,5 +324,5 @@ def test_the_two_directions_are_not_mixed_up():
         lambda: fastcoop.transmit(up, np.ones((4, 2))),
         up.sensitivity,
     ):
-        with pytest.raises((TypeError, AttributeError), match=r"(up|down)link"):
+        with pytest.raises(TypeError, match=r"(up|down)link"):
             mistake()
