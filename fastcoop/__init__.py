@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from . import scenarios as scenarios
     from . import sionna as sionna
     from . import torch as torch
+    from . import uplink as uplink
 
 __version__ = "0.3.0"
 
@@ -63,7 +64,7 @@ _EXPORTS = {
     "usable_capacity": "_tasks.quantizers",
     "verify": "_verify",
 }
-_MODULES = ("compiled", "precoders", "reference", "scenarios")
+_MODULES = ("compiled", "precoders", "reference", "scenarios", "uplink")
 _FRAMEWORKS = ("sionna", "torch")  # Left out of `dir`, since importing them may fail.
 
 __all__ = sorted(_EXPORTS)

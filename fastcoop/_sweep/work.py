@@ -49,7 +49,7 @@ def work(task: Task) -> Outcome:
                 arguments = arguments | {"channel_error": drawn.error}
             arguments = arguments | serving
             precoder = arguments.pop("precoder", "optimal")
-            arguments = with_precoder(precoder, channels, arguments, task.objective)
+            arguments = with_precoder(precoder, channels, arguments, task.objective, task.uplink)
             if task.compare:
                 found = dict(_compare(task, channels[0], arguments))
             else:
@@ -87,7 +87,7 @@ def _batch(task: Task, channels: Any, arguments: Arguments) -> Tally:
     kind: tuple[Any, ...]
     kind = (channels.shape, task.chunk.network.antennas_per_ap, task.objective, task.whole_design)
     unlimited = bool(np.isinf(arguments["capacity"]).all())  # Such links have kernels of their own.
-    kind = (*kind, arguments["compression"], unlimited, *arguments)
+    kind = (*kind, task.uplink, arguments["compression"], unlimited, *arguments)
     if kind not in _compiled:  # The first call of each kind may compile, so it is not timed.
         brief = {"max_iter": 1} if is_shared(arguments.get("links")) else {}
         _timed(task, channels, arguments | brief)
@@ -143,7 +143,7 @@ def _timed_warm(task: Task, channel: Any, arguments: Arguments) -> tuple[Any, fl
 
 def _timed(task: Task, channel: Any, arguments: Arguments) -> tuple[Any, float]:
     """Solve on this thread, and give the seconds that it took."""
-    solve = getattr(fastcoop, CALLS[task.objective])
+    solve = getattr(fastcoop.uplink if task.uplink else fastcoop, CALLS[task.objective])
     start = time.perf_counter()
     solution = solve(channel, **arguments, threads=1)
     if task.whole_design:
