@@ -12,6 +12,7 @@ from .report import (
     clusters,
     exported,
     figure,
+    learning,
     least_power,
     limits,
     links,
@@ -36,6 +37,7 @@ TABLES = {
     "clusters": clusters.clusters,
     "sum-rate": sum_rate.sum_rate,
     "sensitivity": models.sensitivity,
+    "learning": learning.learning,
     "slots": slots.slot_loops,
     "export": exported.slots_from_c,
     "start": scale.start,
@@ -51,9 +53,13 @@ ON_REQUEST = ("largest",)
 NEEDS = dict.fromkeys(("solvers", "limits", "socp", "links", "clusters"), "cvxpy") | {
     "figure": "matplotlib"
 }
+OPTIONAL = {"learning": ("torch", "cvxpylayers")}
+"""These are skipped without their packages, which the extra `dev` leaves out."""
 
 
 def _measure(section: str, write: bool) -> str:
+    if missing := [n for n in OPTIONAL.get(section, ()) if not importlib.util.find_spec(n)]:
+        return f"Skipped. To measure this, run `pip install {' '.join(missing)}`."
     if section == "figure":
         path = (markdown.DOCS if write else markdown.DOCS.with_name("build")) / "performance.png"
         path.parent.mkdir(exist_ok=True)

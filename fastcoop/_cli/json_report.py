@@ -54,7 +54,9 @@ def _fields(solution: "Solution", args: argparse.Namespace) -> list[str]:
         names += ["sum_rate", "upper_bound", "rate", "served"]
     if args.admit:
         names += ["served", "dropped"]
-    if problem.limited:
+    if problem.uplink:
+        names += ["user_power"]
+    elif problem.limited:
         names += ["antenna_power", "group_power", "antenna_multiplier", "group_multiplier"]
     if problem.links is not None:
         names += ["fronthaul_rate", "link_bits"]
@@ -65,8 +67,10 @@ def _slopes(solution: "Solution") -> dict[str, Any]:
     from fastcoop._solution.sensitivity import by_argument
 
     slopes = by_argument(solution)
-    channel = slopes.pop("channel")
-    return slopes | {"channel_real": channel.real, "channel_imag": channel.imag}
+    for name in [name for name, slope in slopes.items() if np.iscomplexobj(slope)]:
+        slope = slopes.pop(name)
+        slopes |= {f"{name}_real": slope.real, f"{name}_imag": slope.imag}
+    return slopes
 
 
 def _listed(array: Any) -> Any:

@@ -58,6 +58,9 @@ def verify(
 def recheck(given: Mapping[str, Any], uplink: bool = False) -> Report:
     """`given` holds the arguments of either `verify` by name."""
     solution, weights = given["solution"], given["weights"]
+    if hasattr(solution, "_problem") and solution._problem.uplink != uplink:
+        which, call = ("downlink", "verify") if uplink else ("uplink", "uplink.verify")
+        raise TypeError(f"this is a solution of the {which}: check it with fastcoop.{call}")
     targeted = not given["sinr"] is given["sinr_db"] is given["rate"] is None
     objective = objective_of(solution, targeted)
     if weights is not None and (targeted or objective == POWER):
