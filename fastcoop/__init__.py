@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from fastcoop._sweep.run import sweep as sweep
     from fastcoop._tasks.admission import admit as admit
     from fastcoop._tasks.least_power import solve as solve
+    from fastcoop._tasks.max_min import maximize_min_rate as maximize_min_rate
     from fastcoop._tasks.max_min import maximize_min_sinr as maximize_min_sinr
     from fastcoop._tasks.quantizers import usable_capacity as usable_capacity
     from fastcoop._tasks.solver import Solver as Solver
@@ -55,6 +56,7 @@ _EXPORTS = {
     "evaluate": "_evaluate",
     "load_channel": "_files.channel",
     "load_solution": "_files.result",
+    "maximize_min_rate": "_tasks.max_min",
     "maximize_min_sinr": "_tasks.max_min",
     "maximize_sum_rate": "_tasks.sum_rate",
     "save_solution": "_files.result",

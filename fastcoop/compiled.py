@@ -65,8 +65,10 @@ class Workspace(NamedTuple):
 
 # The released fields keep their places, and the table's newer values follow them.
 _RELEASED = *Workspace._fields, "weights", "channel_error", "achieved_sinr"
-FullWorkspace: Any = namedtuple("FullWorkspace", dict.fromkeys([*_RELEASED, *slots.WRITTEN]))  # type: ignore[misc]
-FullWorkspace.__doc__ = "A `Workspace` with every other value, and `achieved_sinr`."
+FullWorkspace: Any = namedtuple(
+    "FullWorkspace", dict.fromkeys([*_RELEASED, *slots.WRITTEN, "combiners"])
+)  # type: ignore[misc]
+FullWorkspace.__doc__ = "A `Workspace` with every other value, `achieved_sinr` and `combiners`."
 
 _njit: Any = numba.njit
 _WARM = slot.WARM
@@ -77,11 +79,14 @@ slots.c_address()  # The symbol must exist before the caller's code is compiled 
 def workspace(n_users: int, n_antennas: int, **arguments: Any) -> Any:
     """Allocate the workspace of one loop, in Python. The arguments are those of `Solver`.
 
-    It is a `FullWorkspace` with another objective, a `channel_error`, subcarriers or a fallback.
+    It is a `FullWorkspace` with another objective, subcarriers, a fallback or any further value.
     """
     solver = Solver(n_users, n_antennas, **arguments)
     problem = solver._problem
-    plain = not (problem.shape or solver._fallback) and problem.objective == POWER
+    plain = (
+        not (problem.shape or solver._fallback or problem.has_streams)
+        and problem.objective == POWER
+    )
     kind = (
         Workspace if plain and problem.given().keys() <= set(Workspace._fields) else FullWorkspace
     )

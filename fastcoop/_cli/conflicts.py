@@ -23,7 +23,7 @@ def refuse(given: Mapping[str, Any], set_up: Iterable[str]) -> None:
         row, value = ARGUMENTS[name], given[name]
         flag = flag_of(name) + f" {value}" * isinstance(value, str)
         if other == row.needs:
-            raise ValueError(checks.lacks_partner(flag, flag_of(other)))
+            raise ValueError(checks.lacks_partner(name, flag_of))
         if other == POWER:
             others = " or ".join(flag_of(each) for each in OBJECTIVES if each not in row.refuses)
             raise ValueError(f"{flag} go with {others}, and not with a target")

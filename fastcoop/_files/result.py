@@ -41,7 +41,7 @@ FIRST_FIELDS = (
     *("antenna_multiplier", "group_multiplier", "dropped", "min_sinr", "upper_bound"),
 )
 FIRST_ARGUMENTS = {*ESSENTIAL, "max_power", "max_antenna_power", "max_group_power", "groups"}
-LINK_FIELDS = ("link_basis", "link_bits")  # stored only with shared links
+LINK_FIELDS = ("link_basis", "link_bits")
 # The problem's values by their names in a file, where `sinr` is what the design achieves.
 STORED_VALUES = {"target_sinr" if name == "sinr" else name: name for name in VALUES}
 _STORED_UPLINK = {
@@ -91,13 +91,19 @@ def save_solution(
     batched |= {"channel": problem.full("channel"), "feasible": solution.feasible}
     fields = UPLINK_FIELDS if problem.uplink else FIELDS
     for name in sorted(fields, key=FIRST_FIELDS.__contains__):
-        if problem.shares_links or name not in LINK_FIELDS:
+        if name not in _left_out(problem):
             batched[name] = np.asarray(getattr(solution, name), fields[name][1])
     with atomic_write(path) as temporary, open(temporary, "wb") as file:
         if matlab:
             _write_mat(file, header, batched, len(problem.shape))
         else:
             np.savez(file, **header, **batched)
+
+
+def _left_out(problem: Problem) -> set[str]:
+    """The fields that say nothing of such a problem."""
+    combined = problem.users is not None or problem.uplink
+    return {*LINK_FIELDS * (not problem.shares_links), *["combiners"] * (not combined)}
 
 
 def check_format(path: Path, size: int, K: int, M: int) -> None:
@@ -112,7 +118,7 @@ def _version(problem: Problem) -> int:
     """The oldest format whose readers would not misread a file of this problem."""
     modelled = problem.wideband or not {*problem.given(), *problem.given(LABELS)} <= FIRST_ARGUMENTS
     switched_off = any(off.any() for off in problem.zero_limits().values())
-    if problem.restricted or problem.uplink:
+    if problem.needs_format_3:
         return 3
     return 2 if modelled or switched_off or problem.objective == SUM_RATE else 1
 
@@ -146,8 +152,7 @@ def load_solution(path: str | os.PathLike[str]) -> Solution:
             )
         problem = _read_problem(root, version)
         known = UPLINK_FIELDS if problem.uplink else FIELDS
-        always = known.keys() - LINK_FIELDS if problem.uplink else FIRST_FIELDS
-        needed = {*always, *(LINK_FIELDS if problem.shares_links else ())}
+        needed = {*(known if version > 2 else (*FIRST_FIELDS, *LINK_FIELDS))} - _left_out(problem)
         needed |= {"converged"} if version > 1 else set()
         fields = {
             name: _read(root, name, dtype, problem.shape, [problem.lengths[a] for a in axes])
@@ -170,7 +175,8 @@ def _read_problem(root: tree.Group, version: int) -> Problem:
     for name in LABELS.keys() & root:
         length = M if ARGUMENTS[name].of_each == "M" else K
         values[name] = labels = _read(root, name, np.int64, own=[length]) - sizes.matlab
-        if not 0 <= labels.min() <= labels.max() < MAX_ANTENNAS:
+        in_range = 0 <= labels.min() <= labels.max() < MAX_ANTENNAS
+        if not in_range or (name == "users" and not np.bincount(labels).all()):
             raise Refusal(f"it is damaged: {name} holds a label that is out of range")
     lengths = axis_lengths(K, M, values)
     if version > 1 or "objective" in root:

@@ -35,11 +35,13 @@ def inputs_of(problem: Problem, channel: Array, start: Array) -> Inputs:
 
 def network_of(problem: Problem) -> Network | None:
     """None if the problem has no such arrays."""
-    if problem.links is None and all(getattr(problem, name) is None for name in _NETWORK_VALUES):
+    plain = problem.links is None and not problem.has_streams
+    if plain and all(getattr(problem, name) is None for name in _NETWORK_VALUES):
         return None
     order = problem.order
     return Network(
         **_rows(problem, _NETWORK_VALUES),
+        user=problem.user_of_row,
         order=order,
         link=problem.link_of_antenna[order],
         group=np.zeros_like(order) if problem.groups is None else problem.groups,

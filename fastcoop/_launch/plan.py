@@ -8,7 +8,7 @@ from fastcoop._kernels.entries.job import Options
 from fastcoop._kernels.machine import WIDTH
 from fastcoop._kernels.method import shape as kinds
 from fastcoop._kernels.method.shape import ANTENNA_FORM, GRAM_FORM, LINK_FORM, USER_FORM, Shape
-from fastcoop._problem.arguments import MAX_MIN, POWER, SUM_RATE
+from fastcoop._problem.arguments import MAX_MIN, MIN_RATE, POWER, SUM_RATE
 from fastcoop._problem.problem import Problem
 
 LONG = 0.05
@@ -17,7 +17,12 @@ LONG = 0.05
 _MOST_USERS, _MOST_ENTRIES = 64, 1024  # Larger problems take too long for Python to matter.
 _PAPER_STEPS_A_SOLVE = 100  # So many steps of the paper's method cost about one Newton solve.
 
-_TASKS = {POWER: kinds.LEAST_POWER, MAX_MIN: kinds.MAX_MIN, SUM_RATE: kinds.SUM_RATE}
+_TASKS = {
+    POWER: kinds.LEAST_POWER,
+    MAX_MIN: kinds.MAX_MIN,
+    SUM_RATE: kinds.SUM_RATE,
+    MIN_RATE: kinds.MAX_MIN,
+}
 
 
 def choose_form(K: int, M: int) -> bool:
@@ -34,7 +39,9 @@ def reduced_shape(shape: Shape, size: int) -> Shape | None:
     if shape.M < 2 * shape.K or shape.limits or shape.links or shape.has_error or shape.restricted:
         return None
     K = shape.K
-    across = side_by_side(K, K, shape.subcarriers or size) and not shape.admission
+    across = side_by_side(K, K, shape.subcarriers or size) and not (
+        shape.admission or shape.user_size
+    )
     return shape._replace(
         M=K,
         form=ANTENNA_FORM,
@@ -73,7 +80,7 @@ def shape_of(problem: Problem, size: int) -> Shape:
         K, M, size, subcarriers, problem.objective, problem.independent, problem.uplink
     )
     admission = problem.priority is not None
-    unusual = problem.priced or admission or problem.restricted
+    unusual = problem.priced or admission or problem.restricted or problem.has_streams
     if not unusual and problem.links is problem.channel_error is None:
         return shape
     form, links, link_size = (
@@ -81,14 +88,18 @@ def shape_of(problem: Problem, size: int) -> Shape:
         0,
         0,
     )
-    if problem.objective == MAX_MIN and problem.max_antenna_power is not None and M <= 4 * K + 8:
+    if shape.task == kinds.MAX_MIN and problem.max_antenna_power is not None and M <= 4 * K + 8:
         form = ANTENNA_FORM  # With so many active limits, its exact Hessian repays its cost.
     if problem.links is not None and problem.shares_links:
         sizes = np.bincount(problem.links)
         form, links, link_size = LINK_FORM, int(np.count_nonzero(sizes)), int(sizes.max())
+    rows = np.bincount(problem.user_of_row) if problem.has_streams else ()
+    user_size = int(max(rows)) if problem.has_receivers or problem.objective == MIN_RATE else 0
     return shape._replace(
         form=form,
-        across=shape.across and not (links or admission or problem.restricted),
+        across=shape.across and not (links or admission or problem.restricted or user_size),
+        n_users=len(rows),
+        user_size=user_size,
         has_serving=problem.serving is not None,
         has_directions=problem.directions is not None,
         has_error=problem.channel_error is not None,
@@ -122,7 +133,11 @@ def suits_station(problem: Problem, options: Options) -> bool:
     """Whether one problem is so quick that the general checks would slow it down."""
     _, K, M = problem.channel.shape
     small = K <= _MOST_USERS and K * M <= _MOST_ENTRIES
-    return small and options.newton and not (problem.shares_links or problem.restricted)
+    return (
+        small
+        and options.newton
+        and not (problem.shares_links or problem.restricted or problem.has_streams)
+    )
 
 
 def seconds_with(shape: Shape, options: Options) -> float:
@@ -144,7 +159,7 @@ def seconds(shape: Shape) -> float:
         solve *= 6
     if shape.restricted:
         solve *= 3
-    if shape.links:
+    if shape.variables:
         solve *= 20
     if shape.task == kinds.SUM_RATE or shape.admission:
         solve *= 2 * K * (1 + shape.subcarriers * shape.admission)

@@ -34,7 +34,7 @@ SYMBOL = "fastcoop_solve_slot"
 WRITTEN = tuple(name for name in VALUES if name != "priority")
 """The values that a loop's caller may write."""
 
-_LABELS = ("order", "link", "group")
+_LABELS = {"order": "M", "link": "M", "group": "M", "user": "R"}
 _LONG_SLOT = 4 * plan.LONG  # Starting a thread costs a negligible share of this.
 
 
@@ -81,10 +81,11 @@ def _sizes(problem: Problem, shape: Shape, covariance: bool, values: int) -> dic
     """The parts of a loop's memory, in doubles."""
     N, K, M, side = problem.size, shape.K, shape.M, shape.M * covariance
     matrices = {"channel": (K, M), "last_channel": (K, M), "V": (M, K), "Q": (side, side)}
+    matrices["combiners"] = (K, K if shape.n_users else 0)
     return (
         {"head": (slot.HEAD_WORDS,), "written": (1, values), "kept": (1, values)}
         | {name: (N, height, 2 * length) for name, (height, length) in matrices.items()}
-        | dict.fromkeys(_LABELS, (M,))
+        | {name: (problem.lengths[axis],) for name, axis in _LABELS.items()}
         | {"ranges": (len(WRITTEN), COLUMNS), "achieved_sinr": (N, K)}
         | {"info": (N, slot.INFO_COLUMNS), "record": (N, width(record_columns(shape)))}
         | {"start": (N, width(start_columns(shape))), "workspace": (workspaces.length(shape),)}
@@ -143,6 +144,7 @@ class Loop:
         )
         self.results = Results(Outputs(part["record"], V, Q), record_columns(shape))
         results = {"channel": channel, "beamformers": V, "quantization_cov": Q}
+        results["combiners"] = part["combiners"].view(np.complex128)
         results |= {name: part[name] for name in ("info", "achieved_sinr")}
         self.views = {n: value("written", n).reshape(own) for n, own in shapes.items()}
         self.views |= {name: rows if problem.shape else rows[0] for name, rows in results.items()}
@@ -214,7 +216,8 @@ class Loop:
 
     def forget(self) -> None:
         """Leave no design, and no warm start."""
-        for result in (*self.results.arrays, self.views["info"], self.views["achieved_sinr"]):
+        own = (self.views[name] for name in ("info", "achieved_sinr", "combiners"))
+        for result in (*self.results.arrays, *own):
             result[...] = np.nan
         self.results.column("status")[...] = UNDECIDED
         for name in ("steps", "converged", "antenna_mu", "group_mu"):

@@ -4,14 +4,20 @@ from collections.abc import Mapping
 from math import inf
 from typing import Any, NamedTuple
 
-POWER, MAX_MIN, SUM_RATE = OBJECTIVES = ("power", "max-min", "sum-rate")
-CALLS = {POWER: "solve", MAX_MIN: "maximize_min_sinr", SUM_RATE: "maximize_sum_rate"}
-SHARED_LINKS = "links of several antennas"
+POWER, MAX_MIN, SUM_RATE, MIN_RATE = OBJECTIVES = ("power", "max-min", "sum-rate", "min-rate")
+CALLS = {
+    POWER: "solve",
+    MAX_MIN: "maximize_min_sinr",
+    SUM_RATE: "maximize_sum_rate",
+    MIN_RATE: "maximize_min_rate",
+}
+SHARED_LINKS, USERS = "links of several antennas", "users"
 
 # The kinds of argument: an array of numbers, a label for each antenna or row, and the plain ones.
 VALUE, LABEL, CHOICE, FLAG, COUNT, GAP, OTHER = range(7)
 
-AXES = {"K": "user", "M": "antenna", "G": "group", "L": "link"}
+AXES = {"K": "user", "R": "row", "M": "antenna", "G": "group", "L": "link"}
+"""The channel has R rows. Unless `users` labels them, each is a user."""
 
 
 class Range(NamedTuple):
@@ -68,16 +74,18 @@ FIXED_POINT_FACTOR = 1000
 """The paper's method is allowed this many times the steps."""
 
 _DECIBELS = "If it is in decibels, pass it as sinr_db"
+_NO_ONE_SINR = "a user with several antennas has an SINR for each stream"
 _PER_HERTZ = "Divide a rate in bit/s by the bandwidth"
 _POWER_LIMIT = Range(0.0, inf, "0 or more (inf for no limit)", "Give watts, not dBm")
 
 
 def _least_power_only(reason: str) -> dict[str, str]:
-    return {MAX_MIN: reason, SUM_RATE: reason}
+    return dict.fromkeys((MAX_MIN, SUM_RATE, MIN_RATE), reason)
 
 
-def _target(help: str, unit: str, range: Range) -> Argument:
+def _target(help: str, unit: str, range: Range, of_one_stream: bool = True) -> Argument:
     refuses = _least_power_only("that objective takes weights, and no target")
+    refuses |= {USERS: f"{_NO_ONE_SINR}, so give rate"} if of_one_stream else {}
     return Argument(VALUE, help, axes="K", unit=unit, range=range, field="sinr", refuses=refuses)
 
 
@@ -101,10 +109,11 @@ ARGUMENTS = {
         "Each user's target rate, log2(1 + sinr), where 0 switches a user off",
         "in bit/s/Hz",
         Range(0.0, 332.0, "from 0 to 332", _DECIBELS, _PER_HERTZ),
+        of_one_stream=False,
     ),
     "weights": Argument(
         VALUE,
-        "Each user's share of the common SINR, or weight in the sum rate; 0 switches a user off",
+        "Each user's share of the common SINR or rate, or weight in the sum rate; 0 is off",
         default=1.0,
         axes="K",
         unit="linear",
@@ -116,7 +125,9 @@ ARGUMENTS = {
             "If it is 1 / throughput, start the throughputs above 0",
         ),
         field="sinr",
-        refuses={POWER: "weights need the objective max-min or sum-rate, in place of a target"},
+        refuses={
+            POWER: "weights need the objective max-min, min-rate or sum-rate, in place of a target"
+        },
     ),
     "priority": Argument(
         VALUE,
@@ -124,6 +135,20 @@ ARGUMENTS = {
         axes="K",
         range=FINITE,
         refuses=_least_power_only("it has no targets, and so drops no user"),
+    ),
+    "users": Argument(
+        LABEL,
+        "The user of each row of the channel, from 0; where one has several, the optimum is local",
+        axes="K",
+        of_each="R",
+        refuses={MAX_MIN: f"{_NO_ONE_SINR}, so use {CALLS[MIN_RATE]}"},
+    ),
+    "streams": Argument(
+        VALUE,
+        "The most streams for each user; by default one for each of its antennas",
+        axes="K",
+        range=Range(1.0, 1e9, "a whole number from 1", "", whole=True),
+        needs="users",
     ),
     "capacity": Argument(
         VALUE,
@@ -148,9 +173,9 @@ ARGUMENTS = {
     ),
     "noise": Argument(
         VALUE,
-        "Each user's noise power, whose unit is that of the results",
+        "The noise power at each user's antenna, whose unit is that of the results",
         default=1.0,
-        axes="K",
+        axes="R",
         unit="linear",
         range=Range(
             5e-324,
@@ -164,7 +189,7 @@ ARGUMENTS = {
     "channel_error": Argument(
         VALUE,
         "The error in each entry of a channel that is an estimate",
-        axes="KM",
+        axes="RM",
         unit="a variance in the unit of |h|²",
         entries="variances",
         range=Range(
@@ -188,6 +213,7 @@ ARGUMENTS = {
         "Column k is the direction of user k's beam; only powers and compression are chosen",
         axes="MK",
         entries="entries",
+        refuses={USERS: "the streams' beams are chosen together with their receivers"},
     ),
     "max_power": _limit("A limit on the total power", ""),
     "max_antenna_power": _limit("A limit on each antenna's power, with its compression noise", "M"),
@@ -208,7 +234,8 @@ ARGUMENTS = {
         default="newton",
         range=("newton", "fixed-point"),
         refuses=_least_power_only("it has no targets, and the paper's algorithm needs them")
-        | {SHARED_LINKS: "the paper's algorithm is for one antenna a link"},
+        | {SHARED_LINKS: "the paper's algorithm is for one antenna a link"}
+        | {USERS: "the paper's algorithm is for one antenna a user"},
     ),
     "search": Argument(
         FLAG, "Also try switching users off and on, which finds a better sum rate", default=True

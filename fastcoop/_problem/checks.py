@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -134,7 +134,7 @@ def linear_sinr(name: str, value: Any) -> Any:
 
 
 def labels(name: str, value: Any, n: int, of_each: str = "M") -> Array:
-    """A label from 0 for each of the n antennas or users."""
+    """A label from 0 for each of the n antennas or rows."""
     given = numeric(name, value)
     if given.shape != (n,):
         raise ValueError(
@@ -144,7 +144,10 @@ def labels(name: str, value: Any, n: int, of_each: str = "M") -> Array:
     if wrong.any():
         m = wrong.argmax()
         raise ValueError(f"{name}[{m}] is {given[m]}, but labels are small whole numbers from 0")
-    return given.real.astype(np.int64)
+    whole = given.real.astype(np.int64)
+    if of_each == "R" and not (rows := np.bincount(whole)).all():
+        raise ValueError(f"{name} count from 0 with no gaps, but user {rows.argmin()} has no row")
+    return whole
 
 
 def flag(name: str, value: Any) -> bool:
@@ -210,7 +213,10 @@ def conflicts(given: Mapping[str, Any], set_up: Iterable[str]) -> Iterator[tuple
                 yield name, other
 
 
-def lacks_partner(*pair: str) -> str:
+def lacks_partner(name: str, spell: Callable[[str], str] = str) -> str:
+    pair = spell(name), spell(ARGUMENTS[name].needs)
+    if ARGUMENTS[ARGUMENTS[name].needs].needs != name:
+        return " needs ".join(pair)
     return f"{' and '.join(sorted(pair, reverse=True))} go together: give both or neither"
 
 
@@ -218,7 +224,7 @@ def refuse_conflicts(given: Mapping[str, Any], set_up: Iterable[str]) -> None:
     for name, other in conflicts(given, set_up):
         row, value = ARGUMENTS[name], given[name]
         if other == row.needs:
-            raise ValueError(lacks_partner(name, other))
+            raise ValueError(lacks_partner(name))
         one = f"{name}={value!r}" if isinstance(value, str) else name
         another = f"objective={other!r}" if other in OBJECTIVES else other
         raise ValueError(f"{one} does not combine with {another}: {row.refuses[other]}")

@@ -14,6 +14,7 @@ from fastcoop._problem.arguments import (
     LABELS,
     MAX_MIN,
     POWER,
+    SUM_RATE,
     TARGETS,
     UPLINK,
     VALUES,
@@ -164,11 +165,14 @@ def _wrong_length(
     (K, M), matrix = channel.shape[-2:], len(ARGUMENTS[name].axes) > 1
     counted = next((own for key, own in labels.items() if LABELS[key] == axis), None)
     axis = "M" if axis == "L" and counted is None else axis
+    axis = "K" if axis == "R" and "users" not in labels else axis
     noun, length, hints = AXES[axis], axis_lengths(K, M, labels)[axis], []
     if counted is not None and counted.min() > 0:
         return f"{noun}s count from 0, but the lowest label is {counted.min()}"
-    if counted is not None and found == M:
+    if counted is not None and found == (K if axis == "K" else M):
         hints.append(f"With {noun}s, it has one entry for each {noun}, not for each antenna")
+    if axis == "R" and found == axis_lengths(K, M, labels)["K"]:
+        hints.append(f"It has one entry for each antenna of a user: take {name} at users")
     right = tuple(axis_lengths(K, M, labels)[each] for each in ARGUMENTS[name].axes)
     transposed = matrix and value.shape[-2:] == right[::-1]
     if matrix:
@@ -219,7 +223,7 @@ def _joined_shape(
 def require_bounded(problem: Problem) -> None:
     """Raise unless the common SINR or the sum rate has a maximum."""
     weights, total = problem.sinr, problem.max_power
-    if problem.objective == MAX_MIN and np.count_nonzero(weights) < weights.size:
+    if problem.objective != SUM_RATE and np.count_nonzero(weights) < weights.size:
         axes = (-2, -1) if problem.wideband else -1
         if not problem.full("sinr").any(axis=axes).all():
             raise ValueError("weights are all 0: at least one user must have a positive weight")
@@ -231,7 +235,7 @@ def require_bounded(problem: Problem) -> None:
         return
     if total is not None and total.size == 1 and 0.0 < total.item() < np.inf:
         return
-    what = "SINR" if problem.objective == MAX_MIN else "sum rate"
+    what = "SINR" if problem.objective == MAX_MIN else problem.objective.replace("-", " ")
     if not problem.limited:
         raise ValueError(
             f"the {what} grows with the power, "

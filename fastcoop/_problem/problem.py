@@ -11,9 +11,11 @@ from fastcoop._problem.arguments import (
     ARGUMENTS,
     LABELS,
     LIMITS,
+    MIN_RATE,
     POWER,
     SHARED_LINKS,
     UPLINK_VALUES,
+    USERS,
     VALUES,
 )
 from fastcoop._problem.checks import Array
@@ -55,7 +57,8 @@ class Problem:
     @property
     def set_up(self) -> tuple[str, ...]:
         """What an argument may be unable to join: see `Argument.refuses`."""
-        return (self.objective, SHARED_LINKS) if self.shares_links else (self.objective,)
+        has = {SHARED_LINKS: self.shares_links, USERS: self.users is not None}
+        return self.objective, *(name for name in has if has[name])
 
     @property
     def axes(self) -> Mapping[str, str]:
@@ -85,6 +88,26 @@ class Problem:
         return is_shared(self.links)
 
     @property
+    def has_receivers(self) -> bool:
+        """Whether some user has several antennas."""
+        return is_shared(self.users)
+
+    @property
+    def has_streams(self) -> bool:
+        """Whether the kernels are given users and their rates, and not each row's SINR."""
+        return self.users is not None or self.objective == MIN_RATE
+
+    @property
+    def needs_format_3(self) -> bool:
+        """Whether a reader of format 2 would misread a stored solution."""
+        return self.restricted or self.uplink or self.has_streams
+
+    @property
+    def user_of_row(self) -> Array:
+        R = self.channel.shape[-2]
+        return np.arange(R, dtype=np.int64) if self.users is None else self.users
+
+    @property
     def lengths(self) -> dict[str, int]:
         """The length of each kind of axis."""
         _, K, M = self.channel.shape
@@ -99,6 +122,10 @@ class Problem:
     def link_of_antenna(self) -> Array:
         M = self.channel.shape[-1]
         return np.arange(M, dtype=np.int64) if self.links is None else self.links
+
+    def size_in_words(self) -> str:
+        K, R, M = (self.lengths[axis] for axis in "KRM")
+        return f"{K} users{f' with {R} antennas' * (R > K)} x {M} antennas"
 
     def full(self, name: str) -> Array:
         """The channel or a value with all its axes, batch first. Do not write to it."""
@@ -214,13 +241,13 @@ for _name in (*VALUES, *LABELS):
     setattr(Problem, _name, None)
 
 
-def is_shared(links: Array | None) -> bool:
-    """Whether some link has several antennas."""
-    return links is not None and bool(np.bincount(links).max() > 1)
+def is_shared(labels: Array | None) -> bool:
+    """Whether some link or user has several antennas."""
+    return labels is not None and bool(np.bincount(labels).max() > 1)
 
 
 def axis_lengths(K: int, M: int, labels: Mapping[str, Array]) -> dict[str, int]:
-    lengths = {"K": K, "M": M, "G": 0, "L": M}
+    lengths = {"K": K, "R": K, "M": M, "G": 0, "L": M}
     for name, own in labels.items():
         lengths[LABELS[name]] = int(own.max()) + 1
     return lengths

@@ -8,7 +8,7 @@ import numpy as np
 from fastcoop._solution.status import STATUSES
 
 FIELDS: dict[str, tuple[str, type]] = {}
-"""Every field: its own axes (K users, M antennas, G groups, L links), and its dtype."""
+"""Every field: its own axes (see `AXES`), and its dtype."""
 
 
 class _Field:

@@ -1,7 +1,7 @@
 """The state through which a `Solution` pickles, and its migration from format 1.
 
 Format 2 is a dict of plain values and arrays, with every result under its name, and format 3 is
-the same for restricted beams or the uplink. Format 1 was the
+the same for restricted beams, streams or the uplink. Format 1 was the
 object's own attributes, in two private named tuples and with its record's columns by position.
 """
 
@@ -42,7 +42,7 @@ def _given(problem: Problem) -> dict[str, Any]:
 
 def state_of(problem: Problem, results: Results | None, fields: dict[str, Any]) -> dict[str, Any]:
     state: dict[str, Any] = {
-        "format": 3 if problem.restricted or problem.uplink else 2,
+        "format": 3 if problem.needs_format_3 else 2,
         "problem": _given(problem),
         "results": None,
     }

@@ -8,10 +8,10 @@ import numpy as np
 from fastcoop._launch import rebuild
 from fastcoop._launch.results import Results
 from fastcoop._launch.single import Packing
-from fastcoop._problem.arguments import MAX_MIN, POWER, SUM_RATE
-from fastcoop._problem.checks import Array
+from fastcoop._problem.arguments import MAX_MIN, MIN_RATE, POWER, SUM_RATE
+from fastcoop._problem.checks import Array, linear_sinr
 from fastcoop._problem.problem import Problem
-from fastcoop._solution import links, pickles
+from fastcoop._solution import links, pickles, streams
 from fastcoop._solution.fields import FIELDS, field, packed, plain
 from fastcoop._solution.sensitivity import Sensitivity, sensitivity
 from fastcoop._solution.status import STATUSES, Status
@@ -77,7 +77,31 @@ class Solution:
     @property
     def _local(self) -> bool:
         """Whether the method seeks a local optimum."""
-        return self._problem.objective == SUM_RATE or self._problem.shares_links
+        problem = self._problem
+        return problem.objective == SUM_RATE or problem.shares_links or problem.has_receivers
+
+    def _of_streams(self) -> "Solution":
+        """The same design with its receivers fixed, in which each row is a user.
+
+        The min rate becomes max-min, with the streams' SINRs as weights.
+        """
+        problem, results = self._problem, self._results
+        if not problem.has_streams:
+            return self
+        if results is not None and results.column("target").size:
+            targets = self._column("target")
+        elif problem.has_receivers or problem.objective == MIN_RATE:
+            targets = np.nan_to_num(self.sinr)
+        else:
+            targets = problem.full("sinr")[..., problem.users]
+        known = {n: value for n, value in vars(self).items() if FIELDS.get(n, "K")[0] != "K"}
+        known |= {"served": self.sinr > 0.0}
+        if problem.objective == MIN_RATE:
+            known |= dict.fromkeys(("min_sinr", "upper_bound"), np.ones(self.shape))
+        known.pop("combiners", None)
+        solution = Solution(streams.posed(problem, np.nan_to_num(self.combiners), targets), **known)
+        solution._results = results
+        return solution
 
     def _scalar(self, name: str, dtype: type = float) -> Any:
         if not self.shape:
@@ -115,7 +139,8 @@ class Solution:
         for other in zeros.values():
             alone &= ~other
         alone &= problem.full("capacity")[..., problem.link_of_antenna] > 0.0
-        alone &= ((problem.full("channel") != 0.0) & self.served[..., None]).any(axis=-2)
+        served = self.served[..., problem.user_of_row, None]
+        alone &= ((problem.full("channel") != 0.0) & served).any(axis=-2)
         if problem.wideband:
             alone = alone.any(axis=-2, keepdims=True)
         if kind == "group":
@@ -156,7 +181,7 @@ class Solution:
             prefix, q = "design_" if old.shares_links else "", self._column("point")
             parts = {name: self._column(prefix + name) for name in ("antenna_mu", "group_mu")}
         else:
-            q = self.beta * old.gain_alone(1.0 if alike else self._prices())
+            q = self.beta * self._of_streams()._problem.gain_alone(1.0 if alike else self._prices())
             q = q * self.sinr if old.objective == SUM_RATE else q
             if alike:
                 parts = {name: self._batched(mu) for name, mu in self._finite_multipliers().items()}
@@ -166,6 +191,9 @@ class Solution:
                 if self._results is None
                 else {name: self._column(name) for name in ("r", "basis")}
             )
+        if problem.has_streams and np.array_equal(old.user_of_row, problem.user_of_row):
+            parts |= {"receiver": streams.as_start(old, self.combiners), "target": self.sinr}
+            parts["multiple"] = np.asarray(self.min_rate)[..., None]
         q = np.maximum(q, 1.0 if problem.objective == POWER else _OFF)
         return parts | {"q": np.where(np.asarray(self.feasible)[..., None], q, np.nan)}
 
@@ -209,17 +237,28 @@ class Solution:
         """The steps taken."""
         return self._scalar("steps", int)
 
-    @field("MK", np.complex128)
+    @field("MR", np.complex128)
     def beamformers(self) -> Array:
-        """Column k is user k's beam, power included; NaN with no design."""
+        """Column k is the beam of user or stream k, power included; NaN with no design."""
         return self._batched(self._results.arrays.V)
 
     @field("MM", np.complex128)
     def quantization_cov(self) -> Array:
         """The covariance Q of the compression noise; NaN with no design."""
-        return self._batched(rebuild.covariance(self._problem, self._results))
+        built = self._results.arrays.Q.shape[1] or self._problem.unlimited().all()
+        problem = self._problem if built else self._of_streams()._problem
+        return self._batched(rebuild.covariance(problem, self._results))
 
-    @field("K")
+    @field("RR", np.complex128)
+    def combiners(self) -> Array:
+        """Row i is stream i's receiver, of unit length on its user's antennas."""
+        R = self._problem.lengths["R"]
+        if not self._problem.has_receivers:
+            return np.broadcast_to(np.eye(R, dtype=np.complex128), (*self.shape, R, R))
+        whole = self._batched(streams.combiners(self._problem, self._results))
+        return np.where(np.isnan(self.sinr)[..., None], np.nan, whole)
+
+    @field("R")
     def beta(self) -> Array:
         """The dual feasible point that proves the bound, or the infeasibility."""
         return self._column("beta")
@@ -227,12 +266,16 @@ class Solution:
     @field("MM", np.complex128)
     def fronthaul_dual(self) -> Array:
         """Column m is the multiplier `lambda_m` of antenna m's link that goes with `beta`."""
-        beta = self.beta
-        if self._problem.objective == SUM_RATE:
+        problem, beta, posed = self._problem, self.beta, self._of_streams()
+        if problem.objective == SUM_RATE:
             beta = beta * self.sinr
-        elif self._problem.objective == MAX_MIN:  # beta is for `upper_bound` times the weights.
+        elif problem.objective == MAX_MIN:  # beta is for `upper_bound` times the weights.
             beta = beta * np.where(self.min_sinr > 0.0, self.upper_bound, 1.0)[..., None]
-        return self._link_duals(beta, True)[1]
+        elif problem.objective == MIN_RATE and not problem.has_receivers:
+            rate = np.where(self.min_rate > 0.0, self.upper_bound, 1.0)[..., None]
+            sinr = linear_sinr("rate", rate * problem.full("sinr")[..., problem.user_of_row])
+            posed._problem = streams.posed(problem, self.combiners, sinr)
+        return posed._link_duals(beta, True)[1]
 
     @field("M")
     def antenna_power(self) -> Array:
@@ -277,15 +320,15 @@ class Solution:
         bits = self._batched(links.bits(self._problem, self._results))
         return np.where((rate > 0.0) & (rate < np.inf), np.minimum(bits, rate), rate)
 
-    @field("K")
+    @field("R")
     def sinr(self) -> Array:
-        """The SINR that each user gets."""
+        """The SINR that each user or stream gets."""
         return self._column("sinr")
 
     @field("K")
     def rate(self) -> Array:
-        """Each user's `log2(1 + sinr)`."""
-        return np.log1p(self.sinr) / np.log(2.0)
+        """Each user's `log2(1 + sinr)`, summed over its streams."""
+        return streams.rates(self._problem, self.sinr)
 
     @field()
     def sum_rate(self) -> Any:
@@ -297,7 +340,7 @@ class Solution:
     def served(self) -> Array:
         """The users that the design gives a beam."""
         if self._problem.objective == SUM_RATE:
-            return self.sinr > 0.0
+            return self.rate > 0.0
         return (self._problem.full("sinr") > 0.0) & np.asarray(self.feasible)[..., None]
 
     @field("M")
@@ -313,7 +356,8 @@ class Solution:
     @field("K", np.bool_)
     def dropped(self) -> Array:
         """The users that `admit` left out."""
-        return self._optional("dropped", "K") > 0.0
+        _, first_rows = np.unique(self._problem.user_of_row, return_index=True)
+        return self._optional("dropped", "R")[..., first_rows] > 0.0
 
     @field()
     def min_sinr(self) -> Any:
@@ -321,9 +365,14 @@ class Solution:
         return self._scalar_of("objective", MAX_MIN)
 
     @field()
+    def min_rate(self) -> Any:
+        """From `maximize_min_rate`: the least of `rate / weights`. Otherwise NaN."""
+        return self._scalar_of("objective", MIN_RATE)
+
+    @field()
     def upper_bound(self) -> Any:
-        """A `min_sinr`, or a `sum_rate`, that no design can exceed. NaN for the least power."""
-        return self._scalar_of("upper_bound", MAX_MIN, SUM_RATE)
+        """A value of the objective that no design can exceed. NaN for the least power."""
+        return self._scalar_of("upper_bound", MAX_MIN, SUM_RATE, MIN_RATE)
 
     def sensitivity(self) -> Sensitivity:
         """The derivatives of `power`, `min_sinr`, `min_rate` or `sum_rate` to the arguments."""
@@ -357,8 +406,7 @@ class Solution:
         return part
 
     def __repr__(self) -> str:
-        _, K, M = self._problem.channel.shape
-        size = f"{K} users x {M} antennas"
+        size = self._problem.size_in_words()
         if self.shape:
             counts = {each.name.lower(): np.sum(self.status == each) for each in Status}
             parts = [
@@ -378,6 +426,8 @@ class Solution:
             if self.feasible:
                 if self.min_sinr >= 0.0:
                     parts.append(f"min SINR {self.min_sinr:.9g}")
+                if self._problem.objective == MIN_RATE:
+                    parts.append(f"min rate {self.min_rate:.9g}")
                 if self._problem.objective == SUM_RATE:
                     parts.append(f"sum rate {self.sum_rate:.9g}")
                 if self.status == Status.FEASIBLE and self.converged and self._local:

@@ -32,6 +32,8 @@ def admit(
     channel_error: ArrayLike | None = None,
     serving: ArrayLike | None = None,
     directions: ArrayLike | None = None,
+    users: ArrayLike | None = None,
+    streams: ArrayLike | None = None,
     wideband: bool = False,
     threads: int | None = None,
     progress: bool = False,
@@ -46,5 +48,6 @@ def admit(
     priority = 0.0 if priority is None else priority
     solution = run(POWER, locals())
     problem, results = solution._problem, solution._results
-    targets = np.where(results.column("dropped") > 0.0, 0.0, problem.sinr)
+    dropped = solution.dropped.reshape(problem.size, problem.lengths["K"])
+    targets = np.where(dropped, 0.0, problem.sinr)
     return Solution._of(problem.replace(sinr=np.ascontiguousarray(targets), priority=None), results)

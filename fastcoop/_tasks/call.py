@@ -40,7 +40,8 @@ def run(objective: str, given: Mapping[str, Any], uplink: bool = False) -> Solut
 
 def options_of(problem: Problem, given: Mapping[str, Any]) -> Options:
     """The checked settings, with the defaults for this kind of problem."""
-    defaults = LOCAL.get(SHARED_LINKS if problem.shares_links else problem.objective, CONVEX)
+    outer = problem.shares_links or problem.has_receivers
+    defaults = LOCAL.get(SHARED_LINKS if outer else problem.objective, CONVEX)
     tol, newton = setting("tol", given), setting("method", given) == "newton"
     factor = 1 if newton else FIXED_POINT_FACTOR
     return Options(

@@ -30,6 +30,8 @@ def solve(
     channel_error: ArrayLike | None = None,
     serving: ArrayLike | None = None,
     directions: ArrayLike | None = None,
+    users: ArrayLike | None = None,
+    streams: ArrayLike | None = None,
     wideband: bool = False,
     threads: int | None = None,
     progress: bool = False,

@@ -14,6 +14,7 @@ from fastcoop._problem.arguments import (
     LABELS,
     LIMITS,
     MAX_MIN,
+    MIN_RATE,
     OBJECTIVES,
     POWER,
     SUM_RATE,
@@ -26,17 +27,19 @@ from fastcoop._problem.posing import check_problem, require_bounded, with_estima
 from fastcoop._problem.problem import Problem
 from fastcoop._solution.solution import Solution
 from fastcoop._solution.status import STATUSES, Status
+from fastcoop._solution.streams import rates
 from fastcoop._tasks.call import options_of
 
 _LARGE = 4096  # Copying a channel of more entries costs more than finding its address.
-_MADE_WITH = {"weights": "another objective", "serving": "serving=True"}
+_MADE_WITH = {"weights": "another objective", "serving": "serving=True", "streams": "streams"}
 
 
 class Solver:
     """Solves a channel a slot, warm from the last, with no allocation and no compilation.
 
-    The arguments are those of `solve`, or for the `objective` "max-min" or "sum-rate" those of
-    `maximize_min_sinr` or `maximize_sum_rate`. With `n_subcarriers`, a slot is that many
+    The arguments are those of `solve`, or for the `objective` "max-min", "min-rate" or "sum-rate"
+    those of its own call. With `users`, `n_users` may count the users or the channel's rows.
+    With `n_subcarriers`, a slot is that many
     problems, and each result has them as its first axis. With `covariance=False`, Q is built
     only by `solution()`. With `fallback=True`, a slot that has no design still gives something
     to send. The results are overwritten by the next `solve`. Use a solver on one thread
@@ -66,6 +69,8 @@ class Solver:
         channel_error: ArrayLike | None = None,
         serving: ArrayLike | None = None,
         directions: ArrayLike | None = None,
+        users: ArrayLike | None = None,
+        streams: ArrayLike | None = None,
         wideband: bool = False,
         objective: str = "power",
         weights: ArrayLike | None = None,
@@ -77,6 +82,8 @@ class Solver:
         """Allocate and compile all that a slot needs."""
         given = {name: value for name, value in locals().items() if name != "self"}
         K, M = checks.count("n_users", n_users), checks.count("n_antennas", n_antennas)
+        if users is not None and checks.numeric("users", users).max(initial=0) + 1 == K:
+            K = np.size(users)
         checks.sizes(K, M)
         if n_subcarriers is None and wideband:
             raise ValueError(
@@ -194,6 +201,7 @@ class Solver:
         channel_error: ArrayLike | None = None,
         serving: ArrayLike | None = None,
         directions: ArrayLike | None = None,
+        streams: ArrayLike | None = None,
     ) -> None:
         """Change the values given, from the next slot on. If it raises, nothing has changed."""
         given = {n: value for n, value in locals().items() if n != "self" and value is not None}
@@ -263,7 +271,14 @@ class Solver:
 
     @property
     def rate(self) -> Array:
-        return np.log1p(self.sinr) / np.log(2.0)
+        return rates(self._problem, self.sinr)
+
+    @property
+    def combiners(self) -> Array:
+        """With `users`, each stream's receiver as a row, the same array in every slot."""
+        if self._problem.users is None:
+            raise AttributeError("only a solver that is made with users has combiners")
+        return self._views["combiners"]
 
     @property
     def power(self) -> Any:
@@ -278,12 +293,16 @@ class Solver:
         return self._number("objective", MAX_MIN)
 
     @property
+    def min_rate(self) -> Any:
+        return self._number("objective", MIN_RATE)
+
+    @property
     def sum_rate(self) -> Any:
         return self._number("objective") if self._objective == SUM_RATE else self.rate.sum(axis=-1)
 
     @property
     def upper_bound(self) -> Any:
-        return self._number("upper_bound", MAX_MIN, SUM_RATE)
+        return self._number("upper_bound", MAX_MIN, SUM_RATE, MIN_RATE)
 
     @property
     def gap(self) -> Any:
@@ -304,7 +323,7 @@ class Solver:
         Solver.__init__(self, **state)
 
     def __repr__(self) -> str:
-        *batch, K, M = self._shape
+        batch = self._problem.shape
         worst = STATUSES[int(np.max(self.status))]
         subcarriers = f"{batch[0]} subcarriers of " if batch else ""
-        return f"<Solver: {subcarriers}{K} users x {M} antennas, {worst.name}>"
+        return f"<Solver: {subcarriers}{self._problem.size_in_words()}, {worst.name}>"

@@ -42,6 +42,8 @@ def verify(
     channel_error: ArrayLike | None = None,
     serving: ArrayLike | None = None,
     directions: ArrayLike | None = None,
+    users: ArrayLike | None = None,
+    streams: ArrayLike | None = None,
     wideband: bool = False,
 ) -> Report:
     """Recheck the design, the proof and the status of `solution`, for one problem or a batch.

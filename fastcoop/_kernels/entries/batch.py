@@ -8,10 +8,9 @@ from ..machine.prefetch import prefetch_rows
 from ..machine.workspace import assign, attach_across, attach_inside
 from ..method.carrier import pooled_any, tile
 from ..method.limits import has_prices
-from ..method.streams import member
-from .users import user_of
 from ..method.shape import LEAST_POWER, REBUILD, SUM_RATE
 from ..method.state import FEASIBLE, INVALID, UNDECIDED
+from ..method.streams import member
 from ..method.system import choose_factors
 from ..searches.admission.search import admit
 from ..searches.admission.trials import choice, keep_problem
@@ -23,6 +22,7 @@ from .records import in_record
 from .reduction import survives_expansion
 from .store import improves_record, store_designs, store_next_bases, store_proofs, store_start
 from .uplink import load_uplink, store_uplink
+from .users import user_of
 
 _FEW_ANTENNAS = 32  # Longer rows would push the workspace out of the cache.
 _CARRIER_STEPS = 12.0

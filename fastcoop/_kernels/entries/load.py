@@ -144,7 +144,9 @@ def _load_restriction(ws: Workspace, part: Workspace) -> None:
         for m in range(M):
             column = part.order[m]
             allowed = rows_of(part).on[m] > 0.0
-            allowed &= not given(asked.serving) or asked.serving[n, user_of(ws, k) * M + column] > 0.0
+            allowed &= (
+                not given(asked.serving) or asked.serving[n, user_of(ws, k) * M + column] > 0.0
+            )
             if ws.has_directions:
                 entry = asked.directions[n, column * K + k] if allowed else 0j
                 own.given[m, k], allowed = entry, entry != 0.0

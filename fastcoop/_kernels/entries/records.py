@@ -41,9 +41,8 @@ def _of_links(shape: Shape) -> dict[str, int]:
 
 
 def _of_streams(shape: Shape) -> dict[str, int]:
-    """Each stream's receiver, in real and imaginary parts, and its target at the `multiple`."""
-    posed = shape.user_size > 0
-    return {"receiver": 2 * shape.K * shape.user_size, "target": shape.K * posed, "multiple": posed}
+    """Each stream's receiver, in real and imaginary parts, and its target."""
+    return {"receiver": 2 * shape.K * shape.user_size, "target": shape.K * (shape.user_size > 0)}
 
 
 @lru_cache(maxsize=64)
@@ -66,8 +65,10 @@ def record_columns(shape: Shape) -> dict[str, slice]:
 def start_columns(shape: Shape) -> dict[str, slice]:
     """Where one problem's search begins."""
     shape = shape.full or shape
-    bookmark = {"bookmark": shape.bookmark_length * shape.slot}
-    return columns_of({"q": shape.K} | _of_limits(shape) | _of_links(shape) | _of_streams(shape) | bookmark)
+    rest = {"multiple": min(shape.user_size, 1), "bookmark": shape.bookmark_length * shape.slot}
+    return columns_of(
+        {"q": shape.K} | _of_limits(shape) | _of_links(shape) | _of_streams(shape) | rest
+    )
 
 
 _ANY = Shape(K=1, M=1, form=0)

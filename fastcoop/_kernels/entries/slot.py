@@ -64,6 +64,7 @@ class Arrays(NamedTuple):
     kept: Array
     ranges: Array
     achieved_sinr: Array
+    combiners: Array  # in real and imaginary parts
 
 
 class Sizes(NamedTuple):
@@ -74,6 +75,7 @@ class Sizes(NamedTuple):
 
 
 _part = Part("slot", lambda shape: shape.slot)
+_users = Part("slot_combiners", lambda shape: shape.slot and shape.n_users)
 _own = _part.storage(
     **dict.fromkeys((*Watched._fields, *Arrays._fields), table("float64")),
     **dict.fromkeys(Sizes._fields, INTEGER),
@@ -195,9 +197,22 @@ def _run_slot(
         solve_rows(attach_inside(spare), 0, _own(ws).rows, valid, inf)
 
 
+@_users.shared
+def _report_combiners(ws: Workspace, n: int) -> None:
+    record, column, out = job(ws).record, in_record(ws), _own(ws).combiners
+    for k in range(ws.K):
+        at, blank = column.receiver + 2 * k * ws.user_size, 0.0 * record[n, column.sinr + k]
+        for row in range(ws.K):
+            real, imaginary = 1.0 * (row == k), 0.0
+            if ws.user_size and user_of(ws, row) == user_of(ws, k):
+                real, imaginary, at = record[n, at], record[n, at + 1], at + 2
+            place = 2 * (k * ws.K + row)
+            out[n, place], out[n, place + 1] = real + blank, imaginary + blank
+
+
 @_part.shared
 def _report(ws: Workspace, info: int) -> int:
-    """Fill `achieved_sinr`, and `info` if there is one. Returns the worst status."""
+    """Fill `achieved_sinr`, `combiners` and `info` if there is one. Returns the worst status."""
     record, column, worst = job(ws).record, in_record(ws), 0.0
     out = moved(record, info, 8 * INFO_COLUMNS)
     value = column.power if ws.task == LEAST_POWER else column.objective
@@ -206,6 +221,8 @@ def _report(ws: Workspace, info: int) -> int:
         worst = max(worst, record[n, column.status])
         for k in range(ws.K):
             _own(ws).achieved_sinr[n, k] = record[n, column.sinr + k]
+        if ws.n_users:
+            _report_combiners(ws, n)
         if info:
             out[n, VALUE], out[n, BOUND] = record[n, value], record[n, bound]
             out[n, GAP], out[n, STEPS] = record[n, column.gap], record[n, column.steps]

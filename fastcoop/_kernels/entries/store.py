@@ -29,6 +29,7 @@ from ..method.link_form import quantisers
 from ..method.quantisation import LOADING
 from ..method.shape import LEAST_POWER, REBUILD, SUM_RATE, users
 from ..method.state import FEASIBLE, INFEASIBLE, INVALID, OPTIMAL, UNDECIDED
+from ..method.streams import streams
 from ..method.system import keep_factors
 from ..method.user_covariance import by_generators, suits_generators
 from ..searches.admission.trials import choice
@@ -39,7 +40,6 @@ from .load import channel_of, rows_of, tile_rows
 from .records import in_record, in_start
 from .reduction import expand_beams
 from .users import store_streams
-from ..method.streams import streams
 
 _part = Part("store", lambda shape: shape.task != REBUILD)
 _dense = Part("store_covariance", lambda shape: shape.covariance)
@@ -199,7 +199,6 @@ def store_designs(ws: Workspace, sending: Mask) -> None:
             _store_links(ws, part)
         if ws.user_size:
             store_streams(part, record, column.receiver, column.target)
-            record[column.multiple] = streams(ws).next_multiple
 
 
 @kernel

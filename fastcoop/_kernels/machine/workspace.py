@@ -30,7 +30,7 @@ Length: TypeAlias = Callable[[Any], int]
 """Gives the length of an axis from the shape of the problems."""
 
 COMMON = "common"
-MAX_SECTIONS = 64
+MAX_SECTIONS = 96
 LINE = 8  # doubles in a cache line
 
 

@@ -32,7 +32,13 @@ from ..machine import (
     substitute,
 )
 from ..machine.buffers import layout_of, padded
-from .quantisation import cost_row, hear_quantisation, independent_fill, independent_quantisation, weighted_gram
+from .quantisation import (
+    cost_row,
+    hear_quantisation,
+    independent_fill,
+    independent_quantisation,
+    weighted_gram,
+)
 from .rows import times_panel
 from .shape import ANTENNA_FORM, REBUILD, antennas, users
 

@@ -6,9 +6,9 @@ by links is stored as M rows: entry (i, j) of the link that starts at antenna `f
 """
 
 from ..machine import (
-    ComplexMatrix,
     EPSILON,
     SIZE,
+    ComplexMatrix,
     ComplexRows,
     Matrix,
     Part,

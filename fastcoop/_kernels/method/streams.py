@@ -84,7 +84,7 @@ def pose(ws: Workspace, multiple: float) -> float:
     own.multiple = own.next_multiple = multiple
     for k in range(ws.K):
         nats = own.wanted[k] * own.share[k]
-        ws.gamma[k] = float(nats > 0.0) if ws.task == SUM_RATE else expm1(multiple * nats)
+        ws.gamma[k] = 1.0 * (nats > 0.0) if ws.task == SUM_RATE else expm1(multiple * nats)
         own.root[k] = 1.0
     _combine(ws, 0.0)
     status = scale(ws)
@@ -123,10 +123,10 @@ def take_users(ws: Workspace) -> None:
         for i in range(n):
             k = member(ws, user, i)
             own.wanted[k] = log1p(asked) if ws.task == LEAST_POWER else log(2.0) * asked
-            own.share[k] = float(i == 0)
+            own.share[k] = 1.0 * (i == 0)
             for a in range(ws.user_size):
-                row, there = member(ws, user, min(a, n - 1)), float(a < n)
-                own.receiver[a, k], own.noise[a, k] = float(a == i), ws.noise[row] * there
+                row, there = member(ws, user, min(a, n - 1)), 1.0 * (a < n)
+                own.receiver[a, k], own.noise[a, k] = 1.0 * (a == i), ws.noise[row] * there
                 for m in range(M):
                     own.G[a * M + m, k] = ws.G[m, row] * there
                 for m in range(M * ws.has_error):

@@ -8,8 +8,8 @@ again after each *stretch* of antennas, and the estimates of rounding count each
 """
 
 from ..machine import (
-    ComplexMatrix,
     WIDTH,
+    ComplexMatrix,
     ComplexRows,
     Matrix,
     Part,

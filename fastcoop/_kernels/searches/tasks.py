@@ -3,22 +3,22 @@
 from math import inf
 
 from ..machine import Part, Workspace, any_lane, kernel
-from ..method.scaling import prepare
-from ..method.streams import take_users
-from .max_min.rate import maximize_min_rate
-from .receivers.bounds import bound_alone
-from .receivers.start import start_streams
 from ..method.carrier import agree, tile
 from ..method.guess import guess
 from ..method.limits import clear_prices, spread_prices
 from ..method.rows import zero
+from ..method.scaling import prepare
 from ..method.shape import LEAST_POWER, MAX_MIN, REBUILD, SUM_RATE
 from ..method.state import UNDECIDED
+from ..method.streams import take_users
 from ..method.user_limits import set_caps
 from .links.bases import split_equally
 from .links.bounds import cap_sum_rate
 from .links.search import solve_with_links
+from .max_min.rate import maximize_min_rate
 from .objectives import maximize_min_sinr, minimize_power
+from .receivers.bounds import bound_alone
+from .receivers.start import start_streams
 from .sum_rate.search import bound_sum_rate, maximize_sum_rate, start_evenly
 from .uplink import solve_uplink
 

@@ -3,13 +3,13 @@
 from math import inf
 
 from ...machine import INTEGER, SCALAR, Part, Workspace, kernel
-from ...method.streams import tune
-from ..max_min.rate import maximize_min_rate
 from ...method.bound import forget_bound
 from ...method.carrier import reopen, tile
 from ...method.limits import apply_prices
 from ...method.shape import LEAST_POWER, MAX_MIN, SUM_RATE, variables
 from ...method.state import FEASIBLE
+from ...method.streams import tune
+from ..max_min.rate import maximize_min_rate
 from ..objectives import maximize_min_sinr, minimize_power
 from ..sum_rate.gradient import evaluate_rate
 from ..sum_rate.search import maximize_sum_rate, settle_rate

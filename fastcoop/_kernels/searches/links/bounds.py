@@ -7,15 +7,15 @@ dual point, so where it is the better one, that is 0.
 from math import exp, expm1, inf, log, log1p, nan
 
 from ...machine import SCALAR, Part, Vector, Workspace, kernel, reals
-from ...method.limits import SURPLUS
-from ...method.streams import member, streams
-from ..receivers.bounds import bound_alone
 from ...method.carrier import tile
+from ...method.limits import SURPLUS
 from ...method.link_form import quantisers
-from ...method.rows import copy, inner, zero
+from ...method.rows import copy, inner
 from ...method.shape import LEAST_POWER, MAX_MIN, SUM_RATE, limits_and_total, users, variables
 from ...method.state import FEASIBLE, INFEASIBLE
 from ...method.stopping import is_hurried
+from ...method.streams import member, streams
+from ..receivers.bounds import bound_alone
 from .answer import solve_for_bases
 from .bases import split_equally
 from .kept import CURRENT, keep, restore

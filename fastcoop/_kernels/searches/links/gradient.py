@@ -23,7 +23,7 @@ from ...machine import (
 from ...machine.blocks import imaginary, make_complex
 from ...method import link_form
 from ...method.link_form import quantisers
-from ...method.rows import complex_dot, zero
+from ...method.rows import complex_dot
 from ...method.shape import antennas, link_size, users
 from ..ascent import slope
 from .bases import FEW_NATS, dead_nats, is_shared, nats_of

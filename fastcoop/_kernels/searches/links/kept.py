@@ -1,11 +1,11 @@
-"""Copies of the links' bases, the streams, the prices and a point, which the search can go back to."""
+"""Copies of the bases, the streams, the prices and a point, which the search can go back to."""
 
 from ...machine import INTEGER, Part, Workspace, complexes, from_row, reals
-from ...method.streams import pose, streams
 from ...method.carrier import tile
 from ...method.link_form import quantisers
 from ...method.rows import copy, copy_matrix
 from ...method.shape import antennas, limits_and_total, link_size, users, variables
+from ...method.streams import pose, streams
 
 # Where the ascent stands, and its best design within the limits. The best of the exact solves.
 # The design for the users who were last admitted.

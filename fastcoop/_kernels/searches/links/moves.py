@@ -8,10 +8,6 @@ objective of the design that fits the limits. The least power counts as minus th
 from math import inf, sqrt
 
 from ...machine import INTEGER, SCALAR, Part, Vector, Workspace, from_entry, inlined, kernel
-from ...method.streams import streams, tune
-from ..max_min.rate import aim_multiple, cost_of_rates, fitted_multiple
-from ..receivers.gradient import find_receiver_gradient, has_idle_stream, move_receivers
-from ..receivers.modes import water_fill_streams
 from ...method.balance import balance
 from ...method.carrier import tile
 from ...method.design import find_powers
@@ -20,11 +16,15 @@ from ...method.newton import FIRST_SLACK, advance, examine
 from ...method.rows import copy, inner, zero
 from ...method.shape import LEAST_POWER, MAX_MIN, SUM_RATE, variables
 from ...method.stopping import interrupted, start_clock
+from ...method.streams import streams, tune
 from ...method.user_limits import scaled_level
 from .. import ascent
 from ..max_min.level import aimed_level, examine_level, fitted_level
+from ..max_min.rate import aim_multiple, cost_of_rates, fitted_multiple
 from ..powers import design_for_level
 from ..prices.repricing import reprice, start_repricing
+from ..receivers.gradient import find_receiver_gradient, has_idle_stream, move_receivers
+from ..receivers.modes import water_fill_streams
 from ..sum_rate.climb import fitted_rate
 from ..sum_rate.gradient import evaluate_rate, find_rate_gradient, move_users
 from .bases import has_idle_direction, water_fill

@@ -7,14 +7,14 @@ relaxation in which those links are unlimited. These kernels take one problem.
 from math import inf
 
 from ...machine import Part, Workspace, abs2, kernel
-from ...method.streams import streams
-from ..receivers.start import start_streams
 from ...method.carrier import forget_point, tile
 from ...method.limits import apply_prices, clear_prices, has_prices, spread_prices
 from ...method.link_form import quantisers
 from ...method.shape import LEAST_POWER, MAX_MIN, SUM_RATE, variables
 from ...method.state import FEASIBLE, INFEASIBLE, UNDECIDED
 from ...method.stopping import has_step_to_spare, interrupted, is_hurried, start_clock
+from ...method.streams import streams
+from ..receivers.start import start_streams
 from ..sum_rate.search import start_evenly
 from .answer import answer, may_go_on, offer_optimum, offer_point, solve_for_bases
 from .bases import is_shared, split_equally, water_fill

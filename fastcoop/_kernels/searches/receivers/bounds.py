@@ -34,7 +34,7 @@ def _least_power(ws: Workspace, multiple: float) -> tuple[float, float]:
 
 @kernel
 def _most_multiple(ws: Workspace) -> float:
-    """The power is convex in the multiple, so Newton's method stays above the one that it allows."""
+    """The power is convex in the multiple, so Newton's method stays above the largest."""
     multiple = inf
     for t in range(ws.tiles):
         part, given = tile(ws, t), streams(tile(ws, t))

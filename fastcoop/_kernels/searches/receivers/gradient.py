@@ -7,7 +7,7 @@ entry adds to the root of its nats, so that a stream can die out smoothly.
 
 from math import expm1, inf, log1p, sqrt
 
-from ...machine import SIZE, Part, Workspace, abs2, complexes, conj, fma, kernel, real, reals
+from ...machine import SIZE, Part, Value, Workspace, abs2, complexes, conj, fma, kernel, real, reals
 from ...machine.blocks import imaginary, make_complex
 from ...method.carrier import tile
 from ...method.shape import SUM_RATE, user_size, users
@@ -35,7 +35,7 @@ def _at(ws: Workspace, k: int, j: int) -> int:
 
 
 @kernel
-def _turning_cost(ws: Workspace, user: int, i: int, j: int) -> complex:
+def _turning_cost(ws: Workspace, user: int, i: int, j: int) -> Value:
     """The Lagrangian rises by twice the real part of this times a turn of stream i towards j."""
     met, k, l = surroundings(ws), member(ws, user, i), member(ws, user, j)
     total = met.Omega[i, l] - met.P[i, l] * (met.x[k] / real(met.P[i, k]))

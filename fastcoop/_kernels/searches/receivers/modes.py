@@ -6,7 +6,21 @@ of C, and of Omega. A user who is alone at prices of 1 has a cold start's.
 
 from math import exp, inf, log, sqrt
 
-from ...machine import Matrix, Part, Vector, Workspace, abs2, complexes, conj, fma, kernel, pack, real, reals, span
+from ...machine import (
+    Matrix,
+    Part,
+    Vector,
+    Workspace,
+    abs2,
+    complexes,
+    conj,
+    fma,
+    kernel,
+    pack,
+    real,
+    reals,
+    span,
+)
 from ...method.carrier import tile
 from ...method.restriction import restriction
 from ...method.shape import SUM_RATE, Shape, antennas, user_size, users
@@ -63,9 +77,9 @@ def _gather_alone(ws: Workspace, user: int) -> None:
     for i in range(n):
         own.Omega[i * N + i, user] = given.noise[i, first]
         for j in range(n):
-            given.receiver[j, member(ws, user, i)] = float(i == j)
+            given.receiver[j, member(ws, user, i)] = 1.0 * (i == j)
         for j in range(i + 1):
-            total = 0j
+            total = 0.0
             for m in range(M):
                 left = conj(given.G[i * M + m, first]) * own.weight[m]
                 total = fma(left, given.G[j * M + m, first], total)
@@ -81,8 +95,8 @@ def _gather(ws: Workspace, user: int, alone: bool) -> None:
         k = member(ws, user, i) if i < n else 0
         own.root_q[i, user] = sqrt(met.q[k]) if i < n else 0.0
         for j in range(N):
-            own.A[i * N + j, user] = met.P[j, k] if max(i, j) < n else 0j
-            own.Omega[i * N + j, user] = met.Omega[j, k] if max(i, j) < n else complex(i == j)
+            own.A[i * N + j, user] = met.P[j, k] if max(i, j) < n else 0.0
+            own.Omega[i * N + j, user] = met.Omega[j, k] if max(i, j) < n else 1.0 * (i == j)
     if alone and user < ws.n_users:
         _gather_alone(ws, user)
 
@@ -124,7 +138,7 @@ def _diagonalise(ws: Workspace, at: Blocks) -> None:
 
 @kernel
 def _rank_modes(ws: Workspace, user: int) -> bool:
-    """Set a user's `gains`, `receivers` and their squared `lengths`. Returns whether all are finite."""
+    """Set a user's `gains`, `receivers` and squared `lengths`. Returns whether all are finite."""
     own, given, N, finite = _own(ws), streams(ws), ws.user_size, True
     n = given.count[user]
     for j in range(n):
@@ -133,7 +147,7 @@ def _rank_modes(ws: Workspace, user: int) -> bool:
             rank += own.values[i, user] > gain or (own.values[i, user] == gain and i < j)
         own.gains[rank], own.lengths[rank] = max(gain, 0.0), 0.0
         for a in range(n):
-            entry = 0j
+            entry = 0.0
             for i in range(n):
                 old = given.receiver[a, member(ws, user, i)]
                 entry = fma(conj(own.product[i * N + j, user]), old, entry)
@@ -156,7 +170,7 @@ def _pour(ws: Workspace, user: int, multiple: float, alone: bool) -> None:
     for i in range(n):
         k, gain = member(ws, user, i), own.gains[i]
         nats = log(max(level * gain, 1.0)) if ws.task != SUM_RATE else 1.0
-        given.share[k] = nats if i < usable and nats > 0.0 else float(i == 0)
+        given.share[k] = nats if i < usable and nats > 0.0 else 1.0 * (i == 0)
         power = max(level - 1.0 / gain, FAINTEST * min(1.0 / gain, level))
         modes(ws).power[k], total = power * own.lengths[i], total + given.share[k]
         if alone:
