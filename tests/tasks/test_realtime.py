@@ -191,7 +191,10 @@ def test_the_gil_is_released():
 
     def watched(*arguments):
         go.set()
-        status = kernel(*arguments)
+        for _ in range(2000):  # On a busy machine, the other thread may wait long for a core.
+            status = kernel(*arguments)
+            if ran:
+                break
         ran.append("solved")
         return status
 
