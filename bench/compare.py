@@ -15,7 +15,7 @@ import numpy as np
 from .jobs import Outcome, Work
 from .report.markdown import duration, times
 from .worker import ROOT, Worker
-from .workloads import COMPARED
+from .workloads import COMPARED, HEADLINE
 
 SAMPLE = 0.005
 """Brief calls are repeated to fill about this many seconds."""
@@ -81,8 +81,8 @@ def duel(job: Work, workers: list[Worker], budget: float) -> list[Result]:
 def row(name: str, other: Result, this: Result) -> str:
     results = {"other": other, "this": this}
     remarks = [f"{who}: {r.outcome.remark}" for who, r in results.items() if r.outcome.remark]
-    if abs(this.outcome.answer / other.outcome.answer - 1) > DISAGREEMENT:
-        remarks.append(f"answers {other.outcome.answer:.6g} and {this.outcome.answer:.6g}")
+    if abs((ratio := this.outcome.answer / other.outcome.answer) - 1) > DISAGREEMENT:
+        remarks.append(f"answer {this.outcome.answer:.6g}, {ratio:.5f} of the other's")
     steps = ["" if np.isnan(r.outcome.steps) else f"{r.outcome.steps:.2f}" for r in (other, this)]
     taken = duration(other.seconds), duration(this.seconds), times(other.seconds / this.seconds)
     return _ROW.format(name, *taken, *steps, "; ".join(remarks))
@@ -93,13 +93,15 @@ def main() -> None:
     parser.add_argument("other", help="a git revision, or a folder that holds fastcoop/")
     parser.add_argument("patterns", nargs="*", help="regular expressions that select workloads")
     parser.add_argument("--seconds", type=float, default=0.6, help="of timing for each workload")
+    parser.add_argument("--headline", action="store_true", help="only the chief workloads")
     args = parser.parse_args()
+    offered = HEADLINE if args.headline else COMPARED
     try:
-        names = [n for n in COMPARED if any(re.search(p, n) for p in args.patterns or [""])]
+        names = [n for n in offered if any(re.search(p, n) for p in args.patterns or [""])]
     except re.error as error:
         parser.error(f"{error.pattern!r} is not a regular expression: {error}")
     if not names:
-        parser.error("no workload matches. Their names are:\n  " + "\n  ".join(COMPARED))
+        parser.error("no workload matches. Their names are:\n  " + "\n  ".join(offered))
     folder = Path(args.other).resolve()
     if not (folder / "fastcoop").is_dir():
         try:

@@ -183,6 +183,10 @@ class FairLoop(SlotLoop):
     def __call__(self) -> np.ndarray:
         return self._run()[0]
 
+    def seconds(self, calls: int) -> float:
+        """The mean warm slot, since a median would hide a search that runs only in some."""
+        return float(np.mean([self()[1:] for _ in range(calls)]))
+
     def outcome(self) -> Outcome:
         """The answer is the geometric mean of the throughputs."""
         _, steps, throughputs = self._run()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import fastcoop
-from fastcoop.scenarios import CELL_FREE_NOISE, cell_free, cell_free_gains, rayleigh, strongest
+from fastcoop.scenarios import CELL_FREE_NOISE, cell_free, cell_free_gains, rayleigh
 
 Problem = dict[str, Any]
 
@@ -106,9 +106,16 @@ def linked(K: int, M: int, per_ap: int, draws: int | None = None, seed: int = 0)
     return network(K, M, draws, seed, per_ap) | shared
 
 
+def limited_links(K: int, M: int, per_ap: int, draws: int) -> Problem:
+    """`linked`, under mild antenna limits that an equal split of the bits can meet."""
+    problem = linked(K, M, per_ap, draws)
+    return capped(problem, limited(equal_split(problem), 0.5)["max_antenna_power"])
+
+
 def clustered(K: int, M: int, capacity: float = 3.0) -> Problem:
     """A cell-free network in which each user has its 4 strongest access points of 4 antennas."""
-    serving = strongest(cell_free_gains(K, M, seed=0, antennas_per_ap=4), 4, 4)
+    # Not imported above, so that the releases without `strongest` can import this module.
+    serving = fastcoop.scenarios.strongest(cell_free_gains(K, M, seed=0, antennas_per_ap=4), 4, 4)
     return network(K, M, per_ap=4) | {"capacity": capacity, "serving": serving}
 
 
@@ -175,10 +182,15 @@ def slots(K: int, M: int, count: int, subcarriers: int | None = None) -> Problem
     return paper() | {"channel": channels.reshape(count, -1, K, M) if subcarriers else channels}
 
 
-def limited_slots(count: int) -> Problem:
-    """A fading 16 x 64 cell-free network, limited to half of what its busiest antenna would use."""
-    problem = network(16, 64)
-    problem["channel"] = np.abs(problem["channel"]) * fading(16, 64, count)
+def massive_carrier(count: int) -> Problem:
+    """Slots of a carrier of 16 x 64, with unlimited links and a rate of 3."""
+    return slots(16, 64, count, SUBCARRIERS) | {"sinr": 7.0, "capacity": np.inf}
+
+
+def limited_slots(count: int, K: int = 16, M: int = 64) -> Problem:
+    """A fading cell-free network, limited to half of what its busiest antenna would use."""
+    problem = network(K, M)
+    problem["channel"] = np.abs(problem["channel"]) * fading(K, M, count)
     return capped(problem, 0.5 * np.median(fastcoop.solve(**problem).antenna_power.max(1)))
 
 

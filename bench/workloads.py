@@ -30,9 +30,11 @@ from .problems import (
     estimated,
     fair_carrier,
     limited,
+    limited_links,
     limited_slots,
     linked,
     massive,
+    massive_carrier,
     mixture,
     network,
     paired,
@@ -102,6 +104,15 @@ MODELS: Workloads = {
     "channel error 16x64": lambda: Design(estimated(network(16, 64))),
     "wideband 273 of 10x8": lambda: Design(carrier(SUBCARRIERS)),
 }
+LINKS: Workloads = {
+    "links 40 of 10x8": lambda: Design(paired(40)),
+    "links 10 of 12x64": lambda: Design(linked(12, 64, 4, 10)),
+    "links 10 of 10x8 antenna limits": lambda: Design(capped(paired(10), 0.45)),
+    "links 4 of 12x64 antenna limits": lambda: Design(limited_links(12, 64, 4, 4)),
+    "links max-min 4 of 4x16 antennas": lambda: Design(
+        capped(untargeted(linked(4, 16, 4, 4)), 0.05), MAX_MIN
+    ),
+}
 CLUSTERS: Workloads = {
     "40x400 3 bits": lambda: Beamformers(clustered(40, 400)),
     "40x400 3 bits all antennas": lambda: Beamformers(unclustered(clustered(40, 400))),
@@ -127,9 +138,7 @@ MASSIVE: Workloads = {
 }
 CARRIERS: Workloads = {
     "273 subcarriers of 10x8": lambda: SlotLoop(slots(10, 8, 40, SUBCARRIERS)),
-    "273 subcarriers of 16x64 unlimited": lambda: SlotLoop(
-        slots(16, 64, 8, SUBCARRIERS), sinr=7.0, capacity=np.inf
-    ),
+    "273 subcarriers of 16x64 unlimited": lambda: SlotLoop(massive_carrier(8)),
     "273 subcarriers of 8x16 fair": lambda: FairLoop(fair_carrier(40)),
 }
 
@@ -165,12 +174,7 @@ COMPARED: Workloads = {
     "slot 16x64 antenna limits five steps": lambda: SlotLoop(limited_slots(100), max_iter=5),
     **MASSIVE,
     **CARRIERS,
-    "links 40 of 10x8": lambda: Design(paired(40)),
-    "links 10 of 12x64": lambda: Design(linked(12, 64, 4, 10)),
-    "links 10 of 10x8 antenna limits": lambda: Design(capped(paired(10), 0.45)),
-    "links max-min 4 of 4x16 antennas": lambda: Design(
-        capped(untargeted(linked(4, 16, 4, 4)), 0.05), MAX_MIN
-    ),
+    **LINKS,
     **FEATURES,
     **LIMITS,
     **FAIRNESS,
@@ -179,3 +183,15 @@ COMPARED: Workloads = {
     "first answer empty cache": lambda: FirstAnswer(cached=False),
 }
 """What `python -m bench.compare` runs: only calls that the earlier releases have too."""
+
+HEADLINE = (
+    *MASSIVE,
+    *(f"1000 of 10x8 rate {rate}" for rate in RATES if rate <= 0.8),
+    *CARRIERS,
+    "slot 10x8 one step",
+    "slot 16x64 antenna limits five steps",
+    "sensitivity 10x8",
+    *LINKS,
+    "first answer empty cache",
+)
+"""What `--headline` selects: massive MIMO, small batches, carriers, slots and shared links."""

@@ -96,4 +96,7 @@ def _against_plain_loop() -> str:
 
 
 def admission() -> str:
+    """The first table counts the draws in which not everyone can be served. The plain loop calls
+    `solve`, and drops the user with the largest `beta` until the rest can be served.
+    """
     return _against_exhaustive_search() + "\n\n" + _against_plain_loop()

@@ -56,20 +56,18 @@ def cone_program(problem: Problem, solver: str) -> tuple[float, float, float]:
 
 
 def clusters() -> str:
+    """Each user of a cell-free 40 x 400 network has its 4 strongest access points of 4 antennas.
+    The last columns give the speed-up over the faster solver of the cone program, without and
+    with CVXPY's time. Q is not read.
+    """
     rows = []
     for name, capacity in ("3 bits", 3.0), ("unlimited", np.inf):
         problem = clustered(40, 400, capacity)
-        jobs = {"few": Beamformers(problem), "all": Beamformers(unclustered(problem))}
-        taken, power = race(jobs), {key: job().power for key, job in jobs.items()}
-        ratios = times(taken["few"] / taken["all"]), f"{power['few'] / power['all']:.3f}"
-        rows.append([name, duration(taken["few"]), duration(taken["all"]), *ratios])
-    head = ["links", "with `serving`", "without", "ratio of the times", "ratio of the powers"]
-
-    rivals = []
-    for solver in CONIC:  # on the last problem, whose links are unlimited
-        found, inside, whole = cone_program(problem, solver)
-        agree(power["few"], found, _SAME_ANSWER)
-        speed_ups = times(inside / taken["few"]), times(whole / taken["few"])
-        rivals.append([solver, duration(inside), speed_ups[0], duration(whole), speed_ups[1]])
-    rival_head = ["the cone program", "the solver alone", "speed-up", "with CVXPY", "speed-up"]
-    return f"{table(head, rows)}\n\n{table(rival_head, rivals)}"
+        job, speed_ups = Beamformers(problem), ["", ""]
+        few, every = race({"few": job, "all": Beamformers(unclustered(problem))}).values()
+        if capacity == np.inf:
+            powers, *seconds = np.transpose([cone_program(problem, solver) for solver in CONIC])
+            agree(job().power, powers, _SAME_ANSWER)
+            speed_ups = [times(each.min() / few) for each in seconds]
+        rows.append([name, duration(few), duration(every), *speed_ups])
+    return table(["links", "with `serving`", "without", "solver", "CVXPY"], rows)

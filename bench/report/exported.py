@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..problems import SUBCARRIERS, Problem, slots, untargeted
+from ..problems import SUBCARRIERS, Problem, slots
 from .markdown import duration, table, times
 from .slots import BLOCKS
 
@@ -13,16 +13,13 @@ def _row(name: str, problem: Problem) -> list[str]:
     loops = [caller(problem) for caller in CALLERS.values()]
     blocks = [[loop(some) for loop in loops] for some in np.split(problem["channel"], BLOCKS)]
     c, numba = np.quantile(np.hstack(blocks), [0.5, 0.99], axis=1).T
-    return [name, *map(duration, [*c, *numba]), *map(times, numba / c)]
+    return [name, *map(duration, c), *map(times, numba / c)]
 
 
 def slots_from_c() -> str:
-    budgeted = untargeted(slots(10, 8, 4000)) | {"max_power": 10.0, "objective": "max-min"}
+    """An [exported solver](export.md) runs the same slots. Its rival is a loop in Numba."""
     rows = [
         _row("10 x 8", slots(10, 8, 20_000)),
-        _row("16 x 64", slots(16, 64, 4000)),
-        _row('10 x 8, `objective="max-min"`', budgeted),
-        _row(f"{SUBCARRIERS} subcarriers of 10 x 8", slots(10, 8, 1000, SUBCARRIERS)),
+        _row("carrier, 10 x 8", slots(10, 8, 1000, SUBCARRIERS)),
     ]
-    head = ["a slot", "C, median", "C, p99", "Numba, median", "Numba, p99"]
-    return table([*head, "speed-up at the median", "at p99"], rows)
+    return table(["a slot", "median", "99th percentile", "speed-up", "at the 99th"], rows)

@@ -10,6 +10,7 @@ from ..jobs import Beamformers, Design
 from ..measure import race
 from ..problems import shaped
 from ..rivals import yardstick
+from .markdown import DOCS
 from .peak import kernel_seconds
 
 SIZES = sorted({round(2 ** (i / 4)) for i in range(33)} | {9, 17, 33, 65, 129})
@@ -72,3 +73,14 @@ def draw(path: Path) -> None:
         axes.legend(frameon=False)
     with atomic_write(path) as temporary:
         figure.savefig(temporary, dpi=100)
+
+
+def figure(write: bool) -> str:
+    """The problems have Rayleigh fading, 3 bits and an SINR target of `min(M / K, 4) / 2`. With
+    many antennas, the time grows as MK² and the memory as MK, until Q is read.
+    """
+    link = "performance.png" if write else "../build/performance.png"
+    path = (DOCS / link).resolve()
+    path.parent.mkdir(exist_ok=True)
+    draw(path)
+    return f"![Time against antennas and against users]({link})"

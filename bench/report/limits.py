@@ -63,10 +63,14 @@ def _batches() -> str:
 
 
 def limits() -> str:
+    """A mild limit lies half way from the least feasible limit to the least that is not active.
+    A tight one lies 2 % of the way. The speed-up is over the faster conic solver.
+    """
     return _against_sdr() + "\n\n" + _batches()
 
 
 def max_min() -> str:
+    """In the second table, max-min gets the power that `solve` needs, so both find one design."""
     problems = {
         "10 x 8, a limit of 1 an antenna": capped(untargeted(paper(1000)), 1.0),
         "16 x 64, 200 mW an antenna": capped(untargeted(network(16, 64, 32)), 0.2),
@@ -120,13 +124,16 @@ def _against_socp(problems: list[Problem], fairness: bool) -> list[str]:
 
 
 def cone_program() -> str:
+    """With unlimited links, the conic solvers get the smaller second-order cone program, and
+    bisect to 1e-4 for max-min. Groups of 2 or 4 antennas have active limits.
+    """
     rows = []
     for name, make, per_group, draws in (
-        ("10 x 8 in pairs", paper, 2, 7),
-        ("16 x 64 in fours", partial(network, 16, 64, per_ap=4), 4, 2),
+        ("10 x 8", paper, 2, 7),
+        ("16 x 64", partial(network, 16, 64, per_ap=4), 4, 2),
     ):
         free = [make(seed=seed) | {"capacity": np.inf} for seed in range(draws)]
         problems = [limited(problem, 0.1, per_group) for problem in free]
         for task, fairness in ("least power", False), ("max-min", True):
-            rows.append([f"{task}, {name}", draws, *_against_socp(problems, fairness)])
-    return table(["one problem", "draws", "fastcoop", *socp.SOLVERS, "speed-up"], rows)
+            rows.append([f"{task}, {name}", *_against_socp(problems, fairness)])
+    return table(["one problem", "fastcoop", *socp.SOLVERS, "speed-up"], rows)

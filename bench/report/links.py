@@ -19,7 +19,10 @@ NEAR = 1e-3
 """The relative excess of power that counts as having arrived."""
 
 
-def _against_majorisation() -> str:
+def links() -> str:
+    """Six users with Rayleigh fading and a rate of 1 have four links of 4 bits and two antennas
+    each. The conic solvers run majorise-minimise on the relaxation.
+    """
     problem = shared_pairs()
     job = Design(problem)
     ours, power = race({0: job})[0], job().power
@@ -28,8 +31,8 @@ def _against_majorisation() -> str:
         found = conic(problem, solver, "solve_shared_links", runs=1)
         agree(power, found.power, NEAR)
         taken = duration(found.solver_time), times(found.solver_time / ours)
-        rows.append([f"majorise-minimise with {solver}", *taken, f"{found.power:.5f}"])
-    return table(["6 users, 4 links of 2 antennas", "time", "against fastcoop", "power"], rows)
+        rows.append([solver, *taken, f"{found.power:.5f}"])
+    return table(["6 x 8", "time", "ratio", "power"], rows)
 
 
 def _against_plain_solve() -> str:
@@ -78,5 +81,8 @@ def _against_access_points() -> str:
     return table(["access points of 4 antennas, for 12 users", *head], rows)
 
 
-def links() -> str:
-    return "\n\n".join([_against_majorisation(), _against_plain_solve(), _against_access_points()])
+def link_steps() -> str:
+    """The networks are cell-free, with a rate of 2 and links of 12 bits. The excess power is
+    relative to a solve at `tol=1e-9`. The second table leaves out Q.
+    """
+    return f"{_against_plain_solve()}\n\n{_against_access_points()}"

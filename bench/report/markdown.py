@@ -48,20 +48,26 @@ def megabytes(size: float) -> str:
     return f"{figures(size / 1e6)} MB"
 
 
+def machine() -> str:
+    """The processor, with LLVM's name for it, and the compiler."""
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.+)", info.read_text() if info.exists() else "")
+    processor = f"{named[1].strip()} ({get_host_cpu_name()})" if named else get_host_cpu_name()
+    return (
+        f"{processor}, {os.cpu_count()} cores, {64 * WIDTH}-bit vectors, Numba {numba.__version__}"
+    )
+
+
 def provenance(command: str) -> str:
     """The sentence that says how and where the figures above it were measured."""
-    machine = f"{get_host_cpu_name()}, {os.cpu_count()} cores, {64 * WIDTH}-bit vectors"
-    return f"From `python -m {command}` on {machine}, Numba {numba.__version__}."
+    return f"From `python -m {command}` on {machine()}."
 
 
 def write_block(name: str, text: str) -> None:
-    """Put `text` between the markers of this name, on the page of the docs that has them."""
-    block = re.compile(f"(<!-- bench:{name} -->).*?(<!-- /bench:{name} -->)", re.DOTALL)
-    for page in PAGES:
-        old = page.read_text("utf-8")
-        new, found = block.subn(lambda match: f"{match[1]}\n\n{text}\n\n{match[2]}", old)
-        if found:
-            with atomic_write(page) as temporary:
-                temporary.write_text(new, "utf-8", newline="\n")
-            return
-    raise LookupError(f"no page of the docs has the markers bench:{name}")
+    """Put `text` between the markers of this name. A new name goes to the end of the first page."""
+    start, end = f"<!-- bench:{name} -->", f"<!-- /bench:{name} -->"
+    page = next((page for page in PAGES if start in page.read_text("utf-8")), PAGES[0])
+    before, found, rest = page.read_text("utf-8").partition(start)
+    before, after = (before, rest.split(end, 1)[1]) if found else (before + "\n", "\n")
+    with atomic_write(page) as temporary:
+        temporary.write_text(f"{before}{start}\n\n{text}\n\n{end}{after}", "utf-8", newline="\n")

@@ -23,6 +23,7 @@ def _cells(job: Work, plain: Work) -> list[str]:
 
 
 def channel_error() -> str:
+    """Each entry's error is 20 dB below the entry."""
     pairs = {name: (Design(estimated(p)), Design(p)) for name, p in _sizes().items()}
     for M in 400, 4000:
         problem = network(16, M)
@@ -36,6 +37,7 @@ def channel_error() -> str:
 
 
 def wideband() -> str:
+    """Pairs of antennas have mild limits on their power summed over the subcarriers."""
     rows = []
     for subcarriers in 16, 64, SUBCARRIERS, 4 * SUBCARRIERS:
         job = Design(carrier(subcarriers))

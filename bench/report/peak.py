@@ -26,6 +26,13 @@ def kernel_seconds(harnesses: list[Harness], rounds: int) -> list[float]:
 
 
 def peak() -> str:
+    """The peak is that of a loop of fused multiply-adds. A kernel is credited only with the
+    operations that its matrix products need, which `flops` in bench/harness.py counts.
+
+    A small problem is limited by latency, because each pivot waits for the root and the division
+    of the one before. A batch across the lanes shares that wait. The antenna form works on tiles
+    in registers, and the user form loads and stores a K x K matrix once for each antenna.
+    """
     loop = partial(Harness(PEAK, 16, 16, "antenna").run, 10**6)
     best, timed = 0.0, {}
     for case in CASES:

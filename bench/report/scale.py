@@ -26,6 +26,7 @@ def _making_a_solver() -> float:
 
 
 def sizes() -> str:
+    """The memory is all that the call allocates. A large Q is built only when it is read."""
     shapes = (16, 400), (16, 4000), (64, 1024)
     jobs = {f"{K} x {M:,}, without Q": Beamformers(network(K, M)) for K, M in shapes}
     jobs |= {f"{n:,} of 10 x 8": Design(paper(n)) for n in (1000, 10_000, 100_000)}
@@ -48,6 +49,7 @@ def sizes() -> str:
 
 
 def largest() -> str:
+    """These have the most users or the most antennas that fastcoop accepts."""
     most_users, most_antennas = LARGEST
     rows = []
     for K, M in (most_users, most_users), (128, most_antennas), (512, most_antennas):
@@ -79,6 +81,9 @@ def _gain_from_a_thread(size: int) -> list[str]:
 
 
 def threads() -> str:
+    """A virtual machine does not always get a whole second core. The control shares nothing
+    between its threads, so it shows what the host gave at the time.
+    """
     rows = [_gain_from_a_thread(size) for size in (20_000, 100_000)]
     return table(["two threads against one", "fastcoop", "the control"], rows)
 
@@ -86,8 +91,8 @@ def threads() -> str:
 def start() -> str:
     cold, warm = FirstAnswer(cached=False), FirstAnswer(cached=True)
     warm()
-    rows = [
-        ["from an empty cache", duration(cold.seconds(1))],
-        ["from a warm cache", duration(statistics.median(warm.seconds(1) for _ in range(5)))],
-    ]
-    return table(["the first answer", "time"], rows)
+    usual = statistics.median(warm.seconds(1) for _ in range(5))
+    return (
+        f"A new process solves one 10 x 8 problem in {duration(cold.seconds(1))} with an empty "
+        f"cache, and afterwards in {duration(usual)}."
+    )

@@ -4,61 +4,50 @@ import numpy as np
 
 import fastcoop
 
-from ..jobs import SlotLoop
+from ..jobs import FairLoop, SlotLoop
 from ..measure import latencies
-from ..problems import SUBCARRIERS, Problem, limited_slots, slots, untargeted
+from ..problems import SUBCARRIERS, Problem, fair_carrier, limited_slots, massive_carrier, slots
 from ..rivals import sinr_miss, yardstick
 from .markdown import duration, percent, table, times
 
 BLOCKS = 40
-"""The loops take turns, in this many blocks of slots each."""
-STOPS = {"to the optimum": None, "`max_iter=1`": 1}
+"""A loop and its rival take turns, in this many blocks of slots each."""
 
 
-def _in_turns(loops: dict[str, SlotLoop], sampled: Problem, count: int) -> dict[str, np.ndarray]:
-    """Each loop's latencies, and the baseline's on `count` slots of each block of `sampled`."""
-    channels = sampled["channel"]
-    rival = yardstick(sampled | {"channel": channels[0]})
+def _against_baseline(problem: Problem, count: int) -> tuple[np.ndarray, str]:
+    """The latencies, and the speed-up over the baseline, which runs `count` slots of a block."""
+    channels, loop = problem["channel"], SlotLoop(problem)
+    rival = yardstick(problem | {"channel": channels[0]})
     rival()
-    _, *values = rival.args
-    blocks: dict[str, list[np.ndarray]] = {name: [] for name in (*loops, "baseline")}
-    for block in range(BLOCKS):
-        for name, loop in loops.items():
-            length = len(loop.channels) // BLOCKS
-            blocks[name].append(loop.latencies(block * length, length))
-        some = channels[block * len(channels) // BLOCKS :][:count]
-        blocks["baseline"].append(latencies(lambda H: rival.func(H, *values), some))
-    return {name: np.concatenate(each) for name, each in blocks.items()}
+    (_, *values), length, ours, theirs = rival.args, len(channels) // BLOCKS, [], []
+    for first in range(0, len(channels), length):
+        ours.append(loop.latencies(first, length))
+        theirs.append(latencies(lambda H: rival.func(H, *values), channels[first:][:count]))
+    return np.concatenate(ours), times(np.median(theirs) / np.median(ours))
 
 
-def _cells(taken: np.ndarray) -> list[str]:
-    return [f"{len(taken):,}", *map(duration, np.quantile(taken, [0.5, 0.99]))]
+def _warm(loop: SlotLoop, passes: int = 1) -> tuple[np.ndarray, str]:
+    return np.concatenate([loop()[1:] for _ in range(passes)]), ""
 
 
-def _latency() -> str:
-    small, large, band = slots(10, 8, 20_000), slots(16, 64, 4000), slots(10, 8, 1000, SUBCARRIERS)
-    budgeted = untargeted(slots(10, 8, 4000)) | {"max_power": 10.0}
-    singles = {f"10 x 8, {stop}": SlotLoop(small, n) for stop, n in STOPS.items()}
-    carriers = {stop: SlotLoop(band, n) for stop, n in STOPS.items()}
-    others = {
-        f'10 x 8, `objective="{name}"`': SlotLoop(budgeted, objective=name)
-        for name in ("max-min", "sum-rate")
+def slot_loops() -> str:
+    """These are warm calls of [`Solver.solve`](realtime.md) at a rate of 0.8, with Rayleigh fading
+    and a correlation of 0.999 between slots. A carrier has 273 subcarriers, as in a 100 MHz 5G
+    slot of 0.5 ms. The unlimited one has a rate of 3. The proportional-fair one is cell-free, with
+    4 bits, a limit for each 4 antennas and a correlation of 0.99.
+    """
+    found = {
+        "10 x 8": _against_baseline(slots(10, 8, 20_000), 100),
+        "16 x 64": _against_baseline(slots(16, 64, 4000), 5),
+        "carrier, 10 x 8": _warm(SlotLoop(slots(10, 8, 1000, SUBCARRIERS)), 3),
+        "carrier, 16 x 64, unlimited": _warm(SlotLoop(massive_carrier(51)), 20),
+        "carrier, 8 x 16, fair": _warm(FairLoop(fair_carrier(301))),
     }
-    larger = {f"16 x 64, {stop}": SlotLoop(large, n) for stop, n in STOPS.items()}
-    first, second = _in_turns(singles | carriers | others, small, 100), _in_turns(larger, large, 5)
     rows = [
-        [name, *_cells(taken[name]), times(np.median(taken["baseline"]) / np.median(taken[name]))]
-        for loops, taken in ((singles, first), (larger, second))
-        for name in loops
+        [name, *map(duration, np.quantile(taken, [0.5, 0.99])), speed_up]
+        for name, (taken, speed_up) in found.items()
     ]
-    rows += [[name, *_cells(first[name]), ""] for name in others]
-    alone = table(["a slot", "slots", "median", "p99", "speed-up over the baseline"], rows)
-    rows = []
-    for stop in STOPS:
-        share = np.median(first[stop]) / SUBCARRIERS / np.median(first[f"10 x 8, {stop}"])
-        rows.append([stop, *_cells(first[stop]), times(share)])
-    head = ["slots", "median", "p99", "a subcarrier against a single slot"]
-    return alone + "\n\n" + table([f"a slot of {SUBCARRIERS} subcarriers of 10 x 8", *head], rows)
+    return table(["a slot", "median", "99th percentile", "speed-up over the baseline"], rows)
 
 
 def _stopped_early(name: str, problem: Problem, max_iter: int) -> list[str]:
@@ -76,11 +65,13 @@ def _stopped_early(name: str, problem: Problem, max_iter: int) -> list[str]:
     ]
 
 
-def slot_loops() -> str:
+def early_stops() -> str:
+    """Under limits, the rate is 3 and an antenna may use half of what the busiest one would."""
     rows = [
         _stopped_early("10 x 8", slots(10, 8, 5000), 1),
         _stopped_early("16 x 64", slots(16, 64, 1000), 1),
         _stopped_early("16 x 64 cell-free, antenna limits", limited_slots(1000), 5),
+        _stopped_early("12 x 48 cell-free, antenna limits", limited_slots(1000, 12, 48), 5),
     ]
     head = ["feasible slots with a design", "median proven gap", "worst excess power"]
-    return _latency() + "\n\n" + table(["a warm slot, stopped early", *head], rows)
+    return table(["a warm slot, stopped early", *head], rows)

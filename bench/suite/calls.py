@@ -6,10 +6,10 @@ import fastcoop
 
 from ..measure import Job, memory
 from ..problems import limited, network, paper
-from ..workloads import BATCHES, FEATURES, SOLVES
+from ..workloads import BATCHES, FEATURES, MASSIVE, SOLVES
 from ._timed import Timed
 
-_JOBS = SOLVES | BATCHES | FEATURES
+_JOBS = SOLVES | BATCHES | MASSIVE | FEATURES
 
 
 class Calls(Timed):

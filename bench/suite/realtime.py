@@ -1,4 +1,4 @@
-"""Slots of a scheduling loop: rate 0.8, 3 bits, and a channel correlation of 0.999."""
+"""Slots of a scheduling loop, by default at rate 0.8, 3 bits and a correlation of 0.999."""
 
 import shutil
 
@@ -6,9 +6,9 @@ import numpy as np
 
 import fastcoop
 
-from ..jobs import SlotLoop
+from ..jobs import FairLoop, SlotLoop
 from ..measure import latencies
-from ..problems import SUBCARRIERS, fading, slots
+from ..problems import SUBCARRIERS, fading, fair_carrier, massive_carrier, slots
 
 
 class Slots:
@@ -81,3 +81,15 @@ class CarrierSlots:
 
     def track_p99(self, stop: str) -> float:
         return self._latency(0.99)
+
+
+class WideCarrierSlots:
+    """A warm slot of 273 subcarriers of a larger network."""
+
+    params, param_names, unit = (["16x64 unlimited", "8x16 fair"],), ("work",), "seconds"
+
+    def setup(self, work: str) -> None:
+        self.loop = FairLoop(fair_carrier(20)) if "fair" in work else SlotLoop(massive_carrier(20))
+
+    def track_mean(self, work: str) -> float:
+        return float(min(self.loop()[1:].mean() for _ in range(3)))

@@ -1,7 +1,7 @@
 """Power limits, max-min, the network models and the sum rate: their time and their steps."""
 
 from ..measure import Job
-from ..workloads import CLUSTERS, FAIRNESS, LIMITS, MODELS, SUM_RATES
+from ..workloads import CLUSTERS, FAIRNESS, LIMITS, LINKS, MODELS, SUM_RATES
 from ._timed import Timed
 
 
@@ -38,6 +38,13 @@ class Models(_Search):
 
     def prepare(self, work: str) -> tuple[Job, int]:
         return MODELS[work](), 1
+
+
+class Links(_Search):
+    params = (list(LINKS),)
+
+    def prepare(self, work: str) -> tuple[Job, int]:
+        return LINKS[work](), 1
 
 
 class Clusters(_Search):
