@@ -51,7 +51,7 @@ def _compile(names: list[str]) -> None:
 def _compile_entry_points() -> None:
     problem = check_problem({"channel": [[1]], "sinr": 1, "capacity": 3, "max_antenna_power": 9})
     options = Options(**CONVEX._asdict())
-    rebuild.covariance(*solve_all(problem, options))
+    rebuild.channel_times_covariance(*solve_all(problem, options))
     Station(problem, options, [])
     slots.Loop(problem, options, True, False)
     slots.c_address()
