@@ -29,7 +29,6 @@ SECTIONS = {
     "links": Section("links.links", "Shared links", "cvxpy"),
     "clusters": Section("clusters.clusters", "Serving clusters", "cvxpy"),
     "sum-rate": Section("sum_rate.sum_rate", "The sum rate"),
-    "learning": Section("learning.learning", "Learning", "torch cvxpylayers"),
     "slots": Section("slots.slot_loops", "Slots of a scheduling loop"),
     "export": Section("exported.slots_from_c", "Slots from C", "cc"),
     "start": Section("scale.start", "The first answer"),

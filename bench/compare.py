@@ -58,18 +58,19 @@ def duel(job: Work, workers: list[Worker], budget: float) -> list[Result]:
         worker.ask("take", job)
     if not job.repeatable:
         return [Result(worker.ask("seconds", 1), Outcome()) for worker in workers]
-    outcomes, calls = {worker: worker.ask("outcome") for worker in workers}, {}
+    outcomes, calls = {worker: worker.ask("outcome") for worker in workers}, 1
     samples: dict[Worker, list[float]] = {}
     end = time.perf_counter() + budget
     for worker in workers:
         began = time.perf_counter()
         samples[worker] = [worker.ask("seconds", 1)]
-        calls[worker] = max(1, round(SAMPLE / (time.perf_counter() - began)))
+        # All make as many calls, since fewer would each pay more for refilling the caches.
+        calls = max(calls, round(SAMPLE / (time.perf_counter() - began)))
     for done in range(1, MOST_ROUNDS):
         if done >= FEWEST_ROUNDS and time.perf_counter() > end:
             break
         for worker in workers[:: -1 if done % 2 else 1]:
-            samples[worker].append(worker.ask("seconds", calls[worker]))
+            samples[worker].append(worker.ask("seconds", calls))
     first = np.array(samples[workers[0]])
     typical = np.quantile(first, 0.25, method="lower")
     return [
