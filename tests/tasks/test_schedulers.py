@@ -174,3 +174,20 @@ def test_capped_slots_keep_the_limits_of_a_carrier_that_leaves_lanes_spare():
         channel = 0.995 * channel + 0.1 * change
         solver.solve(channel)
         assert verify(channel, solver.solution(), **problem)
+
+
+def test_a_carriers_sum_rate_starts_cold_only_if_half_of_its_subcarriers_change():
+    gains = cell_free_gains(8, 16, antennas_per_ap=4, side=300, seed=0)
+    channel, other = frequency_selective(8, 16, 20, gains=gains, draws=2, seed=0)
+    limits = {"groups": np.arange(16) // 4, "max_group_power": 0.2, "wideband": True}
+    problem = {"capacity": 4.0, "noise": 7e-15, **limits}
+    solver = Solver(8, 16, n_subcarriers=20, objective="sum-rate", **problem)
+    for changed in 1, 9, 10:
+        solver.reset()
+        solver.solve(channel)
+        faded = np.concatenate([other[:changed], channel[changed:]])
+        solver.solve(faded)
+        cold = fastcoop.maximize_sum_rate(faded, **problem)
+        assert verify(faded, solver.solution(), **problem)
+        assert solver.iterations.max() == (20 if changed < 10 else cold.iterations.max())
+        assert solver.sum_rate.sum() > 0.95 * cold.sum_rate.sum()

@@ -145,9 +145,16 @@ def _take_inputs(ws: Workspace, channel: Any, warm: bool) -> bool:
         warm &= _same_kinds(own.max_power, kept.max_power, n, 1)
         warm &= _same_kinds(own.max_antenna_power, kept.max_antenna_power, n, ws.M)
         warm &= _same_kinds(own.max_group_power, kept.max_group_power, n, ws.groups)
+    # A carrier's sum rate has a design from any start, and one cold subcarrier would restart its
+    # whole search. Some always fade deeply, so it goes by the majority.
+    by_majority, unlike = ws.pooling and ws.task == SUM_RATE and not ws.links, 0
     for n in range(own.rows):
-        if not (_take_channel(ws, channel, n) and warm and _values_resemble(ws, n)):
+        alike = _take_channel(ws, channel, n)
+        unlike += not alike
+        if not ((alike or by_majority) and warm and _values_resemble(ws, n)):
             kept.start[n, in_start(ws).q] = nan
+    for n in range(own.rows if by_majority and 2 * unlike >= own.rows else 0):
+        kept.start[n, in_start(ws).q] = nan
     return take_values(own.written, own.kept, own.ranges, own.arguments)
 
 
