@@ -121,7 +121,10 @@ def _against_wmmse() -> str:
 
 
 def learning() -> str:
-    """Every pass runs on one thread, in double precision."""
+    """These are the forward and backward passes of a batch in PyTorch, with unlimited links.
+    Unrolled WMMSE stops at a share of fastcoop's sum rate. This section needs `torch` and
+    `cvxpylayers`.
+    """
     import torch
 
     torch.set_num_threads(1)
