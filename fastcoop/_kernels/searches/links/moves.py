@@ -337,3 +337,12 @@ def improve(ws: Workspace, task: int, enough: float, tol: float) -> float:
     leave_under_way(ws, task if going and ws.cut_short and own.best < enough else -1)
     restore(ws, BEST if own.best > -inf else CURRENT)
     return own.best
+
+
+@kernel
+def explore(ws: Workspace, enough: float, tol: float) -> bool:
+    """Whether the sum rate passes `enough` from here. Water-filling would lead straight back."""
+    leave_under_way(ws, SUM_RATE)
+    _notes(ws)[_MOVES], _notes(ws)[_LOSSES] = 1.0, 0.0
+    ascent.forget(ws)
+    return improve(ws, SUM_RATE, enough, tol) >= enough

@@ -15,6 +15,7 @@ from ...method.state import FEASIBLE, INFEASIBLE, UNDECIDED
 from ...method.stopping import has_step_to_spare, interrupted, is_hurried, start_clock
 from ...method.streams import streams
 from ..receivers.start import start_streams
+from ..receivers.switching import switch_streams
 from ..sum_rate.search import start_evenly
 from .answer import answer, may_go_on, offer_optimum, offer_point, solve_for_bases
 from .bases import is_shared, split_equally, water_fill
@@ -142,9 +143,12 @@ def _climb(ws: Workspace, search: bool) -> None:
     while _ascend(ws, ws.task, inf) > -inf:
         _conclude(ws)
         better = answer(ws).merit * (1.0 + answer(ws).tol)
-        if ws.task != SUM_RATE or not offer_optimum(ws, search) > better:
+        if ws.task != SUM_RATE:
             break
-        kept(ws).next = ANSWER
+        if offer_optimum(ws, search) > better:
+            kept(ws).next = ANSWER
+        elif not (search and ws.receivers and not ws.pooling and switch_streams(ws)):
+            break
 
 
 @kernel
