@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastcoop._problem.arguments import CONVEX, MAX_MIN, POWER, SUM_RATE
+from fastcoop._problem.arguments import CALLS, CONVEX, MAX_MIN, MIN_RATE, POWER, SUM_RATE
 from fastcoop._problem.checks import setting
 from fastcoop._problem.posing import check_problem
 from fastcoop._problem.uplink import dual_downlink
@@ -48,11 +48,10 @@ def verify(
 ) -> Report:
     """Recheck the design, the proof and the status of `solution`, for one problem or a batch.
 
-    The keyword arguments state the problem as `solve`, `admit`, `maximize_min_sinr` or
-    `maximize_sum_rate` was given it. `solution` is a `Solution`, or any object with its `status`,
-    `beamformers`, `quantization_cov`, `power`, `lower_bound` and `beta`. Users that it marks as
-    `dropped` have no target. A wrong solution gives a `Report` that is not `ok`; only bad input
-    raises.
+    The keyword arguments state the problem as `solve`, `admit` or a `maximize_` function was given
+    it. `solution` is a `Solution`, or any object with its `status`, `beamformers`,
+    `quantization_cov`, `power`, `lower_bound` and `beta`. Users that it marks as `dropped` have no
+    target. A wrong solution gives a `Report` that is not `ok`; only bad input raises.
     """
     return recheck(locals())
 
@@ -64,15 +63,15 @@ def recheck(given: Mapping[str, Any], uplink: bool = False) -> Report:
         which, call = ("downlink", "verify") if uplink else ("uplink", "uplink.verify")
         raise TypeError(f"this is a solution of the {which}: check it with fastcoop.{call}")
     targeted = not given["sinr"] is given["sinr_db"] is given["rate"] is None
-    objective = objective_of(solution, targeted)
+    objective = objective_of(solution, targeted, given.get("users") is not None)
     if weights is not None and (targeted or objective == POWER):
         raise ValueError(
-            "weights go with a solution of maximize_min_sinr or maximize_sum_rate, "
-            "in place of a target"
+            "weights go with a solution of maximize_min_sinr, maximize_min_rate or "
+            "maximize_sum_rate, in place of a target"
         )
-    if targeted and objective == SUM_RATE:
+    if targeted and objective in (SUM_RATE, MIN_RATE):
         raise ValueError(
-            "a solution of maximize_sum_rate has no target: leave out sinr, sinr_db and rate, "
+            f"a solution of {CALLS[objective]} has no target: leave out sinr, sinr_db and rate, "
             "and pass its weights if it had any"
         )
     problem = check_problem(given, POWER if targeted else objective, uplink=uplink)
@@ -80,7 +79,7 @@ def recheck(given: Mapping[str, Any], uplink: bool = False) -> Report:
     batch, n = problem.shape, problem.size
     claimed = (read_uplink_claims if uplink else read_claims)(solution, problem, objective)
     residuals = {name: np.empty(n) for name in CHECKS}
-    N, side = subcarriers_of(problem), max(problem.lengths["K"], problem.lengths["M"])
+    N, side = subcarriers_of(problem), max(problem.lengths["R"], problem.lengths["M"])
     step = N * max(1, _CHUNK_ENTRIES // (N * side**2))
     for start in range(0, n, step):
         flat = np.arange(start, min(start + step, n))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastcoop._problem.arguments import MAX_MIN, POWER, SUM_RATE
+from fastcoop._problem.arguments import MAX_MIN, MIN_RATE, POWER, SUM_RATE
 from fastcoop._problem.problem import Problem
 from fastcoop._solution.status import Status
 
@@ -12,9 +12,11 @@ from .chunk import Chunk
 from .design import Measured, measure
 from .dual import SLACK, Lagrangian, Point
 from .fronthaul import overload, quantizer_error
+from .receivers import combined, misplaced, mode_gains, power_alone, user_rates
 from .water_filling import rate_without_interference
 
 _OPTIMAL_GAP = 1e-6
+_MOST_NATS = 700.0  # A higher rate's SINR overflows.
 
 Claims = dict[str, np.ndarray]
 """A solution's fields by name."""
@@ -39,8 +41,15 @@ def check(problem: Chunk, claimed: Claims, tol: float, objective: str) -> dict[s
     designed, infeasible = _designed(claimed), status == Status.INFEASIBLE
     dropped = claimed.get("dropped", False) & (problem.sinr > 0) & (objective == POWER)
     problem = problem._replace(sinr=np.where(dropped, 0, problem.sinr))
-    design = measure(problem, V, claimed["quantization_cov"])
-    found = _OBJECTIVES[objective](problem, claimed, design)
+    beams = _stray(problem.posed, V)
+    if problem.has_receivers:
+        combiners = claimed.get("combiners", np.zeros((len(V), V.shape[-1], V.shape[-1])))
+        design = measure(combined(problem, combiners), V, claimed["quantization_cov"])
+        found = _with_receivers(problem, claimed, design, objective)
+        beams[misplaced(problem, V, combiners)] = np.inf
+    else:
+        design = measure(problem, V, claimed["quantization_cov"])
+        found = _OBJECTIVES[objective](problem, claimed, design)
 
     used = problem.by_link(design.antenna_power) != 0
     fronthaul = overload(design.fronthaul_rate, problem.link_capacity, used)
@@ -54,7 +63,7 @@ def check(problem: Chunk, claimed: Claims, tol: float, objective: str) -> dict[s
         "fronthaul": fronthaul,
         "covariance": design.defect,
         "power": np.abs(_excess(claimed["power"], design.antenna_power.sum(-1))),
-        "beams": _stray(problem.posed, V),
+        "beams": beams,
         "limits": problem.limits.excess(problem.carrier_sum(design.antenna_power)),
     }
     residuals = {name: np.where(designed, value, 0) for name, value in of_design.items()}
@@ -68,7 +77,9 @@ def check(problem: Chunk, claimed: Claims, tol: float, objective: str) -> dict[s
     earned &= claimed.get("feasible", designed) == designed
     for name, users in ("dropped", dropped), ("served", found.served & designed[:, None]):
         earned &= (claimed.get(name, users) == users).all(-1)
-    for name in ("status", "min_sinr", "upper_bound") if objective == MAX_MIN else ("status",):
+    if problem.has_receivers:
+        earned &= status != Status.OPTIMAL
+    for name in ("status", *_OF_CARRIER.get(objective, ())):
         earned &= problem.carrier_agrees(claimed[name])
     residuals["status"] = 1.0 - earned
     return residuals
@@ -88,16 +99,19 @@ def _least_power(problem: Chunk, claimed: Claims, design: Measured) -> _Findings
 
 
 def _max_min(problem: Chunk, claimed: Claims, design: Measured) -> _Findings:
-    """The design must reach `min_sinr` times the weights, and `beta` refute `upper_bound` times."""
-    weights, reached, cap = problem.sinr, claimed["min_sinr"], claimed["upper_bound"]
-    designed = _designed(claimed)
+    """The design must reach its multiple of the weights, and `beta` refute `upper_bound` times."""
+    weights, cap, of_rates = problem.sinr, claimed["upper_bound"], "min_rate" in claimed
+    reached, designed = claimed["min_rate" if of_rates else "min_sinr"], _designed(claimed)
     capped = designed & (cap != np.inf)
-    refuted = problem._replace(sinr=weights * np.where(capped, cap, 1)[:, None])
-    proof = Lagrangian(refuted, _point(problem, claimed))
+    met, beyond = weights * reached[:, None], weights * np.where(capped, cap, 1)[:, None]
+    overloaded = of_rates & problem.overloads(beyond)
+    if of_rates:
+        met, beyond = (np.expm1(np.minimum(np.log(2) * x, _MOST_NATS)) for x in (met, beyond))
+    proof = Lagrangian(problem._replace(sinr=beyond), _point(problem, claimed))
     return _Findings(
-        sinr=_shortfall(design.sinr, weights * reached[:, None]),
+        sinr=_shortfall(design.sinr, met),
         dual=np.where(capped | ~designed, proof.violation(), 0),
-        bound=np.where(capped, np.maximum(-proof.surplus / proof.worth, 0), 0),
+        bound=np.where(capped & ~overloaded, np.maximum(-proof.surplus / proof.worth, 0), 0),
         gap=-_excess(reached, cap),
         # Limits that refuse the weights allow some smaller multiple, unless a user is out of reach.
         infeasible=proof.unreached & (reached == 0),
@@ -114,21 +128,66 @@ def _sum_rate(problem: Chunk, claimed: Claims, design: Measured) -> _Findings:
     error = _outside(claimed["sum_rate"], least, most)
     if "sinr" in claimed:
         error = np.maximum(error, _outside(claimed["sinr"], design.least_sinr, design.sinr).max(-1))
+    return _sum_rate_findings(problem, claimed, error, problem.gain_alone() / problem.noise)
+
+
+def _sum_rate_findings(
+    problem: Chunk, claimed: Claims, error: np.ndarray, gains: np.ndarray
+) -> _Findings:
     cap = problem.carrier_sum(claimed["upper_bound"])
     heaviest = problem.sinr.max(-1)
     cut_set = problem.carrier_sum(np.where(heaviest > 0, heaviest * problem.cut_set(), 0))
-    understated = np.maximum(-_excess(cap, np.fmin(rate_without_interference(problem), cut_set)), 0)
+    most = np.fmin(rate_without_interference(problem, gains), cut_set)
     return _Findings(
         sinr=error,
         dual=np.zeros_like(cap),
-        bound=np.where(claimed["lower_bound"] <= 0, understated, np.inf),
+        bound=np.where(claimed["lower_bound"] <= 0, np.maximum(-_excess(cap, most), 0), np.inf),
         gap=-_excess(problem.carrier_sum(claimed["sum_rate"]), cap),
         infeasible=np.zeros_like(cap, bool),  # Sending nothing is always allowed.
-        served=np.count_nonzero(claimed["beamformers"], axis=1) > 0,
+        served=problem.by_user(np.count_nonzero(claimed["beamformers"], axis=1)) > 0,
     )
 
 
-_OBJECTIVES = {POWER: _least_power, MAX_MIN: _max_min, SUM_RATE: _sum_rate}
+_OBJECTIVES = {POWER: _least_power, MAX_MIN: _max_min, MIN_RATE: _max_min, SUM_RATE: _sum_rate}
+_OF_CARRIER = {MAX_MIN: ("min_sinr", "upper_bound"), MIN_RATE: ("min_rate", "upper_bound")}
+
+
+def _with_receivers(problem: Chunk, claimed: Claims, design: Measured, objective: str) -> _Findings:
+    """Rates lie between the streams' sum and the log-determinant, and bounds need no dual point."""
+    weights, gains = problem.sinr, mode_gains(problem)
+    most = user_rates(problem, claimed["beamformers"], claimed["quantization_cov"], design)
+    least = np.minimum(problem.by_user(np.log1p(design.least_sinr)) / np.log(2), most)
+    error = np.maximum(
+        _outside(claimed.get("sinr", design.sinr), design.least_sinr, design.sinr),
+        _outside(claimed.get("rate", most), least, most),
+    ).max(-1)
+    if objective == SUM_RATE:
+        sums = (problem.user_sum(weights * rates) for rates in (least, most))
+        error = np.maximum(error, _outside(claimed["sum_rate"], *sums))
+        return _sum_rate_findings(problem, claimed, error, gains)
+    if objective == POWER:
+        rates = np.log1p(weights) / np.log(2)
+        need = power_alone(problem, gains, rates)
+        lower_bound = problem.carrier_sum(claimed["lower_bound"])
+        bound = _excess(lower_bound, need)
+        gap = -_excess(lower_bound, problem.carrier_sum(design.antenna_power.sum(-1)))
+        infeasible = (need == np.inf) | (need > problem.most_power())
+    else:
+        reached, cap = claimed["min_rate"], claimed["upper_bound"]
+        rates, beyond = weights * reached[:, None], np.where(weights > 0, weights * cap[:, None], 0)
+        short = -_excess(power_alone(problem, gains, beyond), problem.most_power())
+        bound = np.where(claimed["lower_bound"] <= 0, short, np.inf)
+        bound, gap = np.where(_designed(claimed), bound, 0), -_excess(reached, cap)
+        unreached = ((weights > 0) & (problem.by_user(gains) == 0)).any(-1)
+        infeasible = problem.carrier_any(unreached) & (reached == 0)
+    return _Findings(
+        sinr=np.maximum(error, _shortfall(most, rates)),
+        dual=np.zeros_like(gap),
+        bound=np.maximum(bound, 0),
+        gap=gap,
+        infeasible=infeasible,
+        served=weights > 0,
+    )
 
 
 def _stray(posed: Problem, V: np.ndarray) -> np.ndarray:

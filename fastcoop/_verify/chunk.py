@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastcoop._problem.problem import Problem
+from fastcoop._problem.problem import Problem, is_shared
 
 from .limits import Limits
 
@@ -12,7 +12,8 @@ from .limits import Limits
 class Chunk(NamedTuple):
     """n problems, which are whole carriers of `subcarriers` problems each.
 
-    Without `wideband`, each problem is a carrier of its own.
+    Without `wideband`, each problem is a carrier of its own. K counts the channel's rows, and a
+    user's value is repeated for each of its rows.
     """
 
     H: np.ndarray
@@ -33,11 +34,20 @@ class Chunk(NamedTuple):
     independent: bool
     subcarriers: int
     posed: Problem
+    """With each row as a user."""
+    users: np.ndarray
+    """(K,), each row's user."""
+    streams: np.ndarray
+    """(n, K), the most streams of each row's user."""
 
     @classmethod
     def of(cls, problem: Problem, flat: np.ndarray) -> "Chunk":
         """The problems at these flat positions."""
         part = problem.replace(wideband=False).take(flat)
+        users, streams = part.user_of_row, np.full((1, 1), np.inf)
+        if part.streams is not None:
+            streams = part.full("streams")[:, users]
+        part = _by_rows(part)
         given = part.arguments()
         n, M, G = len(flat), problem.lengths["M"], problem.lengths["G"]
         limits = Limits(
@@ -58,6 +68,8 @@ class Chunk(NamedTuple):
             independent=problem.independent,
             subcarriers=subcarriers_of(problem),
             posed=part,
+            users=users,
+            streams=np.broadcast_to(streams, (n, len(users))),
         )
 
     @property
@@ -69,6 +81,25 @@ class Chunk(NamedTuple):
         """The antennas of each link that has several."""
         shared = np.flatnonzero(np.bincount(self.links) > 1)
         return {link: np.flatnonzero(self.links == link) for link in shared.tolist()}
+
+    @property
+    def has_receivers(self) -> bool:
+        """Whether some user has several antennas."""
+        return is_shared(self.users)
+
+    def rows_of_users(self) -> np.ndarray:
+        """For each user, whether each row is its own."""
+        return np.unique(self.users)[:, None] == self.users
+
+    def by_user(self, values: np.ndarray) -> np.ndarray:
+        """For each row, the sum of (n, K) values over its user's rows."""
+        sums = np.zeros(values.shape)
+        np.add.at(sums.T, self.users, values.T)
+        return sums[:, self.users]
+
+    def user_sum(self, values: np.ndarray) -> np.ndarray:
+        """(n,): the sum over the users of a value that each of their rows repeats."""
+        return values[:, np.unique(self.users, return_index=True)[1]].sum(-1)
 
     def by_link(self, values: np.ndarray) -> np.ndarray:
         """Sum (n, M) values over the antennas of each link."""
@@ -100,13 +131,29 @@ class Chunk(NamedTuple):
         return self.limits.most_power(self.carrier_any(self.capacity > 0))
 
     def cut_set(self) -> np.ndarray:
-        """(n,): the bits that the users' rates cannot add up to. Only shared links use this."""
-        bits = self.link_capacity.sum(-1)
-        return bits if np.bincount(self.links).max() > 1 else np.full_like(bits, np.inf)
+        """(n,): the bits that the users' rates cannot add up to; inf for a convex problem."""
+        bits = self.link_capacity.sum(-1, where=self.by_link(self.capacity) > 0)
+        return bits if is_shared(self.links) or self.has_receivers else np.full_like(bits, np.inf)
+
+    def overloads(self, rates: np.ndarray) -> np.ndarray:
+        """For each problem, whether the cut-set bound rules out these rates on its carrier."""
+        total = self.user_sum(rates)
+        return self.carrier_any((total > 0) & (total >= self.cut_set()))
 
     def gain_alone(self) -> np.ndarray:
         """(n, K): the most SINR that a unit of power can give each user, over a unit of noise."""
         return self.posed.gain_alone()
+
+
+def _by_rows(problem: Problem) -> Problem:
+    if problem.users is None:
+        return problem
+    values = {
+        name: problem.full(name)[:, problem.users].reshape(problem.size, -1)
+        for name in problem.given()
+        if problem.axes[name].startswith("K")
+    }
+    return problem.replace(**values | {"users": None, "streams": None})
 
 
 def subcarriers_of(problem: Problem) -> int:

@@ -46,7 +46,7 @@ class Lagrangian:
         charge = limits.charge(point.antenna_multiplier, point.group_multiplier)
         self.worth = problem.carrier_sum(worth)
         self.unreached = problem.carrier_any(((q > 0) & ~reached).any(-1))
-        overloaded = problem.carrier_any(np.log1p(sinr).sum(-1) >= problem.cut_set() * np.log(2))
+        overloaded = problem.overloads(np.log1p(sinr) / np.log(2))
         self.bound = np.where(self.unreached | overloaded, np.inf, self.worth - charge)
         """The dual objective, or inf if no design can exist at any power."""
         most = problem.most_power()

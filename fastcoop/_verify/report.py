@@ -9,7 +9,7 @@ import numpy as np
 CHECKS = {
     "sinr": (
         1e-8,
-        "a user misses its SINR target, or the rates or weights are not as claimed",
+        "a user misses its target, or the rates or weights are not as claimed",
     ),
     "fronthaul": (1e-8, "a link's rate exceeds its capacity, or link_bits do not fit"),
     "covariance": (1e-8, "Q is not Hermitian and PSD, or not block diagonal as it should be"),
@@ -18,7 +18,7 @@ CHECKS = {
     "dual": (1e-14, "beta and the multipliers are not dual feasible"),
     "bound": (1e-8, "the bound claims more than is proven for these arguments"),
     "status": (0.0, "the status is UNDECIDED, which leaves nothing to check, or is not earned"),
-    "beams": (1e-12, "a beam is not zero outside `serving`, or not along its direction"),
+    "beams": (1e-12, "a beam breaks `serving`, `directions` or `streams`, or a combiner `users`"),
 }
 
 
@@ -30,7 +30,7 @@ class Report:
     """
 
     sinr: Any
-    """The largest shortfall of a user's SINR; for the sum rate, the error of what is claimed."""
+    """The largest shortfall of a user's SINR or rate, or error of those that are claimed."""
     fronthaul: Any
     """The largest excess of a link's rate: in bits, or relative to a capacity under one bit."""
     covariance: Any
@@ -46,7 +46,7 @@ class Report:
     status: Any
     """1 if the status, `gap` or who is served is not what the design and the proof show."""
     beams: Any = 0.0
-    """The largest share of a beam that lies off its direction; inf if it leaves its cluster."""
+    """The largest share of a beam that lies off its direction; inf if it may not be there."""
 
     @property
     def residuals(self) -> dict[str, Any]:

@@ -5,12 +5,11 @@ import numpy as np
 from .chunk import Chunk
 
 
-def rate_without_interference(problem: Chunk) -> np.ndarray:
+def rate_without_interference(problem: Chunk, gains: np.ndarray) -> np.ndarray:
     """For each problem, the most weighted sum rate of its carrier if no user disturbed another.
 
-    User k with the weight a and the gain g gets the power `a * (level - 1 / (a g))`, or none.
+    A user or mode of the weight a and the gain g gets the power `a * (level - 1 / (a g))`, or none.
     """
-    gains = problem.gain_alone() / problem.noise
     carriers = len(gains) // problem.subcarriers
     weights, floors = (x.reshape(carriers, -1) for x in (problem.sinr, 1 / (problem.sinr * gains)))
     power = problem.by_carrier(problem.most_power())[:, :1]
