@@ -5,7 +5,7 @@ Each evaluation gives two numbers, both higher for better bases, and -inf if the
 objective of the design that fits the limits. The least power counts as minus the power.
 """
 
-from math import inf, sqrt
+from math import inf, log, sqrt
 
 from ...machine import INTEGER, SCALAR, Part, Vector, Workspace, from_entry, inlined, kernel
 from ...method.balance import balance
@@ -43,7 +43,7 @@ _FINEST = 1e-3  # of `tol`, for a move's gain: the usage that moves the prices i
 _SETTLED = 0.03  # The gradient is trusted once q moves by less than this share.
 _PRICES_SETTLED = 1e-3  # The same for prices that give way.
 _OUT_OF_REACH = 0.98  # of `enough`: from a lower value, moving the prices is not worth trying
-_PATIENCE = 30  # rounds that gain nothing, after which the prices are taken to swing for ever
+PATIENCE = 30  # rounds that gain nothing, after which the prices are taken to swing for ever
 _INSIDE = 1.0 - 5e-4  # The least power aims at this share of each limit, to leave itself room.
 _PENALTY = 3.0  # times its price: what an excess over that counts against the power
 
@@ -92,7 +92,12 @@ def _value_of_level(ws: Workspace) -> float:
         reached += inner(part.x, part.q, ws.K) if part.sound else -inf
         needed += inner(part.x, part.image, ws.K)
     level = aimed_level(ws) * reached / needed
-    return aim_multiple(ws, level) if ws.user_size else level
+    if not ws.user_size:
+        return level
+    multiple = aim_multiple(
+        ws, level
+    )  # Its error is the square of its distance from the one posed.
+    return multiple / (1.0 + log(multiple / streams(ws).multiple) ** 2)
 
 
 @_part.shared
@@ -140,8 +145,6 @@ def _has_settled(ws: Workspace) -> bool:
         for k in range(ws.K):
             moved += part.noise[k] * abs(part.trial[k] - part.q[k])
         spent += inner(part.noise, part.q, ws.K)
-    if ws.user_size:
-        moved += spent * abs(streams(ws).next_multiple / streams(ws).multiple - 1.0)
     return moved < _SETTLED * spent
 
 
@@ -154,6 +157,19 @@ def _cost(ws: Workspace) -> float:
     for t in range(ws.tiles):
         cost += inner(tile(ws, t).x, tile(ws, t).q, ws.K)
     return cost
+
+
+@kernel
+def _rise(ws: Workspace, value: float) -> float:
+    """What the value gains for that cost."""
+    if _own(ws).task != SUM_RATE:
+        return value
+    rise = 0.0
+    for t in range(ws.tiles):
+        part = tile(ws, t)
+        for k in range(ws.K):
+            rise += part.weights[k] * part.level[k] / (1.0 + part.level[k])
+    return rise
 
 
 @kernel
@@ -190,8 +206,10 @@ def _arrive(ws: Workspace, least: float, moved: bool) -> bool:
             keep(ws, BEST, False)
         # A first value that is lower may be so only because q or the prices lag.
         enough = _has_settled(ws) or value == -inf < least or (value > least and not moved)
+        if ws.user_size:
+            enough &= abs(streams(ws).next_multiple / streams(ws).multiple - 1.0) < _SETTLED
         if own.soft and value > -inf:
-            value *= 1.0 - soft_loss(ws) / cost
+            value -= _rise(ws, value) * soft_loss(ws) / cost
             enough &= give_way(ws) < _PRICES_SETTLED or tries > 0
         if enough or _is_over(ws):
             break
@@ -293,7 +311,7 @@ def leave_under_way(ws: Workspace, task: int) -> None:
 
 
 @_part.shared
-def improve(ws: Workspace, task: int, enough: float, tol: float) -> float:
+def improve(ws: Workspace, task: int, enough: float, tol: float, patience: int) -> float:
     """Move the bases until going on would gain less than `tol`, or the merit is `enough`.
 
     Leaves the best bases, prices and point in place, and returns their merit.
@@ -307,7 +325,7 @@ def improve(ws: Workspace, task: int, enough: float, tol: float) -> float:
         if priced:
             start_repricing(ws)
     keep(ws, CURRENT, True)
-    own.soft = priced and task == MAX_MIN and ws.step_limit > 2.0  # A move takes two steps.
+    own.soft = priced and task != LEAST_POWER and ws.step_limit > 2.0  # A move takes two steps.
     if own.soft:
         anchor_prices(ws)
     start_clock(ws)
@@ -319,7 +337,7 @@ def improve(ws: Workspace, task: int, enough: float, tol: float) -> float:
             _move_prices(ws)
         keep(ws, CURRENT, True)
     idle, mark = 0, own.best
-    while going and idle < _PATIENCE and not _is_over(ws):
+    while going and idle < patience and not _is_over(ws):
         moves, small = int(notes[_MOVES]) + 1, tol * abs(own.value)
         if moves % (_ROUND * _RENEWAL) == 1:
             _water_filling_move(ws)
@@ -345,4 +363,4 @@ def explore(ws: Workspace, enough: float, tol: float) -> bool:
     leave_under_way(ws, SUM_RATE)
     _notes(ws)[_MOVES], _notes(ws)[_LOSSES] = 1.0, 0.0
     ascent.forget(ws)
-    return improve(ws, SUM_RATE, enough, tol) >= enough
+    return improve(ws, SUM_RATE, enough, tol, 2) >= enough

@@ -21,7 +21,7 @@ from .answer import answer, may_go_on, offer_optimum, offer_point, solve_for_bas
 from .bases import is_shared, split_equally, water_fill
 from .bounds import find_bounds, relaxation, state_bounds
 from .kept import ANSWER, CURRENT, keep, kept, restore
-from .moves import improve, leave_under_way, prices_fell_short, step, task_under_way
+from .moves import PATIENCE, improve, leave_under_way, prices_fell_short, step, task_under_way
 
 _ROUGH = 1e-3  # The error in the powers that the first bases are chosen for.
 _SEARCH_BUDGET = 1e6  # With no limit on the power, a design is sought at this times the bound.
@@ -35,14 +35,15 @@ def _ascend(ws: Workspace, task: int, enough: float) -> float:
     if not may_go_on(ws):
         return -inf
     kept(ws).next, answer(ws).in_hand = CURRENT, False
-    return improve(ws, task, enough, answer(ws).tol)
+    return improve(ws, task, enough, answer(ws).tol, PATIENCE)
 
 
 @kernel
 def _conclude(ws: Workspace) -> float:
-    """Design for the ascent's best point, and then see whether exact prices do better."""
+    """Design for the ascent's best point, and then see whether exact prices or rates do better."""
     merit = offer_point(ws)
-    if has_prices(ws) and ws.task != SUM_RATE and prices_fell_short(ws, answer(ws).tol):
+    repricing = has_prices(ws) and ws.task != SUM_RATE and prices_fell_short(ws, answer(ws).tol)
+    if repricing or (ws.user_size and ws.task == MAX_MIN):
         merit = max(offer_optimum(ws, False), merit)
     return merit
 

@@ -1,4 +1,4 @@
-"""An augmented Lagrangian for max-min: between their moves, the prices give way to the usage.
+"""An augmented Lagrangian for the limits: between their moves, the prices give way to the usage.
 
 At fixed prices, two sets of bases can be equally good and yet load the antennas differently, and
 the prices would swing between them for ever. So the ascent scales a design by a soft maximum of
@@ -15,7 +15,7 @@ from ...method.shape import limits_and_total
 
 _LARGEST_RATIO = 3.0  # of a usage to the total's, either way, that a price answers
 
-_part = Part("soft_limits", lambda shape: shape.variables and shape.balances and shape.limits)
+_part = Part("soft_limits", lambda shape: shape.variables and shape.limits)
 _own = _part.storage(anchor=reals(limits_and_total))
 
 

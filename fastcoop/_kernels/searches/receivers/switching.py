@@ -23,14 +23,13 @@ _part = Part("switching", lambda shape: shape.receivers and shape.task == SUM_RA
 
 @kernel
 def _switch(ws: Workspace, user: int, on: bool) -> bool:
-    """Switch the user's weakest stream off, or its first idle one on. Returns whether it has one."""
+    """Switch the user's first idle stream on, or its weakest off. Returns whether there is one."""
     budget, chosen, least = inner(ws.noise, ws.trial, ws.K), -1, inf
     for i in range(streams(ws).count[user]):
         k = member(ws, user, i)
         spent = ws.noise[k] * ws.trial[k]
-        if ws.gamma[k] > 0.0 and (spent > _ON * budget) != on:
-            if chosen < 0 or (spent < least and not on):
-                chosen, least = k, spent
+        if ws.gamma[k] > 0.0 and (spent > _ON * budget) != on and spent < least:
+            chosen, least = k, 0.0 if on else spent
     if chosen >= 0:
         ws.trial[chosen] = (2.0 / ws.K if on else FAINTEST**2) * budget / ws.noise[chosen]
     return chosen >= 0

@@ -75,10 +75,16 @@ def step_uphill(ws: Workspace, stepping: Mask) -> tuple[Value, Value]:
     return before, after
 
 
+@kernel
+def _trusts_model(ws: Workspace) -> Mask:
+    """An outer search keeps only the point that was evaluated, so it cannot use that step."""
+    return all_exact(ws) & (ws.variables == 0)
+
+
 @_part.shared
 def design_rates(ws: Workspace, accuracy: Value) -> None:
     """Find the powers for the SINRs of the last evaluation: its step's, if the model is exact."""
-    least, exact = NEGLIGIBLE * (ws.most + ws.charge), all_exact(ws)
+    least, exact = NEGLIGIBLE * (ws.most + ws.charge), _trusts_model(ws)
     for t in range(ws.tiles):
         part = tile(ws, t)
         sinr = summit(part).sinr
@@ -148,7 +154,7 @@ def climb(
     """
     ws.cut_short |= running & (ws.steps >= ws.step_limit)
     running = running & negate(ws.cut_short)
-    own, exact = summit(ws), all_exact(ws)
+    own, exact = summit(ws), _trusts_model(ws)
     previous, highest, gain, idle, stretch = -inf, -inf, inf, 0.0, 1.0
     if repricing:
         start_repricing(ws)
