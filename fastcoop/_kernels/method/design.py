@@ -145,7 +145,7 @@ def find_powers(ws: Workspace, wanted: Mask, accuracy: Value, afresh: bool, newt
     if afresh:
         for k in range(K):
             # The search for bases moves in small steps, so J will miss much the same again.
-            again = (magnitude(own.unmodelled[k]) < x[k]) & (ws.links > 0)
+            again = (magnitude(own.unmodelled[k]) < x[k]) & (ws.gamma[k] > 0.0) & (ws.links > 0)
             ws.heard[k] = ws.noise[k] + where(again, own.unmodelled[k], 0.0)
             x[k] = where(wanted, 0.0, x[k])
     else:

@@ -36,7 +36,7 @@ def prepare_tiles(ws: Workspace) -> None:
         else:
             prepare(tile(ws, t))
     if ws.user_size:
-        start_streams(ws)
+        start_streams(ws, ws.task)
 
 
 @_part.shared

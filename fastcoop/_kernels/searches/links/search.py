@@ -56,8 +56,8 @@ def _start_afresh(ws: Workspace, task: int, water_filled: bool) -> None:
     """
     spread_prices(ws, True)
     forget_point(ws, True)
-    if ws.receivers:
-        start_streams(ws)
+    if ws.user_size:
+        start_streams(ws, task)
     for t in range(ws.tiles if task == SUM_RATE else 0):
         start_evenly(tile(ws, t))
     if not ws.links:
