@@ -86,21 +86,31 @@ def _set_most(ws: Workspace, most: float) -> None:
 
 
 @kernel
-def _reach_targets(ws: Workspace, warm: bool) -> float:
-    """Raise the common multiple of the targets until it passes 1.
-
-    From a cold start this retraces max-min, and so reaches any SINR that it would.
-    """
+def _raise_level(ws: Workspace, afresh: bool, water_filled: bool, enough: float) -> float:
+    """Raise the common multiple of the targets until it is `enough`."""
     most = ws.most
     _set_most(ws, most if most < inf else _SEARCH_BUDGET * relaxation(ws).bound)
-    if not warm:
-        _start_afresh(ws, MAX_MIN, True)
-    level = _ascend(ws, MAX_MIN, 1.0 + answer(ws).tol)
+    if afresh:
+        _start_afresh(ws, MAX_MIN, water_filled)
+    level = _ascend(ws, MAX_MIN, enough)
     _set_most(ws, most)
     for t in range(ws.tiles):
         for k in range(ws.K):
             tile(ws, t).level[k] = 1.0
     return level
+
+
+@_part.shared
+def _reach_targets(ws: Workspace, warm: bool, water_filled: bool) -> None:
+    """From a cold start this retraces max-min, and so reaches any SINR that it would."""
+    level = _raise_level(ws, not warm, water_filled, 1.0 + answer(ws).tol)
+    if (level < 1.0 and ws.cut_short) or offer_point(ws) > -inf:
+        return
+    if ws.uplink and level >= 1.0:  # Its level is only an estimate, so go on to the end.
+        _raise_level(ws, False, False, inf)
+        offer_point(ws)
+    else:  # Exact prices may yet do.
+        offer_optimum(ws, False)
 
 
 @kernel
@@ -119,11 +129,9 @@ def _least_power(ws: Workspace, warm: bool, first_design: bool) -> None:
         leave_under_way(ws, MAX_MIN if ws.cut_short else -1)
     elif _conclude(ws) > -inf:
         return
-    if best.merit == -inf and may_go_on(ws):
-        if _reach_targets(ws, warm) < 1.0 and ws.cut_short:
-            return
-        if offer_point(ws) == -inf:  # Exact prices may yet do.
-            offer_optimum(ws, False)
+    for start in range(2 if ws.restricted and not warm else 1):  # the two of `_maximize`
+        if best.merit == -inf and may_go_on(ws):
+            _reach_targets(ws, warm, start == 0)
     if best.merit > -inf:
         _drop_prices(ws)
         keep(ws, CURRENT, True)
