@@ -114,6 +114,14 @@ def test_sensitivities_give_the_closed_form(command):
     assert f"{expected['capacity']:.6g}" in command(channel, options)
 
 
+def test_sensitivities_are_those_of_the_objective(command):
+    """The SINR is `max_power |h|² / noise`."""
+    channel, options = np.array([[1j, 2]]), "--max-min --max-power 6 --capacity inf --sensitivity"
+    slopes = command(channel, f"{options} --json")["sensitivity"]
+    assert np.ravel([slopes["max_power"], *slopes["noise"]]) == pytest.approx([5, -30])
+    assert "to its weight" in command(channel, options)
+
+
 def test_the_users_in_conflict_are_named(command):
     channel = np.diag([1e-3, 1e3, 1.0, 1.0])
     channel[3] = channel[1] * 1e-5
@@ -179,7 +187,6 @@ def test_a_sound_problem_gets_no_remarks(command):
         (H, "--rate 1 --max-min", "not allowed with"),
         (H, "--max-min", "needs --max-power"),
         (H, "--max-min --max-power 1 --admit", "not go with --admit"),
-        (H, "--max-min --max-power 1 --sensitivity", "not go with --sensitivity"),
         (H, "--max-min --max-power 1 --method fixed-point", "not go with --method"),
     ],
 )
