@@ -22,6 +22,7 @@ from .report import (
     scale,
     slots,
     sum_rate,
+    uplink,
 )
 
 TABLES = {
@@ -36,6 +37,7 @@ TABLES = {
     "wideband": models.wideband,
     "clusters": clusters.clusters,
     "sum-rate": sum_rate.sum_rate,
+    "uplink": uplink.uplink,
     "sensitivity": models.sensitivity,
     "learning": learning.learning,
     "slots": slots.slot_loops,

@@ -95,6 +95,15 @@ class Design(Beamformers):
         return solution
 
 
+class Combiners(Beamformers):
+    """A call of the uplink, with the powers and the combiners read."""
+
+    def __call__(self) -> Any:
+        solution = getattr(fastcoop.uplink, self.function)(**self.arguments)
+        _ = solution.user_power, solution.combiners
+        return solution
+
+
 class Covariance(Design):
     """Only the reading of Q is timed, at a size where it is not built before."""
 

@@ -40,6 +40,13 @@ def network(K: int, M: int, draws: int | None = None, seed: int = 0, per_ap: int
     return {"channel": channel, "sinr": 7.0, "capacity": 3.0, "noise": CELL_FREE_NOISE}
 
 
+def uplink_network(K: int, M: int, draws: int | None = None, capacity: float = 3.0) -> Problem:
+    """A cell-free uplink with no targets. Users may send 50 to 200 mW, and the noises span 3 dB."""
+    limits = {"max_user_power": np.geomspace(0.05, 0.2, K), "capacity": capacity}
+    noise = CELL_FREE_NOISE * np.geomspace(1, 2, M)
+    return untargeted(network(K, M, draws)) | limits | {"noise": noise}
+
+
 def shaped(K: int, M: int, draws: int | None = None) -> Problem:
     """Rayleigh fading and 3 bits, with targets that load any shape moderately."""
     channel = rayleigh(K, M, draws=draws, seed=0)

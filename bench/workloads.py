@@ -9,6 +9,7 @@ from .jobs import (
     MAX_MIN,
     SUM_RATE,
     Beamformers,
+    Combiners,
     Covariance,
     Design,
     FairLoop,
@@ -42,6 +43,7 @@ from .problems import (
     slots,
     unclustered,
     untargeted,
+    uplink_network,
     with_arrays,
 )
 
@@ -114,6 +116,16 @@ SUM_RATES: Workloads = {
     "200 of 10x8 no search": lambda: Design(broadcast(10, 8, 10, 200), SUM_RATE, search=False),
     "200 of 10x8 antenna limits": lambda: Design(capped(untargeted(paper(200)), 1.0), SUM_RATE),
     "16x64": lambda: Design(broadcast(16, 64, 10), SUM_RATE),
+}
+UPLINK: Workloads = {
+    "least power 16x64": lambda: Combiners(uplink_network(16, 64), sinr=1.0),
+    "max-min 256 of 8x16": lambda: Combiners(uplink_network(8, 16, 256), MAX_MIN),
+    "max-min 40x400": lambda: Combiners(uplink_network(40, 400), MAX_MIN),
+    "max-min 40x400 unlimited": lambda: Combiners(uplink_network(40, 400, None, np.inf), MAX_MIN),
+    "max-min links 4x16": lambda: Combiners(
+        uplink_network(4, 16, None, 8.0), MAX_MIN, links=np.arange(16) // 4
+    ),
+    "sum rate 64 of 8x16": lambda: Combiners(uplink_network(8, 16, 64), SUM_RATE),
 }
 MASSIVE: Workloads = {
     "256 of 16x64 unlimited": lambda: Design(massive(16, 64, np.inf, 256)),

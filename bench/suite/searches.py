@@ -1,7 +1,7 @@
 """Power limits, max-min, the network models and the sum rate: their time and their steps."""
 
 from ..measure import Job
-from ..workloads import CLUSTERS, FAIRNESS, LIMITS, MODELS, SUM_RATES
+from ..workloads import CLUSTERS, FAIRNESS, LIMITS, MODELS, SUM_RATES, UPLINK
 from ._timed import Timed
 
 
@@ -45,6 +45,13 @@ class Clusters(_Search):
 
     def prepare(self, work: str) -> tuple[Job, int]:
         return CLUSTERS[work](), 1
+
+
+class Uplink(_Search):
+    params = (list(UPLINK),)
+
+    def prepare(self, work: str) -> tuple[Job, int]:
+        return UPLINK[work](), 1
 
 
 class SumRate(_Search):

@@ -43,7 +43,9 @@ class Packing:
         self.length = width(self.places)
         self.V, self.Q = ((self._matrices[n], _COMPLEX, 8 * self.places[n].start) for n in "VQ")
         """The shape, type and offset of a result in the block."""
-        self.power = self.places["record"].start + self._record["power"].start
+        first, powers = self.places["record"].start, self._record["user_power"]
+        self.power = first + self._record["power"].start
+        self.user_power = slice(first + powers.start, first + powers.stop)
 
     def _rows(self, block: Array, name: str) -> Array:
         place = self.places[name]

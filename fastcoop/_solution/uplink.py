@@ -39,7 +39,9 @@ class UplinkSolution(Solution):
         solution = object.__new__(cls)
         fields = solution.__dict__
         fields["_block"], fields["status"] = (packing, block), status
-        fields["power"] = block.item(packing.power)
+        fields["power"], (shape, dtype, offset) = block.item(packing.power), packing.V
+        fields["combiners"] = np.ndarray(shape, dtype, block, offset).T
+        fields["user_power"] = block[packing.user_power]
         return solution
 
     def _start(self, problem: Problem) -> NoReturn:
