@@ -22,7 +22,7 @@ UPLINK_FIELDS = {name: FIELDS[name] for name in _SHARED.split()} | {
     "quantization_noise": ("M", np.float64),
     "power_floor": ("K", np.float64),
 }
-_LOUDEST = 1e9  # noise over a link's signal. The direction then takes less than 1e-9 nats.
+_LOUDEST = 1e9  # noise over a link's signal. Such a direction takes a billionth of its bits.
 _INSTEAD = {"beamformers": "combiners", "antenna_power": "user_power", "beta": "power_floor"}
 
 
@@ -83,7 +83,9 @@ class UplinkSolution(Solution):
             for link in np.unique(problem.links):
                 own = np.flatnonzero(problem.links == link)
                 block = ..., own[:, None], own
-                root = _noise_root(bases[block], variance[..., own], received[..., own].sum(-1))
+                bits = problem.full("capacity")[..., link].clip(1e-9, 1.0)
+                loudest = _LOUDEST * received[..., own].sum(axis=-1) / bits
+                root = _noise_root(bases[block], variance[..., own], loudest)
                 root *= np.sqrt(noise[..., own, None])
                 Q[block] = root @ root.conj().swapaxes(-1, -2)
         else:
@@ -121,16 +123,16 @@ class UplinkSolution(Solution):
         return np.where(unreached, np.inf, beta * target)
 
 
-def _noise_root(basis: Array, variance: Array, received: Array) -> Array:
+def _noise_root(basis: Array, variance: Array, loudest: Array) -> Array:
     """A root of the noise on a link's antennas, given that on each entry of `basis.T @ signal`.
 
-    Two columns may point the same way. The direction that they miss gets a finite noise.
+    Two columns may point the same way. The direction that they miss gets the `loudest` noise.
     """
     quantised = variance.min(axis=-1, keepdims=True)[..., None] > 0.0
     with np.errstate(divide="ignore", invalid="ignore"):
         precision = np.where(quantised, basis.conj() / np.sqrt(variance)[..., None, :], 0.0)
     axes, values, _ = np.linalg.svd(np.nan_to_num(precision))
-    least = 1.0 / np.sqrt(_LOUDEST * received)[..., None]
+    least = 1.0 / np.sqrt(loudest)[..., None]
     return quantised * axes * (1.0 / np.maximum(values, least))[..., None, :]
 
 

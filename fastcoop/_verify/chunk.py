@@ -101,7 +101,7 @@ class Chunk(NamedTuple):
 
     def cut_set(self) -> np.ndarray:
         """(n,): the bits that the users' rates cannot add up to. Only shared links use this."""
-        bits = self.link_capacity.sum(-1)
+        bits = self.link_capacity[:, np.unique(self.links)].sum(-1)
         return bits if np.bincount(self.links).max() > 1 else np.full_like(bits, np.inf)
 
     def gain_alone(self) -> np.ndarray:

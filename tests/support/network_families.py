@@ -225,7 +225,7 @@ def in_the_uplink(
     task: Callable[..., Case],
     model: Callable[..., Arguments],
 ) -> Case:
-    """A user may send up to ten times less than an antenna could. The noises are 6 dB apart."""
+    """A user may send up to ten times less than an antenna could. The noises span 6 dB."""
     network = model(rng, n, compression.replace("multivariate", "wyner-ziv"))
     _, K, M = network["channel"].shape
     limits = [network.pop(f"max_{kind}power", None) for kind in ("antenna_", "group_", "")]

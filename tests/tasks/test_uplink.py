@@ -9,6 +9,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from network_families import draw
 from networks import KINDS, budget, network
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -272,9 +273,34 @@ def test_a_solution_survives_storage(call, draws, more, tmp_path):
         assert uplink.verify(solution=copy, **problem)
 
 
+def test_a_label_with_no_antenna_adds_nothing_to_the_cut_set_bound():
+    problem = drop(snr=1e4) | {"links": np.arange(8) // 4 * 2, "capacity": 2.0}
+    assert verified(uplink.maximize_sum_rate, problem).upper_bound == pytest.approx(4.0)
+    assert verified(uplink.maximize_min_sinr, problem).upper_bound == pytest.approx(1.0)
+    assert verified(uplink.solve, problem | {"rate": 1.1}).status == Status.INFEASIBLE
+
+
+def test_shared_links_reach_targets_that_the_equal_split_cannot_at_any_power():
+    problem = drop(K=2) | {"capacity": 1.0, "max_user_power": None, "sinr": 8.0}
+    problem["compression"] = "independent"
+    assert verified(uplink.solve, problem).status == Status.INFEASIBLE
+    for limit in None, [np.inf, 1e9]:
+        shared = {"links": np.arange(8) // 4, "capacity": 4.0, "max_user_power": limit}
+        assert verified(uplink.solve, problem | shared).feasible
+
+
+@pytest.mark.parametrize(("family", "seed", "n"), [("links", 26, 0), ("together", 10, 5)])
+def test_shared_links_reach_targets_just_under_max_min(family, seed, n):
+    """The first needs the ascent to go on past its estimate, and the second another start."""
+    problem = draw(f"uplink_least_power_{family}", seed, 10).arguments
+    own = {name: problem[name][n] for name in problem.keys() - {"links", "compression"}}
+    assert verified(uplink.solve, problem | own).feasible
+
+
 @every_call
-def test_a_solve_that_is_cut_short_claims_no_more_than_it_has(call):
-    problem = posed(call, drop("indoor", 6, 8, 1e4, draws=10)) | {"capacity": 4.0}
+@pytest.mark.parametrize("links", [None, np.arange(8) // 2], ids=str)
+def test_a_solve_that_is_cut_short_claims_no_more_than_it_has(call, links):
+    problem = posed(call, drop("indoor", 6, 8, 1e4, draws=10)) | {"capacity": 4.0, "links": links}
     solution = call(**problem, max_iter=1)
     assert not solution.converged.all() and np.all(solution.iterations <= 1)
     report = uplink.verify(solution=solution, **problem)

@@ -96,7 +96,7 @@ def find_bounds(ws: Workspace, warm: bool) -> None:
     """Those of I(0), or with steps to spare the relaxation's. They may show infeasibility."""
     own = relaxation(ws)
     own.bound, own.upper_bound = 0.0, inf if ws.task == MAX_MIN else nan
-    for t in range(ws.tiles):
+    for t in range(ws.tiles if ws.task == LEAST_POWER else 0):
         own.bound += tile(ws, t).bound
     _keep_proof(ws, False)
     if ws.task != SUM_RATE and not is_hurried(ws):
