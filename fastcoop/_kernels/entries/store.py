@@ -33,7 +33,7 @@ from ..method.streams import streams
 from ..method.system import keep_factors
 from ..method.user_covariance import by_generators, suits_generators
 from ..searches.admission.trials import choice
-from ..searches.links.kept import ANSWER, kept, restore
+from ..searches.outer.kept import ANSWER, kept, restore
 from ..searches.sum_rate.climb import tile_rate
 from .job import job
 from .load import channel_of, rows_of, tile_rows

@@ -13,10 +13,10 @@ from ..method.state import UNDECIDED
 from ..method.streams import take_users
 from ..method.user_limits import set_caps
 from .links.bases import split_equally
-from .links.bounds import cap_sum_rate
-from .links.search import solve_with_links
 from .max_min.rate import maximize_min_rate
 from .objectives import maximize_min_sinr, minimize_power
+from .outer.bounds import cap_sum_rate
+from .outer.search import search_bases
 from .receivers.bounds import bound_alone
 from .receivers.start import start_streams
 from .sum_rate.search import bound_sum_rate, maximize_sum_rate, start_evenly
@@ -70,7 +70,7 @@ def solve_task(ws: Workspace, newton: bool, search: bool, first_design: bool, to
     if not any_lane(ws.status == UNDECIDED):
         return
     if ws.variables:
-        solve_with_links(ws, search, first_design, tol)
+        search_bases(ws, search, first_design, tol)
     elif ws.uplink:
         solve_uplink(ws, search, tol)
     elif ws.task == LEAST_POWER:

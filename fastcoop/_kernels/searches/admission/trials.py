@@ -5,7 +5,7 @@ from ...method.carrier import tile
 from ...method.rows import copy, copy_matrix
 from ...method.shape import antennas, limits_and_total, users, users_and_price
 from ...method.state import FEASIBLE
-from ..links.kept import ADMITTED, ANSWER, keep, kept, restore
+from ..outer.kept import ADMITTED, ANSWER, keep, kept, restore
 from ..tasks import prepare_tiles, solve_task, start_cold
 
 _part = Part("admission", lambda shape: shape.admission)

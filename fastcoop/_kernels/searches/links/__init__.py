@@ -1,1 +1,1 @@
-"""Links that several antennas share."""
+"""The bases of links that several antennas share, as variables of the outer search."""

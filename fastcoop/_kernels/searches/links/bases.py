@@ -31,8 +31,8 @@ from ...method.carrier import tile
 from ...method.link_form import quantisers
 from ...method.rows import complex_dot
 from ...method.shape import Shape, link_size, users
-from . import jacobi
-from .jacobi import Blocks
+from ..outer import jacobi
+from ..outer.jacobi import Blocks
 
 # A direction with no bits keeps this many nats, so that its `r` is finite. In the uplink its noise
 # is r times its signal, and a dense Q must hold that beside the other directions'.

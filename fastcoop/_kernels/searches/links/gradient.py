@@ -25,7 +25,7 @@ from ...method import link_form
 from ...method.link_form import quantisers
 from ...method.rows import complex_dot
 from ...method.shape import antennas, link_size, users
-from ..ascent import slope
+from ..outer.ascent import slope
 from .bases import FEW_NATS, dead_nats, is_shared, nats_of
 
 _LEAST_WORTH = (

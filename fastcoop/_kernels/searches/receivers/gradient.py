@@ -12,9 +12,9 @@ from ...machine.blocks import imaginary, make_complex
 from ...method.carrier import tile
 from ...method.shape import SUM_RATE, user_size, users
 from ...method.streams import member, pose, streams
-from ..ascent import slope
 from ..links.bases import FEW_NATS
 from ..max_min.rate import worth_of_nats
+from ..outer.ascent import slope
 from .modes import modes, note_powers, pose_with_powers
 from .surroundings import has_choice, surroundings, survey
 

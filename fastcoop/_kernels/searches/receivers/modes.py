@@ -25,8 +25,8 @@ from ...method.carrier import tile
 from ...method.restriction import restriction
 from ...method.shape import SUM_RATE, Shape, antennas, user_size, users
 from ...method.streams import member, pose, streams
-from ..links import jacobi
-from ..links.jacobi import Blocks
+from ..outer import jacobi
+from ..outer.jacobi import Blocks
 from ..sum_rate.gradient import FAINTEST
 from .surroundings import has_choice, surroundings
 

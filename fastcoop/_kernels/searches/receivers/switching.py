@@ -9,9 +9,9 @@ from ...machine import Part, Workspace, kernel
 from ...method.rows import inner
 from ...method.shape import SUM_RATE
 from ...method.streams import member, streams
-from ..links.answer import answer, may_go_on
-from ..links.kept import ANSWER, kept, restore
-from ..links.moves import explore
+from ..outer.answer import answer, may_go_on
+from ..outer.kept import ANSWER, kept, restore
+from ..outer.moves import explore
 from ..sum_rate.gradient import FAINTEST
 from ..sum_rate.user_search import TRIAL_TOL
 

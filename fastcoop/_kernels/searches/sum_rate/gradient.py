@@ -14,7 +14,7 @@ from ...method.limits import scale_to_budget
 from ...method.linearise import linearise, retarget
 from ...method.rows import copy
 from ...method.shape import SUM_RATE, users
-from ..ascent import slope
+from ..outer.ascent import slope
 
 FAINTEST = 1e-8  # A user who is off keeps this SINR, or share of the budget, and so can come back.
 _OFF = 100.0  # Up to this multiple of that, it gets no beam.

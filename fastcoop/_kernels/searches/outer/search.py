@@ -1,7 +1,8 @@
-"""Links that several antennas share: where the ascent starts, and what is done with its result.
+"""Where the ascent starts, and what is done with its result.
 
-The problem is not convex, so the answer is a local optimum. `ws.r` is throughout that of the
-relaxation in which those links are unlimited. These kernels take one problem.
+The *bases* are those of the shared links and the users' receivers. The problem is not convex in
+them, so the answer is a local optimum. `ws.r` is throughout that of the relaxation in which those
+links are unlimited. These kernels take one problem.
 """
 
 from math import inf
@@ -14,11 +15,11 @@ from ...method.shape import LEAST_POWER, MAX_MIN, SUM_RATE, variables
 from ...method.state import FEASIBLE, INFEASIBLE, UNDECIDED
 from ...method.stopping import has_step_to_spare, interrupted, is_hurried, start_clock
 from ...method.streams import streams
+from ..links.bases import is_shared, split_equally, water_fill
 from ..receivers.start import start_streams
 from ..receivers.switching import switch_streams
 from ..sum_rate.search import start_evenly
 from .answer import answer, may_go_on, offer_optimum, offer_point, solve_for_bases
-from .bases import is_shared, split_equally, water_fill
 from .bounds import find_bounds, relaxation, state_bounds
 from .kept import ANSWER, CURRENT, keep, kept, restore
 from .moves import PATIENCE, improve, leave_under_way, prices_fell_short, step, task_under_way
@@ -26,7 +27,7 @@ from .moves import PATIENCE, improve, leave_under_way, prices_fell_short, step, 
 _ROUGH = 1e-3  # The error in the powers that the first bases are chosen for.
 _SEARCH_BUDGET = 1e6  # With no limit on the power, a design is sought at this times the bound.
 
-_part = Part("shared_links", variables)
+_part = Part("outer_search", variables)
 
 
 @_part.shared
@@ -180,7 +181,7 @@ def _maximize(ws: Workspace, warm: bool, search: bool) -> None:
 
 
 @_part.shared
-def solve_with_links(ws: Workspace, search: bool, first_design: bool, tol: float) -> None:
+def search_bases(ws: Workspace, search: bool, first_design: bool, tol: float) -> None:
     """Solve the workspace's task from its bases and its start. `tol` ends the local search."""
     best, shared, warm = answer(ws), ws.receivers != 0, ws.receivers != 0 and streams(ws).warm != 0
     best.tol, best.merit, best.in_hand, kept(ws).next = tol, -inf, True, ANSWER

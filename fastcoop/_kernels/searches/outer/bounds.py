@@ -1,7 +1,8 @@
-"""The two bounds for shared links: the optimum with those links unlimited, and the cut-set bound.
+"""The two bounds on a local optimum: a relaxation's, and the cut-set bound.
 
-By the latter, the users' rates on each subcarrier add up to less than the links' bits. It needs no
-dual point, so where it is the better one, that is 0.
+The relaxation has the shared links unlimited, and users with several antennas each alone.
+By the cut-set bound, the users' rates on each subcarrier add up to less than the links' bits. It
+needs no dual point, so where it is the better one, that is 0.
 """
 
 from math import exp, expm1, inf, log, log1p, nan
@@ -15,9 +16,9 @@ from ...method.shape import LEAST_POWER, MAX_MIN, SUM_RATE, limits_and_total, us
 from ...method.state import FEASIBLE, INFEASIBLE
 from ...method.stopping import is_hurried
 from ...method.streams import member, streams
+from ..links.bases import split_equally
 from ..receivers.bounds import bound_alone
 from .answer import solve_for_bases
-from .bases import split_equally
 from .kept import CURRENT, keep, restore
 
 _ROUNDING = 1.0 + 1e-11
@@ -25,7 +26,7 @@ _MOST_NATS = 400.0  # More would allow an SINR that no double can hold.
 _WIDE = 1e-29  # A link with a smaller r may have more bits than it is given.
 _ROUNDS = 20  # of Newton's method, whose every point is a bound
 
-_part = Part("link_bounds", variables)
+_part = Part("outer_bounds", variables)
 relaxation = _part.storage(
     bound=SCALAR, upper_bound=SCALAR, proof=reals(users), mu=reals(limits_and_total)
 )

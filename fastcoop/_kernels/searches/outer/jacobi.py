@@ -1,7 +1,7 @@
-"""Small Hermitian matrices side by side, one for each link: products and eigenvectors.
+"""Small Hermitian matrices side by side, one for each link or user: products and eigenvectors.
 
-Entry (i, j) of the matrices of order up to N is row `i * N + j`, and each link has a column. An
-operation works on the pack of links that starts at `b`, and on their first n rows and columns.
+Entry (i, j) of the matrices of order up to N is row `i * N + j`, and each matrix has a column. An
+operation works on the pack of them that starts at `b`, and on their first n rows and columns.
 """
 
 from typing import NamedTuple

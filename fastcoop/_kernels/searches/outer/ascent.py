@@ -6,10 +6,10 @@ Only moves and gradients are seen here, so the coordinates may be relative to th
 The memory lies in the bookmark, so that it lasts from one short slot to the next.
 """
 
-from ..machine import Part, Vector, Workspace, fma, from_entry, inlined, kernel, pack, reals, span
-from ..method.carrier import tile
-from ..method.rows import dot
-from ..method.shape import PAIRS, variables
+from ...machine import Part, Vector, Workspace, fma, from_entry, inlined, kernel, pack, reals, span
+from ...method.carrier import tile
+from ...method.rows import dot
+from ...method.shape import PAIRS, variables
 
 # The rows of the memory: the moves, the changes that they made in the gradient, and two more.
 _CHANGES, _LAST_GRADIENT, _WORK = PAIRS, 2 * PAIRS, 2 * PAIRS + 1

@@ -19,7 +19,7 @@ from .kept import ANSWER, keep
 _TIGHT = 1e-7  # The gap of an exact solve.
 _SETTLING = 8.0  # steps that take the place of the downlink's design, in which q meets its limits
 
-_part = Part("link_answer", variables)
+_part = Part("answer", variables)
 answer = _part.storage(
     tol=SCALAR,  # of the local search
     merit=SCALAR,  # its objective or minus its power, and -inf while there is no design

@@ -1,4 +1,4 @@
-"""Improve the shared links' bases by quasi-Newton moves, in turns with the prices of the limits.
+"""Improve the bases by quasi-Newton moves, in turns with the prices of the limits.
 
 Each evaluation gives two numbers, both higher for better bases, and -inf if there is no design. Its
 *value* is the objective at the prices as they stand, which the moves raise. Its *merit* is the
@@ -18,7 +18,8 @@ from ...method.shape import LEAST_POWER, MAX_MIN, SUM_RATE, variables
 from ...method.stopping import interrupted, start_clock
 from ...method.streams import streams, tune
 from ...method.user_limits import scaled_level
-from .. import ascent
+from ..links.bases import has_idle_direction, water_fill
+from ..links.gradient import find_gradient, make_move
 from ..max_min.level import aimed_level, examine_level, fitted_level
 from ..max_min.rate import aim_multiple, cost_of_rates, fitted_multiple
 from ..powers import design_for_level
@@ -27,8 +28,7 @@ from ..receivers.gradient import find_receiver_gradient, has_idle_stream, move_r
 from ..receivers.modes import water_fill_streams
 from ..sum_rate.climb import fitted_rate
 from ..sum_rate.gradient import evaluate_rate, find_rate_gradient, move_users
-from .bases import has_idle_direction, water_fill
-from .gradient import find_gradient, make_move
+from . import ascent
 from .kept import BEST, CURRENT, keep, restore
 from .soft_limits import anchor_prices, give_way, soft_loss
 
@@ -50,8 +50,8 @@ _PENALTY = 3.0  # times its price: what an excess over that counts against the p
 # The entries of the bookmark: one more than the task under way, its moves, and its losses in a row.
 _TASK, _MOVES, _LOSSES = range(3)
 
-_part = Part("link_moves", variables)
-_power = Part("link_moves_power", lambda shape: _part.needed(shape) and shape.task == LEAST_POWER)
+_part = Part("moves", variables)
+_power = Part("moves_power", lambda shape: _part.needed(shape) and shape.task == LEAST_POWER)
 _own = _part.storage(
     task=INTEGER,
     soft=INTEGER,  # whether the limits are: see soft_limits.py
