@@ -58,7 +58,7 @@ _own = _part.storage(
     accuracy=SCALAR,  # of the powers
     enough=SCALAR,  # a merit at which to stop
     value=SCALAR,  # where the ascent stands
-    leverage=SCALAR,  # its relative gain for each unit that the gradient promises
+    leverage=SCALAR,  # the share of the power that each unit of the gradient's promise is worth
     best=SCALAR,  # the highest merit so far
 )
 
@@ -219,7 +219,7 @@ def _arrive(ws: Workspace, least: float, moved: bool) -> bool:
     own.value = value
     keep(ws, CURRENT, True)
     _find_slope(ws, 1.0 / cost)
-    own.leverage = cost / abs(value) if own.task == LEAST_POWER else 1.0
+    own.leverage = cost / (abs(value) if own.task == LEAST_POWER else ws.most + ws.charge)
     ascent.learn(ws, moved)
     return True
 

@@ -114,10 +114,10 @@ def _reach_targets(ws: Workspace, warm: bool, water_filled: bool) -> None:
     level = _raise_level(ws, not warm, water_filled, 1.0 + answer(ws).tol)
     if (level < 1.0 and ws.cut_short) or offer_point(ws) > -inf:
         return
-    if ws.uplink and level >= 1.0:  # Its level is only an estimate, so go on to the end.
+    if (ws.uplink or ws.user_size) and level >= 1.0:  # It is only an estimate, so go on to the end.
         _raise_level(ws, False, False, inf)
         offer_point(ws)
-    else:  # Exact prices may yet do.
+    if answer(ws).merit == -inf:  # Exact prices may yet do.
         offer_optimum(ws, False)
 
 
@@ -143,8 +143,13 @@ def _least_power(ws: Workspace, warm: bool, first_design: bool) -> None:
     if best.merit > -inf:
         _drop_prices(ws)
         keep(ws, CURRENT, True)
-        if not first_design and _ascend(ws, LEAST_POWER, inf) > -inf:
-            _conclude(ws)
+        before = best.merit
+        for _ in range(0 if first_design else 2):
+            if _ascend(ws, LEAST_POWER, inf) > -inf:
+                _conclude(ws)
+            if best.merit > before or not has_prices(ws) or ws.cut_short:
+                break
+            restore(ws, ANSWER)  # The prices did not find their way back.
 
 
 @kernel

@@ -1,8 +1,8 @@
 """The receivers as variables of the ascent: their gradient, and a move.
 
 The variables are relative to the receivers in hand. Entry j of a stream turns it towards its
-user's stream j, with each measured by the root of its entry in Omega. The real part of its own
-entry adds to the root of its nats, so that a stream can die out smoothly.
+user's stream j, in a unit that would cost about as much as its SINR is worth. The real part of its
+own entry adds to the root of its nats, so that a stream can die out smoothly.
 """
 
 from math import expm1, inf, log1p, sqrt
@@ -23,7 +23,8 @@ _LEAST_SHARE = 1e-12  # Only water-filling makes a stream a probe.
 _part = Part("receiver_gradient", lambda shape: shape.receivers)
 _own = _part.storage(
     receivers_start=SIZE,
-    **dict.fromkeys(("nats", "size", "worth"), reals(users)),
+    **dict.fromkeys(("nats", "worth"), reals(users)),
+    unit=reals(user_size, users),
     turned=complexes(user_size, user_size),
 )
 
@@ -47,11 +48,19 @@ def _turning_cost(ws: Workspace, user: int, i: int, j: int) -> Value:
 
 
 @kernel
+def _turning_unit(ws: Workspace, user: int, i: int, j: int) -> float:
+    """Stream i takes in stream j's noise, and in the dual it comes to disturb that stream."""
+    met, k, l = surroundings(ws), member(ws, user, i), member(ws, user, j)
+    sinr, other = ws.level[k] * ws.gamma[k], ws.level[l] * ws.gamma[l]
+    overlap = real(met.P[j, l]) / real(met.P[i, k]) * sinr * other / (1.0 + sinr) ** 2
+    return 1.0 / sqrt(real(met.Omega[j, l]) / real(met.Omega[i, k]) + overlap)
+
+
+@kernel
 def _gradient_of_user(ws: Workspace, user: int, scale: float) -> None:
     own, out, n, mean, total = _own(ws), slope(ws), streams(ws).count[user], 0.0, 0.0
     for i in range(n):
         k = member(ws, user, i)
-        own.size[k] = sqrt(real(surroundings(ws).Omega[i, k]))
         own.nats[k], own.worth[k] = log1p(ws.level[k] * ws.gamma[k]), scale * worth_of_nats(ws, k)
         mean, total = mean + own.worth[k] * own.nats[k], total + own.nats[k]
     mean /= total
@@ -61,8 +70,8 @@ def _gradient_of_user(ws: Workspace, user: int, scale: float) -> None:
         for j in range(n if nats > 0.0 else 0):
             at, level = _at(ws, k, j), max(worth, mean)
             if j != i:
-                ratio = 2.0 * scale * own.size[k] / own.size[member(ws, user, j)]
-                cost = _turning_cost(ws, user, i, j) * ratio
+                own.unit[j, k] = _turning_unit(ws, user, i, j)
+                cost = _turning_cost(ws, user, i, j) * (2.0 * scale * own.unit[j, k])
                 out.gradient[at], out.gradient[at + 1] = -real(cost), imaginary(cost)
                 used = FEW_NATS * min(total, 1.0) - expm1(-nats)
                 out.inverse_curvature[at] = out.inverse_curvature[at + 1] = 0.5 / (level * used)
@@ -89,9 +98,9 @@ def _turn(ws: Workspace, user: int) -> None:
         for a in range(n):
             own.turned[i, a] = receiver[a, k]
         for j in range(n):
-            if j != i:
+            if j != i and own.nats[k] > 0.0:
                 l, at = member(ws, user, j), _at(ws, k, j)
-                share = make_complex(move[at], move[at + 1]) * (own.size[k] / own.size[l])
+                share = make_complex(move[at], move[at + 1]) * own.unit[j, k]
                 for a in range(n):
                     own.turned[i, a] = fma(receiver[a, l], share, own.turned[i, a])
     for i in range(n):

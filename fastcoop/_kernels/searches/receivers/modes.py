@@ -158,6 +158,19 @@ def _rank_modes(ws: Workspace, user: int) -> bool:
 
 
 @kernel
+def _fix_phases(ws: Workspace, user: int) -> None:
+    """Make the sum of each mode's channel real, so that no step depends on the user's own basis."""
+    own, n, first = _own(ws), streams(ws).count[user], member(ws, user, 0)
+    for i in range(n):
+        total = 0.0
+        for a in range(n):
+            for m in range(ws.M):
+                total = fma(streams(ws).G[a * ws.M + m, first], conj(own.receivers[i, a]), total)
+        for a in range(n if 0.0 < abs2(total) < inf else 0):
+            own.receivers[i, a] = fma(own.receivers[i, a], total * abs2(total) ** -0.5, 0.0)
+
+
+@kernel
 def _pour(ws: Workspace, user: int, multiple: float, alone: bool) -> None:
     """Give a user its ranked modes, with their shares and their dual powers."""
     own, given, met = _own(ws), streams(ws), surroundings(ws)
@@ -193,6 +206,8 @@ def choose_modes(ws: Workspace, multiple: float, alone: bool) -> None:
         _diagonalise(ws, at)
         for user in range(b, min(b + ws.pack, ws.n_users)):
             if (alone or has_choice(ws, user)) and _rank_modes(ws, user):
+                if alone:
+                    _fix_phases(ws, user)
                 _pour(ws, user, multiple, alone)
 
 
