@@ -21,7 +21,7 @@ except ModuleNotFoundError as error:
         "fastcoop.torch needs PyTorch: run `pip install torch`", name="torch"
     ) from error
 
-__all__ = ["maximize_min_sinr", "maximize_sum_rate", "solve"]
+__all__ = ["maximize_min_rate", "maximize_min_sinr", "maximize_sum_rate", "solve"]
 
 
 def _array(tensor: torch.Tensor) -> Array:
@@ -130,6 +130,11 @@ def solve(channel: Any, **arguments: Any) -> tuple[torch.Tensor, Solution]:
 def maximize_min_sinr(channel: Any, **arguments: Any) -> tuple[torch.Tensor, Solution]:
     """As `solve`, for the `min_sinr` of `fastcoop.maximize_min_sinr`. With no design it is 0."""
     return _run(fastcoop.maximize_min_sinr, "min_sinr", channel, arguments)
+
+
+def maximize_min_rate(channel: Any, **arguments: Any) -> tuple[torch.Tensor, Solution]:
+    """As `solve`, for the `min_rate` of `fastcoop.maximize_min_rate`. With no design it is 0."""
+    return _run(fastcoop.maximize_min_rate, "min_rate", channel, arguments)
 
 
 def maximize_sum_rate(channel: Any, **arguments: Any) -> tuple[torch.Tensor, Solution]:

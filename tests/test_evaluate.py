@@ -128,3 +128,41 @@ def test_it_needs_no_kernels():
     script = "import sys, fastcoop; fastcoop.evaluate([[1]], fastcoop.precoders.mr([[1]]))"
     script += "; sys.exit('fastcoop._kernels' in sys.modules)"
     assert subprocess.run([sys.executable, "-E", "-c", script], check=False).returncode == 0
+
+
+class TestUsers:
+    users = np.array([1, 0, 1, 2, 1, 0])
+    channel, beams = rayleigh(6, 6, seed=3), rayleigh(6, 6, seed=4) * [1, 1, 0, 1, 1, 1]
+
+    def test_the_log_determinant_and_the_mmse_receiver(self):
+        H, V, noise, error = self.channel, self.beams, np.arange(1.0, 7), 0.1 * abs(ROOT) ** 2
+        found = evaluate(H, V, Q, noise=noise, channel_error=error, users=self.users)
+        sent = V @ V.conj().T + Q
+        heard = H @ sent @ H.conj().T + np.diag(noise + error @ sent.diagonal())
+        for user, own in enumerate(np.arange(3)[:, None] == self.users):
+            T, S = heard[own][:, own], H[own] @ V[:, own]
+            ratio = np.linalg.det(T) / np.linalg.det(T - S @ S.conj().T)
+            assert found.rate[user] == pytest.approx(np.log2(ratio.real), rel=1e-12)
+            sinr = [s.conj() @ np.linalg.solve(T - np.outer(s, s.conj()), s) for s in S.T]
+            assert_allclose(found.sinr[own], sinr, rtol=1e-12)
+
+    def test_one_antenna_each_is_as_without_users(self):
+        plain, labelled = (evaluate(H, V, capacity=2, users=users) for users in (None, [2, 0, 1]))
+        assert_allclose(labelled.sinr, plain.sinr, rtol=1e-12)
+        assert_allclose(labelled.rate[[2, 0, 1]], plain.rate, rtol=1e-12)
+
+    def test_strong_interference_leaves_the_noise(self):
+        turn = np.linalg.qr(rayleigh(2, 2, seed=0)).Q
+        channel = np.vstack([turn, [0, 1]])
+        found = evaluate(channel, [[3, 0, 0], [0, 0, 1e9]], users=[0, 0, 1])
+        assert found.rate[0] == pytest.approx(np.log2(10), rel=1e-9)
+
+    def test_a_batch_of_solutions_has_its_own_rates(self):
+        rate = np.array([[2.0], [30.0]])
+        solution = solve(self.channel, rate=rate, capacity=4, users=self.users)
+        design = solution.beamformers, solution.quantization_cov
+        found = evaluate(self.channel, *design, users=self.users)
+        assert_allclose(found.rate, [[2] * 3, [np.nan] * 3], rtol=1e-4)
+        assert (found.sinr[0] >= solution.sinr[0] * (1 - 1e-12)).all()
+        noisy = evaluate(self.channel, self.beams, noise=[[1], [2]], users=self.users)
+        assert (noisy.rate[0] > noisy.rate[1]).all()

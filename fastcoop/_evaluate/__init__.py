@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastcoop._evaluate.links import fill, link_rates
+from fastcoop._evaluate.receivers import receive
 from fastcoop._problem import checks
 from fastcoop._problem.checks import Array
 from fastcoop._problem.posing import check_problem
@@ -22,9 +23,9 @@ class Performance(NamedTuple):
     """What `evaluate` returns. A problem whose design holds NaN has NaN in every field."""
 
     sinr: Array
-    """`(..., K)`"""
+    """`(..., R)`, each user's, or with `users` each stream's behind an MMSE receiver."""
     rate: Array
-    """`(..., K)`, `log2(1 + sinr)`."""
+    """`(..., K)`, `log2(1 + sinr)`, or for a user with several antennas the log-determinant."""
     antenna_power: Array
     """`(..., M)`, with the compression noise."""
     fronthaul_rate: Array
@@ -45,20 +46,22 @@ def evaluate(
     noise: ArrayLike = UNIT_NOISE,
     links: ArrayLike | None = None,
     channel_error: ArrayLike | None = None,
+    users: ArrayLike | None = None,
 ) -> Performance:
     """Compute the SINRs, rates, powers and fronthaul rates of a design that was made anywhere.
 
     The batch axes of all the arguments broadcast. Those not listed here are as in `solve`.
 
     Args:
-        beamformers: `(..., M, K)`. Column k is user k's beam, with its power.
+        beamformers: `(..., M, K)`. Column k is user k's beam, with its power. With `users` it is
+            `(..., M, R)`: a user's streams take the columns of its rows, and an unused one is 0.
         quantization_cov: `(..., M, M)`, the covariance Q of the compression noise. It may be
             singular. With neither this nor `capacity`, there is no such noise.
         capacity: `(..., L)`. Without Q, independent compression fills each link: the antennas
             that send on it get white noise of one variance, at which the link's rate is its
             capacity. A link of 0 bits sends nothing. With Q, a link that needs more gets a warning.
     """
-    given = locals() | {"sinr": 1.0, "capacity": math.inf if capacity is None else capacity}
+    given = locals() | {"rate": 1.0, "capacity": math.inf if capacity is None else capacity}
     problem = check_problem(given)
     _, K, M = problem.channel.shape
     design = {"beamformers": _matrices("beamformers", beamformers, M, K)}
@@ -75,21 +78,28 @@ def evaluate(
     if rest:
         Q = rest[0]
         fronthaul, variance = link_rates(V, Q, link), np.einsum("...mm->...m", Q).real
-        distortion = np.maximum(np.einsum("...km,...km->...k", H @ Q, H.conj()).real, 0)
         if (excess := np.where(bits < np.inf, fronthaul, 0) - bits).max(initial=0) > _OVERLOAD:
             warn(f"The design exceeds a link's capacity by {excess.max():.3g} bits.")
     else:
         V = np.where(bits[..., link, None] > 0, V, 0)
         fronthaul, variance = fill(V, bits, link)
-        distortion = np.einsum("...km,...m->...k", np.abs(H) ** 2, variance)
         Q = np.zeros((*shape, M, M), complex)
         np.einsum("...mm->...m", Q)[...] = variance
 
-    power, gain = (np.abs(V) ** 2).sum(-1) + variance, np.abs(H @ V) ** 2
-    unwanted = gain.sum(-1, where=~np.eye(K, dtype=bool)) + distortion + problem.full("noise")
+    power, floor = (np.abs(V) ** 2).sum(-1) + variance, problem.full("noise")
     if problem.channel_error is not None:
-        unwanted += np.einsum("...km,...m->...k", problem.full("channel_error"), power)
-    sinr = np.einsum("...kk->...k", gain) / unwanted
+        floor = floor + np.einsum("...km,...m->...k", problem.full("channel_error"), power)
+    if problem.users is not None:
+        sinr, nats = receive(H, V, np.broadcast_to(Q, (*shape, M, M)), floor, problem.users)
+    else:
+        if rest:
+            distortion = np.maximum(np.einsum("...km,...km->...k", H @ Q, H.conj()).real, 0)
+        else:
+            distortion = np.einsum("...km,...m->...k", np.abs(H) ** 2, variance)
+        gain = np.abs(H @ V) ** 2
+        unwanted = gain.sum(-1, where=~np.eye(K, dtype=bool)) + distortion + floor
+        sinr = np.einsum("...kk->...k", gain) / unwanted
+        nats = np.log1p(sinr)
 
     def whole(field: Array, axes: int = 1) -> Array:
         if field.shape[:-axes] != shape:
@@ -97,7 +107,7 @@ def evaluate(
         field[np.broadcast_to(missing, shape)] = np.nan
         return field
 
-    rate = np.log1p(sinr) / math.log(2)
+    rate = nats / math.log(2)
     return Performance(whole(sinr), whole(rate), whole(power), whole(fronthaul), whole(Q, 2))
 
 
@@ -106,7 +116,7 @@ def _matrices(name: str, value: Any, rows: int, columns: int) -> Array:
         raise TypeError(f"{name} must be an array: pass the solution's field, solution.{name}")
     array = checks.numeric(name, value)
     if array.shape[-2:] != (rows, columns):
-        noun = "users" if name == "beamformers" else "antennas"
+        noun = "users or streams" if name == "beamformers" else "antennas"
         raise ValueError(
             f"{name} has shape {array.shape}, but must be (..., {rows}, {columns}), antennas by "
             f"{noun}" + ". Is it transposed?" * (array.shape[-2:] == (columns, rows))

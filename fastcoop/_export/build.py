@@ -30,7 +30,7 @@ def contents(prefix: str, target: Target, arguments: dict[str, Any]) -> dict[str
     offsets = {name: view.ctypes.data - loop.memory.ctypes.data for name, view in views.items()}
     image = image_of(loop.memory, twin._loop.memory)
     code = linking.object_code(loop.shapes, image, offsets, prefix, target)
-    texts = sources.texts(prefix, target, objective, views, loop.memory.nbytes)
+    texts = sources.texts(prefix, target, solver._problem, views, loop.memory.nbytes)
     return {f"{prefix}.o": code} | {name: text.encode() for name, text in texts.items()}
 
 

@@ -10,6 +10,7 @@ import fastcoop
 from fastcoop._export.targets import Target
 from fastcoop._problem.arguments import ARGUMENTS, POWER, describe
 from fastcoop._problem.checks import Array
+from fastcoop._problem.problem import Problem
 from fastcoop._solution.status import Status
 
 MARK = "Written by fastcoop export"
@@ -28,7 +29,8 @@ _RESULTS = {
     "beamformers": "Room for the beamformers.",
     "quantization_cov": "Room for the covariance of the compression noise.",
     "info": "Room for the objective, its bound, the gap and the steps.",
-    "achieved_sinr": "The SINRs that the last slot's beamformers reach.",
+    "achieved_sinr": "The SINRs that the last slot's beamformers reach, one for each column.",
+    "combiners": "The last slot's receivers. Row i is for column i of the beamformers.",
 }
 
 _HEADER = """\
@@ -48,6 +50,8 @@ _HEADER = """\
 #define ${NAME}_TARGET "$triple"
 #define ${NAME}_CPU "$cpu"
 #define ${NAME}_USERS $K
+#define ${NAME}_ROWS $R /* of the channel: the antennas of all the users */
+#define ${NAME}_USER_OF_ROW {$users} /* and of each column of the beamformers */
 #define ${NAME}_ANTENNAS $M
 #define ${NAME}_SUBCARRIERS $N
 #define ${NAME}_BYTES $bytes /* of one solver's memory */
@@ -68,8 +72,8 @@ void ${name}_init(void *memory);
 /* Solve a slot, warm from the last, and return its status, or the highest of its subcarriers'.
  * Up to ${NAME}_FEASIBLE, there is a design. NaN or a value out of range gives ${NAME}_INVALID.
  *
- * channel           complex $batch[$K][$M], where the users receive channel * x
- * beamformers       receives complex $batch[$M][$K]
+ * channel           complex $batch[$R][$M], where the users receive channel * x
+ * beamformers       receives complex $batch[$M][$R]
  * quantization_cov  receives complex $batch[$M][$M]; may be NULL
  * info              receives $batch[4]: objective, bound, gap and steps; may be NULL
  * max_iter          the most steps, or 0 for the default
@@ -103,7 +107,7 @@ static double draw(void) { return sqrt(6.0) * ((double)rand() / RAND_MAX - 0.5);
 
 int main(void) {
     static const char *statuses[] = {$words};
-    const size_t doubles = (size_t)2 * ${NAME}_SUBCARRIERS * ${NAME}_USERS * ${NAME}_ANTENNAS;
+    const size_t doubles = (size_t)2 * ${NAME}_SUBCARRIERS * ${NAME}_ROWS * ${NAME}_ANTENNAS;
     printf("This solver is for %s and the CPU %s.\\n", ${NAME}_TARGET, ${NAME}_CPU);
     fflush(stdout);
 
@@ -163,10 +167,12 @@ def check_prefix(prefix: Any) -> None:
         )
 
 
-def _accessor(prefix: str, name: str, view: Array, objective: str) -> str:
+def _accessor(prefix: str, name: str, view: Array, problem: Problem) -> str:
     about = describe(name) if name in ARGUMENTS else _RESULTS[name]
-    if name == "sinr" and objective != POWER:
+    if name == "sinr" and problem.objective != POWER:
         about = "The same array as the weights."
+    elif name == "sinr" and problem.users is not None:
+        about = "Each user's target as 2^rate - 1, where 0 switches a user off."
     shape = "complex " * (view.dtype.kind == "c") + "".join(f"[{n}]" for n in view.shape)
     comment = textwrap.fill(f"/* {shape}: {about} */", 100, subsequent_indent=" * ")
     kind = _TYPES[view.dtype.name]
@@ -174,24 +180,26 @@ def _accessor(prefix: str, name: str, view: Array, objective: str) -> str:
 
 
 def texts(
-    prefix: str, target: Target, objective: str, views: Mapping[str, Array], size: int
+    prefix: str, target: Target, problem: Problem, views: Mapping[str, Array], size: int
 ) -> dict[str, str]:
     """The files by name, for a solver of `size` bytes whose arrays are `views`."""
-    *batch, K, M = views["channel"].shape
+    *batch, R, M = views["channel"].shape
     words = {
         "mark": MARK,
         "version": fastcoop.__version__,
         "name": prefix,
         "NAME": prefix.upper(),
-        "objective": objective,
-        "K": K,
+        "objective": problem.objective,
+        "K": problem.lengths["K"],
+        "R": R,
+        "users": " \\\n    ".join(textwrap.wrap(", ".join(map(str, problem.user_of_row)), 60)),
         "M": M,
         "N": batch[0] if batch else 1,
         "batch": f"[{batch[0]}]" if batch else "",
         "bytes": size,
         "statuses": ",\n    ".join(f"{prefix.upper()}_{status.name}" for status in Status),
         "words": ", ".join(f'"{status.name.lower()}"' for status in Status),
-        "accessors": "".join(_accessor(prefix, *item, objective) for item in views.items()),
+        "accessors": "".join(_accessor(prefix, *item, problem) for item in views.items()),
     }
     files = {f"{prefix}.h": _HEADER, "example.c": _EXAMPLE, "CMakeLists.txt": _CMAKE}
     return {

@@ -5,22 +5,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastcoop._problem.arguments import ARGUMENTS, LIMITS, MAX_MIN, POWER, SUM_RATE, TARGETS
+from fastcoop._problem.arguments import ARGUMENTS, LIMITS, MAX_MIN, MIN_RATE, POWER, SUM_RATE, TARGETS
 from fastcoop._problem.checks import Array
 from fastcoop._solution.lagrangian import Lagrangian, ratio
+from fastcoop._solution.links import sum_by
 
 _LN2 = np.log(2.0)
 
 
 class _Derivatives(NamedTuple):
     sinr: Any
-    """`(..., K)`, to each linear target. For a user who is off, the cost of starting."""
+    """`(..., K)`, to each linear target, `2**rate - 1`. For a user who is off, to start."""
     capacity: Array
     """`(..., L)`, to each link's bits. 0 on an unlimited link, NaN on one that is off."""
     noise: Array
-    """`(..., K)`, to each user's noise power."""
+    """`(..., R)`, to the noise power at each of the users' antennas."""
     channel: Array
-    """`(..., K, M)`: `d/d real + 1j * d/d imag`, so that the change is `vdot(this, dH).real`."""
+    """`(..., R, M)`: `d/d real + 1j * d/d imag`, so that the change is `vdot(this, dH).real`."""
 
 
 class Sensitivity(_Derivatives):
@@ -50,35 +51,73 @@ def _over_carrier(problem: Any, values: Array) -> Array:
     return values.sum(axis=(-2, -1) if problem.wideband else -1, keepdims=True)
 
 
+def _cost_of_rates(lagrangian: Lagrangian) -> Array:
+    """`(..., R)`: the Lagrangian's derivative to the logarithm of each stream's rate."""
+    sinr = lagrangian.solution.sinr
+    return lagrangian.cost * (1.0 + sinr) * ratio(np.log1p(sinr), sinr)
+
+
 def _worth_of_power(solution: Any, lagrangian: Lagrangian) -> Array:
     """`(..., 1)`: the objective's change for each unit by which the Lagrangian rises."""
     problem, sinr = solution._problem, solution.sinr
     if problem.objective == POWER:
         worth = np.ones(1)
     else:
-        # Let every SINR rise by the same share, and compare the gain with its cost.
+        # Let every SINR or rate rise by the same share, and compare the gain with its cost.
+        cost = lagrangian.cost
         if problem.objective == MAX_MIN:
             gain = np.asarray(solution.min_sinr)[..., None]
+        elif problem.objective == MIN_RATE:
+            gain, cost = np.asarray(solution.min_rate)[..., None], _cost_of_rates(lagrangian)
         else:
-            gain = _over_carrier(problem, problem.full("sinr") * sinr / (1.0 + sinr)) / _LN2
-        worth = ratio(-gain, _over_carrier(problem, lagrangian.cost))
+            weights = lagrangian.problem.full("sinr")
+            gain = _over_carrier(problem, weights * sinr / (1.0 + sinr)) / _LN2
+        worth = ratio(-gain, _over_carrier(problem, cost))
     return np.where(np.asarray(solution.feasible)[..., None], worth, np.nan)
+
+
+def _to_rate(solution: Any, lagrangian: Lagrangian) -> Array:
+    """The Lagrangian's derivative to each user's rate, whose streams keep their shares of it.
+
+    A user with several antennas who is off has no best receiver at hand, and so gets NaN.
+    """
+    users, rate = solution._problem.user_of_row, solution.rate
+    slope = ratio(sum_by(users, _cost_of_rates(lagrangian)), rate)
+    if (rate == 0.0).any():
+        first = lagrangian.sinr()[..., np.unique(users, return_index=True)[1]]
+        slope = np.where(rate == 0.0, np.where(np.bincount(users) > 1, np.nan, _LN2 * first), slope)
+    return slope
 
 
 def _to_target(solution: Any, lagrangian: Lagrangian, name: str, worth: Array) -> Array:
     if solution._problem.objective == SUM_RATE:
         return solution.rate
+    if name == "rate":
+        return _to_rate(solution, lagrangian)
+    if solution._problem.objective == MIN_RATE:
+        return worth * np.asarray(solution.min_rate)[..., None] * _to_rate(solution, lagrangian)
+    if solution._problem.users is not None:
+        return _to_rate(solution, lagrangian) / (_LN2 * np.exp2(solution.rate))
     if name == "sinr_db":
         return lagrangian.cost * (np.log(10.0) / 10.0)
     slope = lagrangian.sinr()
     if name == "weights":
         return worth * np.asarray(solution.min_sinr)[..., None] * slope
-    return slope if name == "sinr" else _LN2 * (1.0 + solution.sinr) * slope
+    return slope
+
+
+def _to_rows(solution: Any, name: str, slope: Array) -> Array:
+    """From the streams' channel, noise or error to the antennas', with the receivers fixed."""
+    combiners = solution.combiners.conj().swapaxes(-1, -2)
+    if name == "channel":
+        return combiners @ slope
+    shares = np.abs(combiners) ** 2
+    return (shares @ slope[..., None])[..., 0] if name == "noise" else shares @ slope
 
 
 def derivatives(solution: Any, names: Iterable[str]) -> dict[str, Array]:
     """Those to these arguments alone. A carrier's limits have theirs on each subcarrier."""
-    lagrangian, slopes = Lagrangian(solution), {}
+    lagrangian, slopes = Lagrangian(solution._of_streams()), {}
     worth = _worth_of_power(solution, lagrangian)
     for name in names:
         if name in TARGETS:
@@ -98,6 +137,8 @@ def derivatives(solution: Any, names: Iterable[str]) -> dict[str, Array]:
         else:
             with np.errstate(over="ignore"):  # It goes as the square of the power's unit.
                 slope = (worth * lagrangian.q)[..., None] * solution.antenna_power[..., None, :]
+        if name in ("channel", "noise", "channel_error") and solution._problem.has_receivers:
+            slope = _to_rows(solution, name, slope)
         slopes[name] = slope
     return slopes
 
@@ -118,7 +159,9 @@ def _arguments(problem: Any) -> list[str]:
 
 def sensitivity(solution: Any) -> Sensitivity:
     names = {*_arguments(solution._problem), "channel_error"}
-    slopes = for_arguments(solution, names | {"sinr_db", "rate"} if "sinr" in names else names)
+    if "sinr" in names:
+        names |= {"sinr_db", "rate"} if solution._problem.users is None else {"rate"}
+    slopes = for_arguments(solution, names)
     result = Sensitivity._make(slopes.pop(name, None) for name in Sensitivity._fields)
     vars(result).update(slopes)
     return result

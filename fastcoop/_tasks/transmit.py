@@ -56,7 +56,7 @@ def transmit(
 ) -> Transmission:
     """Precode and quantise symbols, so that the compression noise has the design's covariance.
 
-    `symbols` is `(..., K, T)`, has unit power, and broadcasts against the solution's batch.
+    `symbols` is `(..., beams, T)`, has unit power, and broadcasts against the solution's batch.
     `quantizer` is "ideal", "entropy-coded" or "fixed-rate"; design for its `usable_capacity`.
     `seed` is a whole number below 2**64, or a NumPy generator to draw one from.
     docs/transmit.md says how an access point rebuilds its samples.
@@ -107,8 +107,10 @@ def transmit(
 
 
 def _heard(solution: Solution) -> Array:
-    """`(..., K, M)`: each quantised signal's amplitude at each user, over all that disturbs it."""
+    """`(..., R, M)`: each quantised signal's amplitude in each stream, over what disturbs that."""
     channel = solution._problem.full("channel")
+    if solution._problem.has_receivers:
+        channel = solution.combiners @ channel
     signal = np.abs(np.einsum("...km,...mk->...k", channel, solution.beamformers))
     scale = np.sqrt(solution.sinr) / np.where(signal > 0.0, signal, np.inf)
     return scale[..., None] * channel @ solution.link_basis

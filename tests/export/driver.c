@@ -5,11 +5,11 @@
 
 #include "fastcoop.h"
 
-enum { N = FASTCOOP_SUBCARRIERS, K = FASTCOOP_USERS, M = FASTCOOP_ANTENNAS };
+enum { N = FASTCOOP_SUBCARRIERS, K = FASTCOOP_USERS, R = FASTCOOP_ROWS, M = FASTCOOP_ANTENNAS };
 
 static _Alignas(FASTCOOP_ALIGNMENT) char memory[FASTCOOP_BYTES], moved[FASTCOOP_BYTES + 64];
-static struct { double reset, seconds, sinr[N][K], limit[M], channel[N][K][M][2]; } in;
-static struct { double status, info[N][4], sinr[N][K], V[N][M][K][2], Q[N][M][M][2]; } out;
+static struct { double reset, seconds, sinr[N][K], limit[M], channel[N][R][M][2]; } in;
+static struct { double status, info[N][4], sinr[N][R], V[N][M][R][2], Q[N][M][M][2]; } out;
 
 static int32_t solve(void *solver) {
     return fastcoop_solve(solver, &in.channel[0][0][0][0], &out.V[0][0][0][0], &out.Q[0][0][0][0],

@@ -32,6 +32,8 @@ SOLVERS = {
     | {"directions": scenarios.rayleigh(8, 3, seed=5)},
     "shared": {"n_users": 3, "n_antennas": 8, "objective": "sum-rate", "max_power": 10.0}
     | {"links": AP, "capacity": 5.0, "serving": np.arange(3)[:, None] != AP},
+    "users": {"n_users": 3, "n_antennas": 6, "objective": "min-rate", "max_power": 10.0}
+    | {"users": [1, 0, 2, 1, 0], "streams": 2, "capacity": 4.0},
 }
 
 
@@ -64,8 +66,9 @@ def script(arguments):
     """Slots that fade, change their values, and hold each kind of bad input in turn."""
     N, K, M = arguments.get("n_subcarriers", 1), arguments["n_users"], arguments["n_antennas"]
     plain = [("reset", float), ("seconds", float), ("sinr", float, (N, K)), ("limit", float, M)]
-    slots = np.zeros(16, [*plain, ("channel", complex, (N, K, M))])
-    steps = scenarios.rayleigh(K, M, draws=(16, N), seed=1)
+    R = len(arguments.get("users", range(K)))
+    slots = np.zeros(16, [*plain, ("channel", complex, (N, R, M))])
+    steps = scenarios.rayleigh(R, M, draws=(16, N), seed=1)
     slots["channel"] = steps[0] + 0.02 * steps.cumsum(axis=0)
     if "noise" in arguments:
         slots["channel"] *= np.sqrt(scenarios.indoor_gains(K, M, seed=0))
@@ -132,6 +135,23 @@ def test_c_gives_the_bits_that_python_gives(name, exported):
             np.testing.assert_array_equal(array.ravel(), result[field].ravel())
     if name == "plain":
         compare_with_solve(slots, results)
+
+
+def test_c_reads_the_users_and_their_combiners(exported):
+    folder, arguments = exported("users"), SOLVERS["users"]
+    channel = scenarios.rayleigh(5, 6, seed=0)
+    channel.tofile(folder / "channel")
+    run(folder, tool("cc"), *STRICT, "-I.", HERE / "receivers.c", "fastcoop.o", "-lm", "-o", "r.exe")
+    assert run(folder, "./r.exe", env={}).split() == ["1", "0", "2", "1", "0"]
+    ws = compiled.workspace(**arguments)
+    ws.streams[1] = 1
+    assert compiled.solve(ws, channel) == Status.FEASIBLE
+    np.testing.assert_array_equal(np.fromfile(folder / "combiners", complex), ws.combiners.ravel())
+    assert not ws.beamformers[:, 3].any()
+    heard = ws.combiners @ channel
+    found = fastcoop.evaluate(heard, ws.beamformers, ws.quantization_cov)
+    assert found.sinr == pytest.approx(ws.achieved_sinr)
+    assert np.bincount(arguments["users"], found.rate).min() == pytest.approx(ws.info[0])
 
 
 def test_aarch64(tmp_path):

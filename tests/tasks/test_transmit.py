@@ -46,6 +46,12 @@ CASES = {
     "high SNR": (fastcoop.maximize_min_sinr, INDOORS | LOUD, 14.0),
     "high SNR, shared": (fastcoop.maximize_min_sinr, INDOORS | LOUD | {"links": AP}, 48.0),
     "sum rate": (fastcoop.maximize_sum_rate, INDOORS | LOUD, 10.0),
+    "users": (fastcoop.solve, RAYLEIGH | {"rate": 6.0, "users": [0, 1, 2, 2, 1, 0]}, 6.0),
+    "users, shared": (
+        fastcoop.maximize_min_rate,
+        INDOORS | LOUD | {"users": [0, 0, 0, 1, 1, 2], "links": AP},
+        32.0,
+    ),
     "carrier": (fastcoop.maximize_min_sinr, CARRIER | {"max_power": 30.0, "wideband": True}, 6.0),
 }
 
