@@ -116,7 +116,7 @@ def _matrices(name: str, value: Any, rows: int, columns: int) -> Array:
         raise TypeError(f"{name} must be an array: pass the solution's field, solution.{name}")
     array = checks.numeric(name, value)
     if array.shape[-2:] != (rows, columns):
-        noun = "users or streams" if name == "beamformers" else "antennas"
+        noun = "users" if name == "beamformers" else "antennas"
         raise ValueError(
             f"{name} has shape {array.shape}, but must be (..., {rows}, {columns}), antennas by "
             f"{noun}" + ". Is it transposed?" * (array.shape[-2:] == (columns, rows))

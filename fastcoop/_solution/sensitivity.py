@@ -5,7 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastcoop._problem.arguments import ARGUMENTS, LIMITS, MAX_MIN, MIN_RATE, POWER, SUM_RATE, TARGETS
+from fastcoop._problem.arguments import (
+    ARGUMENTS,
+    LIMITS,
+    MAX_MIN,
+    MIN_RATE,
+    POWER,
+    SUM_RATE,
+    TARGETS,
+)
 from fastcoop._problem.checks import Array
 from fastcoop._solution.lagrangian import Lagrangian, ratio
 from fastcoop._solution.links import sum_by

@@ -18,8 +18,9 @@ def combined(problem: Chunk, combiners: np.ndarray) -> Chunk:
 
 def misplaced(problem: Chunk, V: np.ndarray, combiners: np.ndarray) -> np.ndarray:
     """Whether a user has too many beams, or a receiver uses another user's antennas."""
-    crowded = (problem.by_user(1.0 * V.any(1)) > problem.streams).any(-1)
-    return crowded | combiners.any((1, 2), where=problem.users[:, None] != problem.users)
+    crowded = problem.by_user(np.sign(np.count_nonzero(V, axis=1))) > problem.streams
+    strays = combiners.any(-1, where=problem.users[:, None] != problem.users)
+    return np.asarray((crowded | strays).any(-1))
 
 
 def user_rates(problem: Chunk, V: np.ndarray, Q: np.ndarray, design: Measured) -> np.ndarray:

@@ -141,7 +141,9 @@ def test_c_reads_the_users_and_their_combiners(exported):
     folder, arguments = exported("users"), SOLVERS["users"]
     channel = scenarios.rayleigh(5, 6, seed=0)
     channel.tofile(folder / "channel")
-    run(folder, tool("cc"), *STRICT, "-I.", HERE / "receivers.c", "fastcoop.o", "-lm", "-o", "r.exe")
+    run(
+        folder, tool("cc"), *STRICT, "-I.", HERE / "receivers.c", "fastcoop.o", "-lm", "-o", "r.exe"
+    )
     assert run(folder, "./r.exe", env={}).split() == ["1", "0", "2", "1", "0"]
     ws = compiled.workspace(**arguments)
     ws.streams[1] = 1

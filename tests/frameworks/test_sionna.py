@@ -54,7 +54,7 @@ def posed(net, h=None):
     return {
         "channel": h[..., net.bins].permute(0, 5, 6, 1, 2, 3, 4).flatten(-2).flatten(3, 4),
         "groups": groups,
-        "max_group_power": net.power[..., net.bins].sum(2).movedim(1, -1),
+        "max_group_power": net.power[..., net.bins].double().sum(2).movedim(1, -1),
         "serving": np.arange(USERS * n_tx)[:, None] % n_tx == groups,
     }
 
@@ -154,6 +154,36 @@ def test_evaluate_gives_the_lmmse_sinr_of_receivers_with_two_antennas(n_tx):
             assert got.item() == pytest.approx(true.real, rel=1e-5)
 
 
+@cells
+@pytest.mark.parametrize(("objective", "streams"), [("sum-rate", 2), ("min-rate", 1)])
+def test_receivers_with_two_antennas_get_fastcoops_rates(n_tx, objective, streams):
+    net = network(n_tx, 2, streams)
+    block = block_for(net, objective, 4.0, no=NO)
+    rates = torch.log2(1 + block.evaluate(block(net.h, net.power))).sum(-1)
+    call = getattr(fastcoop, f"maximize_{objective}".replace("-", "_"))
+    users = np.arange(USERS * n_tx).repeat(2)
+    best = call(**posed(net), noise=NO, capacity=4.0, users=users, streams=streams)
+    np.testing.assert_allclose(rates, best.rate, rtol=1e-2, atol=1e-2)
+
+
+@cells
+@pytest.mark.parametrize("objective", ["sum-rate", "min-rate"])
+def test_receivers_with_two_antennas_beat_rzf_with_unscheduled_streams(n_tx, objective):
+    net = network(n_tx, 2)
+    power = net.power.clone()
+    power[0, :, 0] = power[1, :, 2:5, 0] = 0  # a first stream, and both of another user's
+    block = block_for(net, objective, no=NO)
+    h_eff = block(net.h, power)
+    rzf = phy.ofdm.RZFPrecodedChannel(*net.set_up)(net.h, power, alpha=NO / 1e-3)
+    assert h_eff.shape == rzf.shape and not h_eff[rzf == 0].any()
+    ours, theirs = (block.evaluate(each).log1p().sum(-1) for each in (h_eff, rzf))
+    if objective == "sum-rate":
+        ours, theirs = ours.sum(-1), theirs.sum(-1)
+    else:
+        ours, theirs = (rate.where(theirs > 0, np.inf).amin(-1) for rate in (ours, theirs))
+    assert (ours >= 0.999 * theirs).all() and (ours > 1.05 * theirs).any()
+
+
 def test_sionnas_default_counts_interference_twice():
     """The docs warn of this. If it fails, Sionna has changed."""
     set_up = phy.ofdm.ResourceGrid(1, 1, SPACING, 1, 2), phy.mimo.StreamManagement([[1], [1]], 2)
@@ -164,7 +194,7 @@ def test_sionnas_default_counts_interference_twice():
 
 
 def test_mistakes_are_named():
-    net = network(1)
+    net, two = network(1), network(1, 2)
     block = block_for(net)
     joint = phy.mimo.StreamManagement(np.ones((2, 2)), 2)
     for kind, message, mistake in [
@@ -175,6 +205,7 @@ def test_mistakes_are_named():
         (ValueError, "12 bins", lambda: block(net.h[..., :8], net.power, no=NO)),
         (ValueError, "h_hat has shape", lambda: block(net.h, net.power, net.h[:1], NO)),
         (ValueError, "objective must be", lambda: block_for(net, "power")),
+        (ValueError, "min.rate", lambda: block_for(two, "max-min")(two.h, two.power, no=NO)),
         (TypeError, "wideband is no option", lambda: block_for(net, wideband=True)),
         (ValueError, "single transmitter", lambda: type(block)(net.set_up[0], joint)),
     ]:

@@ -10,7 +10,7 @@ from fastcoop.scenarios import Estimate, rayleigh
 
 torch = pytest.importorskip("torch")
 
-CALLS = ("solve", "maximize_min_sinr", "maximize_sum_rate")
+CALLS = ("solve", "maximize_min_sinr", "maximize_min_rate", "maximize_sum_rate")
 every_call = pytest.mark.parametrize("call", CALLS)
 
 
@@ -56,6 +56,15 @@ def test_gradcheck_of_shared_links_and_directions(call):
     channel = rayleigh(2, 4, seed=2)
     values = {"channel": channel, "directions": np.linalg.pinv(channel), "capacity": [7.0, 8.0]}
     check(call, values | goal(call), 1e-2, links=torch.tensor([0, 0, 1, 1]))
+
+
+@pytest.mark.parametrize("call", [call for call in CALLS if call != "maximize_min_sinr"])
+def test_gradcheck_of_users_with_several_antennas(call):
+    values = {"channel": rayleigh(3, 4, draws=2, seed=3), "capacity": 4.0, "channel_error": 0.01}
+    values |= {"noise": [0.1, 0.2, 0.15]} | (
+        {"rate": [5.0, 2.0]} if call == "solve" else goal(call)
+    )
+    check(call, values, 1e-2, users=torch.tensor([0, 1, 0]), streams=torch.tensor([2, 1]))
 
 
 @pytest.mark.parametrize("target", ["sinr", "sinr_db"])

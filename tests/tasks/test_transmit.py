@@ -83,6 +83,7 @@ def test_users_get_their_sinr_within_the_bits(case, quantizer):
     symbols = qam16(*solution.sinr.shape, 60_000)
     samples, indices, bits = transmit(solution, symbols, quantizer=quantizer, seed=1)
     served = solution.sinr > 0.1
+    arguments = arguments | {"channel": solution.combiners @ arguments["channel"]}
     ratio = measured_sinr(samples, symbols, **arguments)[served] / solution.sinr[served]
     assert abs(10 * np.log10(ratio)).max() < 0.15
     assert bits.shape == solution.fronthaul_rate.shape and (bits <= budget).all()
