@@ -65,9 +65,8 @@ class Workspace(NamedTuple):
 
 # The released fields keep their places, and the table's newer values follow them.
 _RELEASED = *Workspace._fields, "weights", "channel_error", "achieved_sinr"
-FullWorkspace: Any = namedtuple(
-    "FullWorkspace", dict.fromkeys([*_RELEASED, *slots.WRITTEN, "combiners"])
-)  # type: ignore[misc]
+_ALL = dict.fromkeys([*_RELEASED, *slots.WRITTEN, "combiners"])
+FullWorkspace: Any = namedtuple("FullWorkspace", _ALL)  # type: ignore[misc]
 FullWorkspace.__doc__ = "A `Workspace` with every other value, `achieved_sinr` and `combiners`."
 
 _njit: Any = numba.njit
