@@ -24,7 +24,7 @@ from ..max_min.level import aimed_level, examine_level, fitted_level
 from ..max_min.rate import aim_multiple, cost_of_rates, fitted_multiple
 from ..powers import design_for_level
 from ..prices.repricing import reprice, start_repricing
-from ..receivers.gradient import find_receiver_gradient, has_idle_stream, move_receivers
+from ..receivers.gradient import find_receiver_gradient, move_receivers
 from ..receivers.modes import water_fill_streams
 from ..sum_rate.climb import fitted_rate
 from ..sum_rate.gradient import evaluate_rate, find_rate_gradient, move_users
@@ -138,14 +138,21 @@ def _merit(ws: Workspace, value: float) -> float:
 
 
 @kernel
+def _spent(ws: Workspace) -> float:
+    spent = 0.0
+    for t in range(ws.tiles):
+        spent += inner(tile(ws, t).noise, tile(ws, t).q, ws.K)
+    return spent
+
+
+@kernel
 def _has_settled(ws: Workspace) -> bool:
-    moved = spent = 0.0
+    moved = 0.0
     for t in range(ws.tiles):
         part = tile(ws, t)
         for k in range(ws.K):
             moved += part.noise[k] * abs(part.trial[k] - part.q[k])
-        spent += inner(part.noise, part.q, ws.K)
-    return moved < _SETTLED * spent
+    return moved < _SETTLED * _spent(ws)
 
 
 @kernel
@@ -219,7 +226,7 @@ def _arrive(ws: Workspace, least: float, moved: bool) -> bool:
     own.value = value
     keep(ws, CURRENT, True)
     _find_slope(ws, 1.0 / cost)
-    own.leverage = cost / (abs(value) if own.task == LEAST_POWER else ws.most + ws.charge)
+    own.leverage = cost / (abs(value) if own.task == LEAST_POWER else _spent(ws))
     ascent.learn(ws, moved)
     return True
 
@@ -288,8 +295,10 @@ def _has_converged(ws: Workspace, small: float) -> bool:
     if own.value >= own.best + small and not own.value < _OUT_OF_REACH * own.enough < inf:
         return False
     # Independent quantisers waste bits unless their columns are orthogonal, as this makes them.
-    idle = ws.links > 0 and (ws.independent != 0 or has_idle_direction(ws))
-    return not (idle or (ws.receivers and has_idle_stream(ws))) or _water_filling_move(ws) < small
+    return (
+        not (ws.receivers or ws.independent or has_idle_direction(ws))
+        or _water_filling_move(ws) < small
+    )
 
 
 @kernel

@@ -143,14 +143,3 @@ def move_receivers(ws: Workspace) -> None:
             pose_with_powers(part, multiple)
         else:  # A scaled q follows its target by itself.
             pose(part, multiple)
-
-
-@kernel
-def has_idle_stream(ws: Workspace) -> bool:
-    """Whether some stream has so little rate that it has next to no gradient."""
-    found = False
-    for t in range(ws.tiles):
-        part = tile(ws, t)
-        for k in range(ws.K):
-            found |= streams(part).wanted[k] > 0.0 and part.level[k] * part.gamma[k] < FEW_NATS
-    return found
