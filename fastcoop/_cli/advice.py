@@ -9,10 +9,11 @@ import numpy as np
 import fastcoop
 from fastcoop._cli import carriers
 from fastcoop._files.notes import listed
-from fastcoop._problem.arguments import LIMITS, MAX_MIN, POWER
+from fastcoop._problem.arguments import LIMITS, MAX_MIN, MIN_RATE, POWER
 from fastcoop._problem.checks import Array
 from fastcoop._problem.problem import Problem
 from fastcoop._problem.uplink import dual_downlink, user_limits
+from fastcoop._solution.links import sum_by
 from fastcoop._solution.status import Status
 
 if TYPE_CHECKING:
@@ -38,8 +39,12 @@ def unreachable(solution: "Solution") -> Array:
     """A row for each problem, marking the users with a target whom no antenna reaches."""
     problem = solution._problem
     problem = dual_downlink(problem) if problem.uplink else problem
-    reached = (problem.full("channel") != 0) & (problem.antenna_capacity() > 0)[..., None, :]
-    reached = problem.gain_alone() > 0 if problem.restricted else reached.any(axis=-1)
+    if problem.directions is None:
+        allowed = problem.allowed()[..., problem.user_of_row, :]
+        rows = ((problem.full("channel") != 0) & allowed).any(axis=-1)
+        reached = sum_by(problem.user_of_row, 1.0 * rows) > 0
+    else:
+        reached = problem.gain_alone() > 0
     lost = ((problem.full("sinr") > 0) | solution.dropped) & ~reached
     return carriers.total(solution, lost) > 0
 
@@ -83,7 +88,7 @@ def _unreachable_note(solution: "Solution", lost: Array, args: argparse.Namespac
         note += " A power limit of 0 switches an antenna off."
     if problem.uplink and not user_limits(problem).all():
         note += " No antenna receives a user whose power limit is 0."
-    if problem.objective == MAX_MIN:
+    if problem.objective in (MAX_MIN, MIN_RATE):
         note += " A weight of 0 switches a user off."
     elif problem.objective == POWER and not args.admit:
         note += " A rate of 0 switches a user off."
@@ -135,7 +140,8 @@ def _obstacles(solution: "Solution", refused: Array, args: argparse.Namespace) -
         opening = f"In {', '.join(places)}, the" if places else "The"
         why = f"{opening} {_conflict(one)}"
         yield f"The targets cannot be met at any power{_share(solution, hopeless)}. {why}"
-        yield from (f"  {cause}" for cause in _causes(one._problem))
+        if one._problem.users is None:
+            yield from (f"  {cause}" for cause in _causes(one._problem))
 
 
 def _without_limits(solution: "Solution", marked: Array, args: argparse.Namespace) -> "Solution":
@@ -152,13 +158,15 @@ def _without_limits(solution: "Solution", marked: Array, args: argparse.Namespac
     given = problem.take(positions).arguments()
     for name in (*LIMITS, "groups", "wideband"):
         given.pop(name, None)
+    if problem.users is not None and "sinr" in given:
+        given["rate"] = np.log1p(given.pop("sinr")) / np.log(2.0)
     return fastcoop.solve(**given, threads=args.threads)
 
 
 def _target_notes(problem: Problem, args: argparse.Namespace) -> Iterator[str]:
     if args.sinr is not None and max(args.sinr) > 1:
         yield "  --sinr is a linear ratio; decibels go in --sinr-db."
-    if args.rate is not None and max(args.rate) >= 5:
+    if args.rate is not None and max(args.rate) >= 5 and not problem.has_receivers:
         yield (
             f"  --rate {max(args.rate):g} is in bit/s/Hz, an SINR of "
             f"{10 * np.log10(problem.sinr.max()):.0f} dB; decibels go in --sinr-db."
@@ -177,8 +185,10 @@ def _conflict(one: "Solution") -> str:
     problem = one._problem
     rates = np.log2(1 + problem.full("sinr")).sum()
     bits = problem.full("capacity")[np.unique(problem.link_of_antenna)].sum()
-    if problem.shares_links and rates >= bits:
+    if (problem.shares_links or problem.users is not None) and rates >= bits:
         return f"users' rates add up to {rates:.4g} bits, and the links carry only {bits:.4g}."
+    if problem.users is not None:
+        return "users' rates are beyond a bound that holds for any receivers."
     weight = np.nan_to_num(one.beta * problem.gain_alone())
     largest = np.argsort(-weight, kind="stable")[:MAX_NAMED]
     users = largest[weight[largest] >= 1e-3 * weight.max()]

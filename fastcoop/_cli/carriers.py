@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastcoop._problem.checks import Array
+from fastcoop._solution.links import sum_by
 from fastcoop._solution.status import Status
 
 if TYPE_CHECKING:
@@ -45,6 +46,11 @@ def total(solution: "Solution", values: Any) -> Array:
 def problem_at(solution: "Solution", n: int) -> "Solution":
     """Problem n in batch order, with all its subcarriers."""
     return solution[np.unravel_index(n, shape(solution))] if shape(solution) else solution
+
+
+def streams(solution: "Solution") -> Array:
+    """`(..., K)`: how many streams each user is sent."""
+    return sum_by(solution._problem.user_of_row, 1.0 * (solution.sinr > 0.0)).astype(np.int64)
 
 
 def local_optimum(solution: "Solution") -> Any:

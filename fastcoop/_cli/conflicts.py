@@ -8,13 +8,18 @@ from fastcoop._cli.options import in_flags
 from fastcoop._problem import checks
 from fastcoop._problem.arguments import (
     ARGUMENTS,
+    CALLS,
+    MIN_RATE,
     OBJECTIVES,
     PER_ACCESS_POINT,
     POWER,
     SUM_RATE,
+    USERS,
     flag_of,
 )
 from fastcoop._problem.uplink import REFUSED
+
+_IN_WORDS = dict.fromkeys((USERS, "--users"), "users of several antennas")
 
 
 def refuse(given: Mapping[str, Any], set_up: Iterable[str]) -> None:
@@ -22,13 +27,18 @@ def refuse(given: Mapping[str, Any], set_up: Iterable[str]) -> None:
     for name, other in checks.conflicts(given, set_up):
         row, value = ARGUMENTS[name], given[name]
         flag = flag_of(name) + f" {value}" * isinstance(value, str)
+        if other == row.needs == "users":
+            raise ValueError(f"{flag} needs --users, --antennas-per-user or an axis r in --axes")
         if other == row.needs:
             raise ValueError(checks.lacks_partner(name, flag_of))
         if other == POWER:
             others = " or ".join(flag_of(each) for each in OBJECTIVES if each not in row.refuses)
             raise ValueError(f"{flag} go with {others}, and not with a target")
-        pair = (flag_of(other), flag) if other in OBJECTIVES else (flag, other)
-        raise ValueError(f"{' does not go with '.join(pair)}: {row.refuses[other]}")
+        flag, other_words = (_IN_WORDS.get(each, each) for each in (flag, other))
+        pair = (flag_of(other), flag) if other in OBJECTIVES else (flag, other_words)
+        why = row.refuses[other].replace(CALLS[MIN_RATE], "--min-rate")
+        why = why.replace("give rate", "give --rate")
+        raise ValueError(f"{' does not go with '.join(pair)}: {why}")
 
 
 def check_objective(args: argparse.Namespace, limits: list[str]) -> None:
@@ -42,11 +52,14 @@ def check_objective(args: argparse.Namespace, limits: list[str]) -> None:
 
 def check_direction(args: argparse.Namespace, downlink_limits: list[str]) -> None:
     """Refuse what belongs to the other direction, and then `check_objective`."""
+    given = vars(args) | {"min_rate": args.objective == MIN_RATE}
     for name, why in REFUSED.items() if args.uplink else ():
-        value, default = getattr(args, name, None), getattr(ARGUMENTS.get(name), "default", None)
+        value, default = given.get(name), getattr(ARGUMENTS.get(name), "default", None)
         if value is not False and value not in (None, default):
             flag = flag_of(name.removeprefix("n_"))
             raise ValueError(f"{flag} does not go with --uplink: {in_flags(why)}")
+    if args.uplink and "r" in (args.axes or ""):
+        raise ValueError(f"the axis r of --axes does not go with --uplink: {REFUSED['users']}")
     if args.max_user_power is not None and not args.uplink:
         raise ValueError("--max-user-power goes with --uplink")
     check_objective(args, ["max_user_power"] if args.uplink else downlink_limits)

@@ -31,7 +31,8 @@ def add_parser(subparsers: Any) -> None:
     )
     parser.set_defaults(run=run, file=None, order=None, axes=None, shape=None, parts=None)
     parser.add_argument("folder", metavar="FOLDER", help="It is made if it does not exist.")
-    parser.add_argument("n_users", metavar="K", type=options.count, help="The number of users.")
+    help = "The number of users, or of all their antennas: the channel's rows."
+    parser.add_argument("n_users", metavar="K", type=options.count, help=help)
     parser.add_argument("n_antennas", metavar="M", type=options.count, help="That of antennas.")
     names = [name for name in ARGUMENTS if name not in _NOT_OF_A_SOLVER]
     groups = problem.add_options(parser, names, "The limits hold for the sum over --subcarriers.")
@@ -50,14 +51,14 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     conflicts.check_access_points(args)
-    stored = matrices.stored(args)
-    conflicts.refuse(problem.typed(args) | dict.fromkeys(stored, 0), [args.objective])
+    problem.check_conflicts(args)
     conflicts.check_objective(args, [*LIMITS, "max_ap_power"])
     if args.wideband and not args.subcarriers:
         raise ValueError("--wideband needs --subcarriers, the number that share the limits")
     shape = (*filter(None, [args.subcarriers]), args.n_users, args.n_antennas)
     notes: list[str] = []
-    given: Any = problem.arguments(args, shape) | matrices.read(args, shape, notes)
+    given: Any = problem.arguments(args, shape)
+    given |= matrices.read(args, shape, notes, given.get("users"))
     given |= {name: getattr(args, name) for name in ("objective", "prefix", "target", "cpu")}
     done = fastcoop.compiled.export(
         args.folder, *shape[-2:], n_subcarriers=args.subcarriers, **given

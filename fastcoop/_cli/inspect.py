@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> int:
             _show(f"If {', and '.join(reading.conditions)}:")
         words = ["fastcoop solve", path, as_flags(reading.request._asdict()), EXAMPLE_PROBLEM]
         _show("  " + " ".join(filter(None, words)))
-        _show(f"This reads {in_words(reading.shape)}.")
+        _show(f"This reads {in_words(reading.shape, reading.antennas_per_user)}.")
         for note in reading.notes:
             _show(note.cause)
         if options.may_need_conjugate(reading.request, reading.axes):

@@ -8,7 +8,7 @@ import numpy as np
 
 from fastcoop._cli import carriers
 from fastcoop._cli.advice import unreachable
-from fastcoop._problem.arguments import MAX_MIN, SUM_RATE
+from fastcoop._problem.arguments import MAX_MIN, MIN_RATE, SUM_RATE
 from fastcoop._solution.status import Status
 
 if TYPE_CHECKING:
@@ -28,6 +28,8 @@ def as_json(
     report: dict[str, Any] = {"status": [Status(s).name.lower() for s in np.ravel(solution.status)]}
     report |= {name: rows(getattr(solution, name)) for name in _fields(solution, args)}
     report["local_optimum"] = rows(carriers.local_optimum(solution))
+    if problem.users is not None:
+        report |= {"users": problem.users.tolist(), "streams": rows(carriers.streams(solution))}
     if problem.wideband:
         report["n_subcarriers"] = carriers.subcarriers(solution)
         report["carrier_power"] = _listed(carriers.total(solution, solution.power))
@@ -50,10 +52,14 @@ def _fields(solution: "Solution", args: argparse.Namespace) -> list[str]:
     names = ["power", "lower_bound", "gap", "iterations", "converged"]
     if args.objective == MAX_MIN:
         names += ["min_sinr", "upper_bound"]
+    if args.objective == MIN_RATE:
+        names += ["min_rate", "upper_bound", "rate"]
     if args.objective == SUM_RATE:
         names += ["sum_rate", "upper_bound", "rate", "served"]
     if args.admit:
         names += ["served", "dropped"]
+    if problem.users is not None:
+        names += ["rate", "sinr"]
     if problem.uplink:
         names += ["user_power"]
     elif problem.limited:

@@ -63,9 +63,15 @@ def input_files(args: argparse.Namespace) -> dict[str, str]:
     return {noun: path for noun, path in paths.items() if path is not None}
 
 
-def read(args: argparse.Namespace, shape: tuple[int, ...], notes: list[str]) -> dict[str, Array]:
+def read(
+    args: argparse.Namespace, shape: tuple[int, ...], notes: list[str], users: Array | None = None
+) -> dict[str, Array]:
     """The `stored` arguments for a channel of this shape. Any notes on them join `notes`."""
-    return {name: _read(args, name, shape, notes) for name in stored(args)}
+    of_users = shape if users is None else (*shape[:-2], int(users.max()) + 1, shape[-1])
+    return {
+        name: _read(args, name, shape if "R" in ARGUMENTS[name].axes else of_users, notes)
+        for name in stored(args)
+    }
 
 
 def _read(args: argparse.Namespace, name: str, shape: tuple[int, ...], notes: list[str]) -> Array:
@@ -101,7 +107,7 @@ def _read(args: argparse.Namespace, name: str, shape: tuple[int, ...], notes: li
 
 
 def _request(args: argparse.Namespace, name: str) -> Request:
-    """The channel's layout. Real values have no axis for the two parts of a complex number."""
+    """The channel's layout, less the axis c for real values, and r for those of whole users."""
     request = Request(variable=_option(args, name, "var"), order=args.order)
     if (axes := _option(args, name, "axes")) is not None:
         return request._replace(axes=axes)
@@ -109,6 +115,8 @@ def _request(args: argparse.Namespace, name: str) -> Request:
         return request._replace(axes=args.axes, shape=args.shape, parts=args.parts)
     if args.axes is None:
         return request._replace(shape=args.shape)
+    absent = "c" if "R" in ARGUMENTS[name].axes else "cr"
     pairs = zip(args.shape or (), args.axes, strict=False)
-    shape = tuple(length for length, letter in pairs if letter != "c")
-    return request._replace(axes=args.axes.replace("c", ""), shape=shape or None)
+    shape = tuple(length for length, letter in pairs if letter not in absent)
+    axes = "".join(letter for letter in args.axes if letter not in absent)
+    return request._replace(axes=axes, shape=shape or None)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastcoop._cli import matrices
-from fastcoop._files.notes import Note, Remedy
+from fastcoop._files.notes import Note, Remedy, plural
 from fastcoop._problem.arguments import (
     ARGUMENTS,
     CHOICE,
@@ -19,6 +19,7 @@ from fastcoop._problem.arguments import (
     GAP,
     LABEL,
     MAX_MIN,
+    MIN_RATE,
     POWER,
     SUM_RATE,
     describe,
@@ -88,7 +89,7 @@ def add_channel_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--axes",
         help="A letter for each axis: k users, m antennas, b batch, f subcarriers, "
-        "c real and imaginary parts (such as mkb).",
+        "r each user's antennas, c real and imaginary parts (such as mkb).",
     )
     add(
         "--conjugate",
@@ -126,7 +127,7 @@ def channel_request(args: argparse.Namespace) -> "Request":
 
 def may_need_conjugate(request: "Request", axes: str) -> bool:
     """Whether users are columns, as in most code that conjugates them, and it was not asked for."""
-    return axes.rindex("m") < axes.rindex("k") and not request.conjugate
+    return axes.rindex("m") < axes.rindex("r" if "r" in axes else "k") and not request.conjugate
 
 
 def read_channel(path: str, args: argparse.Namespace) -> "Reading":
@@ -136,7 +137,21 @@ def read_channel(path: str, args: argparse.Namespace) -> "Reading":
     reading = read_file(path, channel_request(args))
     if args.wideband and reading.channel.ndim > 3 and "f" not in reading.axes:
         reading.notes.append(_subcarrier_note(reading))
+    if "r" in reading.axes:
+        _take_receivers(reading.antennas_per_user, args)
     return reading
+
+
+def _take_receivers(length: int, args: argparse.Namespace) -> None:
+    """The axis r stands for --antennas-per-user."""
+    if getattr(args, "users", None) or np.any(
+        np.not_equal(args.antennas_per_user or length, length)
+    ):
+        raise ValueError(
+            f"the axis r of --axes gives each user {plural(length, 'antenna')}, so leave out "
+            + ("--antennas-per-user" if args.antennas_per_user else "--users")
+        )
+    args.antennas_per_user = length
 
 
 def _subcarrier_note(reading: "Reading") -> Note:
@@ -196,6 +211,7 @@ def add_objective_options(group: Any) -> None:
     """Add the flags that take the place of a target."""
     for objective, help in (
         (MAX_MIN, "In place of a target, maximise the least SINR under the power limits."),
+        (MIN_RATE, "In place of a target, maximise the least rate under them."),
         (SUM_RATE, "In place of a target, find a local maximum of the sum rate under them."),
     ):
         choose = {"action": "store_const", "const": objective, "default": POWER}

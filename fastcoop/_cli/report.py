@@ -8,8 +8,9 @@ import numpy as np
 
 from fastcoop._cli import carriers
 from fastcoop._files.notes import listed, plural
-from fastcoop._problem.arguments import MAX_MIN, POWER, SUM_RATE
+from fastcoop._problem.arguments import MAX_MIN, MIN_RATE, POWER, SUM_RATE
 from fastcoop._problem.checks import Array
+from fastcoop._solution.links import sum_by
 from fastcoop._solution.status import Status
 
 if TYPE_CHECKING:
@@ -69,8 +70,8 @@ def _outcomes(solution: "Solution") -> list[str]:
 
 
 def _headline(solution: "Solution", outcomes: list[str]) -> str:
-    _, K, M = solution._problem.channel.shape
-    size = f"{plural(K, 'user')} x {plural(M, 'antenna')}"
+    K, R, M = (solution._problem.lengths[axis] for axis in "KRM")
+    size = f"{plural(K, 'user')}{f' with {R} antennas' * (R > K)} x {plural(M, 'antenna')}"
     if solution._problem.links is not None:
         size += f" on {plural(len(np.unique(solution._problem.links)), 'link')}"
     if solution._problem.wideband:
@@ -92,6 +93,8 @@ def _spreads(solution: "Solution", args: argparse.Namespace) -> dict[str, Array]
     spreads = {"Power": carriers.total(solution, solution.power)}
     if args.objective == MAX_MIN:
         spreads["Min SINR"] = carriers.common(solution, solution.min_sinr)
+    if args.objective == MIN_RATE:
+        spreads["Min rate"] = carriers.common(solution, solution.min_rate)
     if args.objective == SUM_RATE:
         spreads["Sum rate"] = _mean(solution, solution.sum_rate)
     if _counts_users(args):
@@ -105,6 +108,8 @@ def _columns(solution: "Solution", args: argparse.Namespace) -> Iterator[Column]
         least = carriers.common(solution, solution.min_sinr)
         yield Column("min SINR", least)
         yield Column("in dB", 10 * np.log10(np.where(least > 0, least, np.nan)), 7, ".2f")
+    if args.objective == MIN_RATE:
+        yield Column("min rate", carriers.common(solution, solution.min_rate))
     if args.objective == SUM_RATE:
         yield Column("sum rate", _mean(solution, solution.sum_rate))
     heading = "power" if args.noise_dbm is None else "power (W)"
@@ -134,10 +139,13 @@ def _table(solution: "Solution", outcomes: list[str], args: argparse.Namespace) 
 
 
 def _details(one: "Solution", where: str, args: argparse.Namespace) -> Iterator[str]:
-    if args.objective == SUM_RATE:
-        (rates,) = _mean(one, one.rate)
-        shown = ", ".join(f"{rate:.4g}" for rate in rates[:MAX_ROWS])
-        yield f"The users' rates{where}: {shown}{', ...' * (len(rates) > MAX_ROWS)}"
+    of_users = {"rates": one.rate} if args.objective == SUM_RATE else {}
+    if one._problem.has_receivers:
+        of_users["streams"] = carriers.streams(one)
+    for noun, values in of_users.items():
+        (means,) = _mean(one, values)
+        shown = ", ".join(f"{mean:.4g}" for mean in means[:MAX_ROWS])
+        yield f"The users' {noun}{where}: {shown}{', ...' * (len(means) > MAX_ROWS)}"
     if one._problem.limited:
         yield f"At their power limit{where}: {'; '.join(_filled(one, args)) or 'none'}"
     if args.sensitivity:
@@ -173,7 +181,14 @@ def _slopes(one: "Solution") -> Iterator[str]:
 
     if "channel_error" in slopes:
         slopes["channel_error"] = slopes["channel_error"].sum(axis=-1)
-    words = {"sinr": "SINR", "weights": "weight", "noise": "noise", "channel_error": "error"}
+    for name in slopes.keys() & {"noise", "channel_error"}:  # on all of a user's antennas
+        slopes[name] = sum_by(one._problem.user_of_row, slopes[name])
+    words = {"sinr": "SINR", "rate": "rate", "weights": "weight"}
+    if one._problem.users is not None and "rate" in slopes:
+        del words["sinr"]
+    else:
+        del words["rate"]
+    words |= {"noise": "noise", "channel_error": "error"}
     of_users = {f"to its {words[name]}": slopes[name] for name in words if name in slopes}
     of_links = {"to its bits": slopes["capacity"]}
     link = "antenna" if one._problem.links is None else "link"

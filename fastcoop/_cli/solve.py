@@ -27,9 +27,9 @@ def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "solve",
         help="design the beamformers and the compression for the channels in a file",
-        description="Find the design with the least power, the largest common SINR or the largest "
-        "sum rate for each channel in FILE. A value is one number, or a comma-separated list "
-        "with one for each user, antenna, link or group.",
+        description="Find the design with the least power, the largest common SINR or rate, or the "
+        "largest sum rate for each channel in FILE. A value is one number, or a comma-separated "
+        "list with one for each user, antenna, link or group.",
     )
     parser.set_defaults(run=run)
     parser.add_argument("file", metavar="FILE", help=options.FILE_HELP)
@@ -63,8 +63,7 @@ def _check_options(args: argparse.Namespace) -> None:
         )
     if args.admit and (why := ARGUMENTS["priority"].refuses.get(args.objective)):
         raise ValueError(f"--{args.objective} does not go with --admit or --priority: {why}")
-    given = problem.typed(args) | dict.fromkeys(matrices.stored(args), 0)
-    conflicts.refuse(given, [args.objective])
+    given = problem.check_conflicts(args)
     for option, name in ("serving_aps", "serving"), ("precoder", "directions"):
         if getattr(args, option) is not None and name in given:
             raise ValueError(
@@ -86,10 +85,10 @@ def run(args: argparse.Namespace) -> int:
     call = getattr(calls, "admit" if args.admit else CALLS[args.objective])
     try:
         given = problem.arguments(args, channel.shape)
-        given |= matrices.read(args, channel.shape, notes)
+        given |= matrices.read(args, channel.shape, notes, given.get("users"))
         given.pop("sensitivity", None)
         if args.serving_aps is not None:
-            given["serving"] = problem.strongest(args, channel)
+            given["serving"] = problem.strongest(args, channel, given.get("users"))
         given = with_precoder(
             args.precoder or "optimal", channel, given, args.objective, args.uplink
         )

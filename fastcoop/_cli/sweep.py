@@ -42,6 +42,7 @@ _DEFAULTS = {
     "n_users": "10, or all of FILE",
     "n_antennas": "8, or all of FILE",
     "antennas_per_ap": "1",
+    "antennas_per_user": "1",
     "serving_aps": "all",
     "n_pilots": "one for each user",
     "delay_spread": "100e-9",
@@ -137,8 +138,8 @@ def run(args: argparse.Namespace) -> int:
     _check_source(args)
     _check_combinations(args)
     _check_outputs(args)
-    given = {name: getattr(args, name) for name in PASSED}
     source = _source(args)
+    given = {name: getattr(args, name) for name in PASSED}
     with _connect(args.scheduler) as client:
         result = sweep(
             source,
@@ -207,13 +208,14 @@ def _check_combinations(args: argparse.Namespace) -> None:
             raise ValueError(f"--plot-{option} needs --plot FIGURE.png")
     x = X_AXES.get(args.plot_x)
     implied = {*ALWAYS_AXES, *["n_subcarriers"] * args.wideband}
+    implied |= {"antennas_per_user"} if "r" in (args.axes or "") else set()
     implied |= {"capacity"} if args.link_capacity is None else set()
     if x is not None and x not in implied and getattr(args, x) is None:
         raise ValueError(f"--plot-x {args.plot_x} needs --{args.plot_x}")
     if args.objective == POWER:
         if args.cdf or args.cdf_out is not None:
             raise ValueError(
-                "--cdf needs --max-min or --sum-rate: "
+                "--cdf needs --max-min, --min-rate or --sum-rate: "
                 "at the least power every user gets exactly the target"
             )
     elif args.plot_x == "target":

@@ -31,6 +31,9 @@ def as_channel(
     in order, `b` axes stay, and `f` becomes the last batch axis. Sionna's OFDM tensor is
     `"bkkmmbf"`. Set `conjugate` if the array holds `h` with `y = hᴴ x`, the uplink convention.
 
+    `r` marks an axis of each user's N antennas, as in `"bkrmmbf"`. They become consecutive rows, so
+    the result is `(..., K * N, M)`, to be solved with `users=np.arange(K * N) // N`.
+
     `shape` reshapes the array first. In reshaping and merging the last axis runs fastest, or the
     first with `order="F"`, as in MATLAB. `parts` says what else the axis `c` holds, such as
     `"mag,deg"` or `"db,rad"`.

@@ -13,6 +13,7 @@ from fastcoop._problem.checks import MAX_ANTENNAS, MAX_USERS
 NOUNS = {"k": "users", "m": "antennas", "b": "draws", "c": "real and imaginary parts"}
 PLAUSIBLE_RATIO = 4  # of a guess's K x M to the smallest one's
 MAX_GUESSES = 5
+HANDSET = 4  # the most antennas that a user is guessed to have
 # The layouts that people use. DeepMIMO's are kkmb and mkkmb, and quadriga-lib's is kkmbb.
 LAYOUTS = (
     *("km", "mk", "bkm", "kmb", "mkb", "bmk", "mbk", "kbm"),
@@ -73,6 +74,27 @@ def parts_remedies(source: Source, order: str | None) -> Iterator[Remedy]:
             at = axis + (alternating != (order == "F"))
             options = {"shape": (*halved[:at], 2, *halved[at:]), "axes": _inserted(axes, at, "c")}
             yield Remedy(SPLITS[alternating].format(NOUNS[axes[axis]]), options | explicit)
+
+
+def receiver_remedy(shape: Shape, axes: str, order: str | None) -> Remedy | None:
+    """The same array with an axis for each user's antennas, where it may have one.
+
+    That is the fastest of several axes of users. It is also a short one, if the last batch axis
+    may count the users: the rows then number no more than twice the antennas.
+    """
+    k, b = ([i for i, a in enumerate(axes) if a == own and shape[i] > 1] for own in "kb")
+    letters, (*_, K, M) = list(axes), channel_shape(shape, axes)
+    if "r" in axes or not k:
+        return None
+    if len(k) > 1:
+        own = k[0 if order == "F" else -1]
+    elif b and K <= HANDSET and shape[b[-1]] * K <= 2 * M:
+        own, letters[b[-1]] = k[0], "k"
+    else:
+        return None
+    letters[own] = "r"
+    place = f"axis {own + 1} of {len(axes)}"
+    return Remedy(f"{place} holds each user's {shape[own]} antennas", {"axes": "".join(letters)})
 
 
 def is_list(source: Source) -> bool:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastcoop._files.formats import open_tree
+from fastcoop._files.guesses import receiver_remedy
 from fastcoop._files.layout import in_words
 from fastcoop._files.notes import Note, Remedy, plural
 from fastcoop._files.reading import read_file
@@ -30,6 +31,8 @@ class Candidate(NamedTuple):
     shape: Shape
     axes: str
     notes: list[Note]
+    antennas_per_user: int
+    with_receivers: Remedy | None
 
 
 def contents(path: str | os.PathLike[str], request: Request) -> str:
@@ -56,24 +59,35 @@ def readings(path: str | os.PathLike[str], request: Request) -> list[Candidate]:
             return
         tried.add(request)
         try:
-            channel, notes, axes = read_file(path, request)
+            reading = read_file(path, request)
         except Refusal as refusal:
             causes.append(refusal.cause)
             yield from follow(refusal.remedies)
             return
-        shape, finite = channel.shape, np.isfinite(channel).all()
-        del channel
+        shape, finite = reading.channel.shape, np.isfinite(reading.channel).all()
+        notes, axes, per_user = reading.notes, reading.axes, reading.antennas_per_user
+        other = receiver_remedy(reading.shape, axes, request.order)
+        del reading
         yield from follow(likelier := [r for n in notes if n.likely_wrong for r in n.remedies])
         if finite:
             as_it_is = ("it is to be read as it is",) * bool(likelier)
-            yield Candidate(conditions or as_it_is, request, shape, axes, notes)
+            yield Candidate(conditions or as_it_is, request, shape, axes, notes, per_user, other)
         else:
             causes.insert(0, f"{path}: as {in_words(shape)}, {NOT_FINITE}")
         yield from follow(remedy for note in notes for remedy in note.remedies)
 
-    if found := list(islice(attempt(request, ()), MAX_READINGS)):
-        return found
-    raise Refusal(causes[0])
+    def and_with_receivers(one: Candidate) -> Iterator[Candidate]:
+        yield one
+        if other := one.with_receivers:
+            tried.clear()
+            # The layout's own condition gives way, and those on the variable or the parts stay.
+            kept = (each for each in one.conditions if not each.startswith("it is "))
+            again = attempt(one.request._replace(**other.options), (*kept, other.condition))
+            yield from (each for each in islice(again, 1) if each.antennas_per_user > 1)
+
+    if not (found := list(islice(attempt(request, ()), MAX_READINGS))):
+        raise Refusal(causes[0])
+    return list({each.request: each for one in found for each in and_with_receivers(one)}.values())
 
 
 def _describe(table: Table) -> str:

@@ -23,8 +23,9 @@ def arrange(
         first, second = np.moveaxis(values, axes.index("c"), 0)
         values, axes = combine(first, second, request.form or CARTESIAN), axes.replace("c", "")
     step = -1 if request.order == "F" else 1
-    b, f, k, m = ([i for i, a in enumerate(axes) if a == letter] for letter in "bfkm")
-    channel = np.array(values.transpose(b + f + k[::step] + m[::step]), np.complex128, order="C")
+    b, f, k, r, m = ([i for i, a in enumerate(axes) if a == letter] for letter in "bfkrm")
+    in_order = values.transpose(b + f + k[::step] + r + m[::step])
+    channel = np.array(in_order, np.complex128, order="C")
     if request.conjugate:
         np.conjugate(channel, out=channel)
     return channel.reshape(size)
@@ -58,12 +59,13 @@ def check_fit(name: str, shape: Shape, axes: str) -> None:
 
 
 def channel_shape(shape: Shape, axes: str) -> Shape:
-    b, f, k, m = ([n for n, a in zip(shape, axes, strict=True) if a == letter] for letter in "bfkm")
-    return *b, *f, math.prod(k), math.prod(m)
+    b, f, k, r, m = ([n for n, a in zip(shape, axes, strict=True) if a == own] for own in "bfkrm")
+    return *b, *f, math.prod(k + r), math.prod(m)
 
 
-def in_words(shape: Shape) -> str:
+def in_words(shape: Shape, antennas_per_user: int = 1) -> str:
     """Such as "5 problems of 3 users and 4 antennas"."""
     *batch, K, M = shape
     problems = f"{plural(math.prod(batch), 'problem')} of " if batch else ""
-    return f"{problems}{plural(K, 'user')} and {plural(M, 'antenna')}"
+    each = f" with {antennas_per_user} antennas each," * (antennas_per_user > 1)
+    return f"{problems}{plural(K // antennas_per_user, 'user')}{each} and {plural(M, 'antenna')}"

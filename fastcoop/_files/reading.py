@@ -19,18 +19,23 @@ from fastcoop._files.survey import kind
 from fastcoop._files.tables.assemble import assemble
 from fastcoop._files.tables.doubts import index_notes
 from fastcoop._files.tables.table import table_of_array, table_of_text
-from fastcoop._files.tree import Array, Node, Refusal, Text, join_parts
+from fastcoop._files.tree import Array, Node, Refusal, Shape, Text, join_parts
 from fastcoop._files.variables import find_array
 from fastcoop._problem.checks import MAX_ANTENNAS, MAX_USERS
 from fastcoop._system.memory import fits_in_memory
 
 
 class Reading(NamedTuple):
-    """`axes` are those under which the file's array was read."""
+    """`axes` and `shape` are those under which the file's array was read."""
 
     channel: NDArray[np.complex128]
     notes: list[Note]
     axes: str
+    shape: Shape
+
+    @property
+    def antennas_per_user(self) -> int:
+        return self.shape[self.axes.index("r")] if "r" in self.axes else 1
 
 
 def read_file(path: str | os.PathLike[str], request: Request, *, doubt: bool = True) -> Reading:
@@ -40,17 +45,18 @@ def read_file(path: str | os.PathLike[str], request: Request, *, doubt: bool = T
         source = _settle_axes(*_find(root, request), request)
         values, notes = _values(source, request)
         channel = arrange(values, source.shape, source.axes, request)
+        reading = Reading(channel, notes, source.axes, source.shape)
         if not doubt:
-            return Reading(channel, notes, source.axes)
+            return reading
         if not channel.any():
-            return Reading(channel, [Note("The channel is zero in every entry.")], source.axes)
+            return reading._replace(notes=[Note("The channel is zero in every entry.")])
         if not isinstance(root, Text):
             notes += index_notes(values) if values.ndim == 2 and not request.columns else ()
         elif Path(path).suffix.lower() == ".mat" and not channel.imag.any():
             notes.append(Note("`save -ascii` drops imaginary parts, and `save -v7` keeps them."))
         notes += doubts.content_notes(root, source, request, channel)
         notes += doubts.layout_notes(source, request, channel)
-    return Reading(channel, notes, source.axes)
+    return reading._replace(notes=notes)
 
 
 def _find(root: Node, request: Request) -> tuple[str, Array]:

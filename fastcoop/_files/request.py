@@ -10,7 +10,7 @@ from fastcoop._files.tree import Shape
 
 LETTERS = (
     "a letter for each axis: k for users, m for antennas, b for batch, "
-    "f for subcarriers, c for real and imaginary parts"
+    "r for each user's antennas, f for subcarriers, c for real and imaginary parts"
 )
 CONJUGATE = f"Where users are columns and receive y = H(:,k)' * x, add {option('conjugate')}"
 
@@ -57,10 +57,10 @@ def checked(request: Request) -> Request:
 def check_letters(axes: str) -> None:
     if not isinstance(axes, str):
         raise TypeError(f"axes must be a string with {LETTERS}; got {axes!r}")
-    if not {*"km"} <= {*axes} <= {*"bfkmc"} or max(map(axes.count, "cf")) > 1:
+    if not {*"km"} <= {*axes} <= {*"bfkrmc"} or max(map(axes.count, "cfr")) > 1:
         raise ValueError(
-            f"axes needs {LETTERS}, with at least one k and one m, and at most one c and one f; "
-            f"got {axes!r}"
+            f"axes needs {LETTERS}, with at least one k and one m, "
+            f"and at most one c, one f and one r; got {axes!r}"
         )
 
 

@@ -11,7 +11,11 @@ REFUSED = dict.fromkeys((*LIMITS, "groups", "max_ap_power"), "give max_user_powe
     **dict.fromkeys(
         ("wideband", "n_subcarriers"), "solve subcarriers as a batch, with max_user_power for each"
     ),
-    **dict.fromkeys(("users", "streams"), "each user has one antenna, which is a row of channel"),
+    **dict.fromkeys(
+        ("users", "streams", "antennas_per_user"),
+        "each user has one antenna, which is a row of channel",
+    ),
+    "min_rate": "with equal weights, max-min gives the largest common rate",
     **dict.fromkeys(("priority", "admit"), "it drops no user, but a target of 0 switches one off"),
     "compare": "the benchmarks solve the downlink",
     "method": "it always takes Newton's method",

@@ -21,6 +21,7 @@ AXES = {
     "n_users": Axis("size", "Number of users", "K = {}"),
     "n_antennas": Axis("size", "Number of antennas", "M = {}"),
     "antennas_per_ap": Axis("size", "Antennas per access point", "{}-antenna APs"),
+    "antennas_per_user": Axis("size", "Antennas per user", "{}-antenna users"),
     "n_subcarriers": Axis("size", "Number of subcarriers", "{} subcarriers"),
     "delay_spread": Axis("band", "Delay spread (s)", "delay spread {} s"),
     "subcarrier_spacing": Axis("band", "Subcarrier spacing (Hz)", "spacing {} Hz"),

@@ -10,13 +10,18 @@ from fastcoop._problem.arguments import POWER
 from fastcoop._problem.checks import Array
 from fastcoop._problem.posing import check_problem, require_bounded
 from fastcoop._problem.uplink import dual_downlink
+from fastcoop._solution.links import sum_by
 from fastcoop._verify.chunk import Chunk
 
 PRECODERS = ("optimal", "rzf", "zf", "mr")
 
 
-def clusters(gains: Array, serving_aps: int, antennas_per_ap: int, wideband: bool) -> Array:
+def clusters(
+    gains: Array, serving_aps: int, antennas_per_ap: int, wideband: bool, users: Array | None
+) -> Array:
     """Each user's strongest access points. They are the same on all of a carrier's subcarriers."""
+    if users is not None:
+        gains = sum_by(users, gains.swapaxes(-1, -2)).swapaxes(-1, -2)
     mean = gains.mean(axis=-3, keepdims=True) if wideband else gains
     return np.broadcast_to(scenarios.strongest(mean, serving_aps, antennas_per_ap), gains.shape)
 

@@ -50,7 +50,7 @@ class Chunk:
 
 def chunks(source: Source, network: Network, draws: int, seed: int, noise: Any) -> Iterator[Chunk]:
     """All the draws of one network, in order."""
-    entries = network.n_users * network.n_antennas
+    entries = network.shape[-2] * network.n_antennas
     if network.n_subcarriers is not None:
         entries *= max(network.n_subcarriers, _PATHS)
     # At most 2 MiB of channels. Changing this rule changes which channels a seed gives.

@@ -12,6 +12,7 @@ class Network(NamedTuple):
     n_users: int
     n_antennas: int
     antennas_per_ap: int | None = None
+    antennas_per_user: int | None = None
     n_subcarriers: int | None = None
     delay_spread: float | None = None
     subcarrier_spacing: float | None = None
@@ -23,7 +24,13 @@ class Network(NamedTuple):
     def shape(self) -> tuple[int, ...]:
         """The shape of one draw."""
         band = () if self.n_subcarriers is None else (self.n_subcarriers,)
-        return *band, self.n_users, self.n_antennas
+        return *band, self.n_users * (self.antennas_per_user or 1), self.n_antennas
+
+    @property
+    def users(self) -> NDArray[np.int64] | None:
+        """Each row's user, or None if every row is one."""
+        N = self.antennas_per_user or 1
+        return np.arange(self.n_users * N, dtype=np.int64) // N if N > 1 else None
 
     @property
     def access_points(self) -> NDArray[np.int64]:

@@ -28,7 +28,9 @@ class Noise(NamedTuple):
         if self.spacings:
             return self.power.item(self.spacings.index(network.subcarrier_spacing))
         count = getattr(network, f"n_{self.of_each}s")
-        return self.power[:count] if self.listed else float(self.power)
+        if not self.listed:
+            return float(self.power)
+        return self.power[:count].repeat(network.antennas_per_user or 1)
 
     @property
     def listed(self) -> bool:

@@ -10,7 +10,15 @@ from typing import Any
 import numpy as np
 
 from fastcoop._problem import checks
-from fastcoop._problem.arguments import ARGUMENTS, OBJECTIVES, PER_ACCESS_POINT, POWER, UPLINK
+from fastcoop._problem.arguments import (
+    ARGUMENTS,
+    MAX_MIN,
+    OBJECTIVES,
+    PER_ACCESS_POINT,
+    POWER,
+    UPLINK,
+    USERS,
+)
 from fastcoop._problem.posing import check_problem
 from fastcoop._problem.problem import Problem
 from fastcoop._problem.uplink import REFUSED, refuse
@@ -83,20 +91,22 @@ class Plan:
         self.uplink, wideband = checks.flag("uplink", uplink), checks.flag("wideband", wideband)
         swept = {name: each for name, each in swept.items() if each is not None}
         swept.setdefault("compression", (UPLINK if uplink else ARGUMENTS)["compression"].default)
+        self.source = check_source(source, wideband)
+        swept = _scenario_axes(self.source, swept) | swept
         if uplink:
             asked = [*swept, *["wideband"] * wideband, *["compare"] * bool(compare_draws)]
+            asked.append(objective.replace("-", "_"))
             refuse("sweep", [name for name in asked if name in REFUSED])
         elif "max_user_power" in swept:
             raise TypeError("max_user_power goes with uplink=True")
-        self.source = check_source(source, wideband)
-        sizes = _sizes(self.source)
+        sizes = _sizes(self.source, swept)
         self.draws = sizes["draws"] if draws is None else checks.whole("draws", draws)
         self.compare_draws = min(compare_draws, self.draws)
         self.seed = checks.whole("seed", seed, least=0)
 
         self.default_band = _default_band(self.source, swept)
         swept = self.default_band | _default_capacity(swept) | swept
-        swept = sizes | _scenario_axes(self.source, swept) | swept
+        swept = sizes | swept
         swept |= self._check_objective(swept)
         self.axes = {name: check_axis(name, swept[name]) for name in AXES if name in swept}
         of_network = [name for name in self.axes if name in Network._fields]
@@ -146,8 +156,9 @@ class Plan:
                     yield task(single, {index: arguments})
 
     def _pieces(self, network: Network) -> Iterator[Chunk]:
-        """Shared links take so much longer that even one chunk should keep several cores busy."""
+        """An outer search takes so much longer that one chunk should keep several cores busy."""
         shared = "link_capacity" in self.axes and network.antennas_per_ap != 1
+        shared |= network.users is not None
         for chunk in self.chunks(network):
             length = math.ceil(LINK_PROBLEMS_PER_TASK / (network.n_subcarriers or 1))
             yield from chunk.pieces(length) if shared else [chunk]
@@ -164,6 +175,8 @@ class Plan:
         arguments = setting | {"noise": self.noise.of(network)}
         if self.weights is not None:
             arguments["weights"] = self.weights[: network.n_users]
+        if network.users is not None:
+            arguments["users"] = network.users
         for name in of_kind("limit", setting):
             if self.axes[name] == [math.inf]:
                 del arguments[name]
@@ -202,11 +215,12 @@ class Plan:
         limits = {"n_users": checks.MAX_USERS, "n_antennas": checks.MAX_ANTENNAS}
         reason = "the limit is"
         if isinstance(self.source, Draws):
-            limits, reason = _sizes(self.source), "the channel has only"
+            limits, reason = _sizes(self.source, self.axes), "the channel has only"
         for name, limit in limits.items():
             if asked[name] > limit:
                 raise ValueError(f"{name} is {asked[name]}, but {reason} {limit}")
         for network in self.networks:
+            checks.sizes(*network.shape[-2:])
             if callable(self.source):
                 fits_in_memory(f"one draw of shape {network.shape}", 16 * math.prod(network.shape))
             if network.n_antennas % (network.antennas_per_ap or 1):
@@ -242,12 +256,27 @@ class Plan:
                     f"compare does not go with {name}: the benchmarks solve the paper's problem, "
                     "with a link for each antenna and one exactly known channel"
                 )
+        if max(self.axes.get("antennas_per_user", [1])) > 1:
+            self._check_receivers()
         for name in ("serving_aps", "precoder"):
             if self.compare_draws and name in self.axes:
                 raise ValueError(
                     f"compare does not go with {name}: the benchmarks solve the paper's problem, "
                     "in which every beam is free and uses every antenna"
                 )
+
+    def _check_receivers(self) -> None:
+        """Refuse what needs one antenna for each user."""
+        asked = {name: ARGUMENTS[name].refuses.get(USERS) for name in of_kind("target", self.axes)}
+        if self.objective == MAX_MIN:
+            asked[MAX_MIN] = "such a user has no one SINR, so take min-rate (--min-rate)"
+        if self.axes.get("precoder", ["optimal"]) != ["optimal"]:
+            asked["precoder"] = ARGUMENTS["directions"].refuses[USERS]
+        if self.compare_draws:
+            asked["compare"] = "the benchmarks have one antenna for each user"
+        for name, why in asked.items():
+            if why:
+                raise ValueError(f"{name} does not go with antennas_per_user above 1: {why}")
 
     def _check_settings(self) -> None:
         """Refuse a bad value now, not when its turn comes."""
@@ -284,12 +313,17 @@ def _grid(axes: dict[str, list[Any]], names: list[str]) -> list[dict[str, Any]]:
     return [dict(zip(names, point, strict=True)) for point in points]
 
 
-def _sizes(source: Source) -> dict[str, int]:
+def _sizes(source: Source, swept: dict[str, Any]) -> dict[str, int]:
     """The lengths of given channels, or those that a scenario has by default."""
     if not isinstance(source, Draws):
         return PAPER_SIZES
-    draws, *band, K, M = source.channel.shape
-    sizes = {"draws": draws, "n_users": K, "n_antennas": M}
+    draws, *band, R, M = source.channel.shape
+    N, *others = check_axis("antennas_per_user", swept.get("antennas_per_user", 1))
+    if others:
+        raise ValueError("given channels have one antennas_per_user, so it cannot be swept")
+    if R % N:
+        raise ValueError(f"the channel's {R} rows cannot be divided into users of {N} antennas")
+    sizes = {"draws": draws, "n_users": R // N, "n_antennas": M}
     return sizes | dict(zip(["n_subcarriers"], band, strict=False))
 
 
@@ -309,13 +343,13 @@ def _default_band(source: Source, swept: dict[str, Any]) -> dict[str, list[float
 
 
 def _scenario_axes(source: Source, swept: dict[str, Any]) -> dict[str, Any]:
-    """Access points follow those of a `partial(cell_free, antennas_per_ap=...)`."""
-    fixed = source.keywords.get("antennas_per_ap") if isinstance(source, partial) else None
-    if fixed is None:
-        return {}
-    if np.ravel(swept.get("antennas_per_ap", fixed)).tolist() != [fixed]:
-        raise ValueError(
-            f"antennas_per_ap is {swept['antennas_per_ap']}, but the scenario fixes it at {fixed}"
-        )
-    needed = swept.keys() & {"max_ap_power", "link_capacity", "serving_aps"}
-    return {"antennas_per_ap": fixed} if needed else {}
+    """Access points and users follow those of a `partial(cell_free, antennas_per_ap=...)`."""
+    keywords = source.keywords if isinstance(source, partial) else {}
+    names = "antennas_per_ap", "antennas_per_user"
+    fixed = {name: keywords[name] for name in names if keywords.get(name) is not None}
+    for name, value in fixed.items():
+        if np.ravel(swept.get(name, value)).tolist() != [value]:
+            raise ValueError(f"{name} is {swept[name]}, but the scenario fixes it at {value}")
+    if not swept.keys() & {"max_ap_power", "link_capacity", "serving_aps"}:
+        fixed.pop("antennas_per_ap", None)
+    return fixed

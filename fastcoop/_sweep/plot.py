@@ -74,6 +74,7 @@ class Rate(NamedTuple):
 
 RATES = {
     "max-min": Rate("mean_min_rate", "min_rate_stderr", "Mean max-min rate (bit/s/Hz)"),
+    "min-rate": Rate("mean_min_rate", "min_rate_stderr", "Mean max-min rate (bit/s/Hz)"),
     "sum-rate": Rate("mean_sum_rate", "sum_rate_stderr", "Mean sum rate (bit/s/Hz)"),
 }
 

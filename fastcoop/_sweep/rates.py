@@ -34,9 +34,10 @@ class RateTally:
     histogram: dict[float, int]  # the users in each bin, by its upper edge; empty without a CDF
 
     @classmethod
-    def of(cls, sinr: NDArray[np.float64], cdf: bool) -> Self:
-        """`sinr` is `(draws, subcarriers, K)`, and NaN where there is no design."""
-        rates = np.log1p(np.nan_to_num(sinr, nan=0.0)).mean(axis=1) / math.log(2)
+    def of(cls, sinr: NDArray[np.float64], n_users: int, cdf: bool) -> Self:
+        """`sinr` is `(draws, subcarriers, streams)`, and NaN where there is no design."""
+        of_streams = np.log1p(np.nan_to_num(sinr, nan=0.0)).mean(axis=1) / math.log(2)
+        rates = of_streams.reshape(len(sinr), n_users, -1).sum(axis=-1)
         least, total = rates.min(axis=-1), rates.sum(axis=-1)
         return cls(
             min_rate=float(least.sum()),

@@ -14,7 +14,8 @@ from fastcoop._sweep.summary import Summary
 from fastcoop._sweep.table import format_table
 
 _STATE_VERSION = 3  # Version 1 had no number, and only `description`, `axes` and `rows`.
-_AXES_OF_VERSION_3 = {"serving_aps", "precoder", "max_user_power"}  # Other states are of version 2.
+# A state with none of these axes and objectives is of version 2.
+_OF_VERSION_3 = {"serving_aps", "precoder", "max_user_power", "antennas_per_user", "min-rate"}
 
 
 # Pickles of version 1 name this module, so the class must stay importable from it.
@@ -101,7 +102,7 @@ class SweepResult(Summary):
 
     def __getstate__(self) -> dict[str, Any]:
         state = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {"version": 3 if self.axes.keys() & _AXES_OF_VERSION_3 else 2, **state}
+        return {"version": 3 if {*self.axes, self.objective} & _OF_VERSION_3 else 2, **state}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)

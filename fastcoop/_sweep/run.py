@@ -38,6 +38,7 @@ def sweep(
     n_users: ArrayLike | None = None,
     n_antennas: ArrayLike | None = None,
     antennas_per_ap: ArrayLike | None = None,
+    antennas_per_user: ArrayLike | None = None,
     serving_aps: ArrayLike | None = None,
     precoder: str | Sequence[str] | None = None,
     compression: str | Sequence[str] | None = None,
@@ -80,12 +81,15 @@ def sweep(
 
     Args:
         objective: "power" for the least power that meets the target. Within the power limits,
-            "max-min" gives the largest common rate, and "sum-rate" a local maximum of the sum.
+            "max-min" gives the largest common SINR, "min-rate" the largest common rate, and
+            "sum-rate" a local maximum of the sum.
         capacity: The bits of each antenna's own link.
         link_capacity: In place of `capacity`, the bits of one link that all the antennas of an
             access point share. The results are then local optima.
         antennas_per_ap: How many consecutive antennas form an access point. It is also passed to
             a scenario that takes it.
+        antennas_per_user: How many consecutive rows of a channel form a user. Above 1, the target
+            is `rate`, fairness is "min-rate", and the results are local optima.
         serving_aps: Serve each user from only so many access points: its strongest by a named
             scenario's path loss and shadowing, or else by the channel's |h|².
         precoder: "optimal", or "rzf", "zf" or "mr" for those directions with the best powers and
@@ -102,8 +106,8 @@ def sweep(
             `noise` is each antenna's.
         compression: "independent", or the default: "multivariate", in the uplink "wyner-ziv".
         search: Whether "sum-rate" also tries switching users off and on.
-        weights: One for each user, as the call of "max-min" or "sum-rate" takes them. The reported
-            rates and their sums are not weighted.
+        weights: One for each user, as the objective's call takes them. The reported rates
+            and their sums are not weighted.
         noise, noise_dbm: One value or one for each user. With `noise_dbm`, all powers are in
             watts. The default is 1. For the scenarios with a path loss it is -94 dBm, or on a
             carrier that of one subcarrier: -167 dBm/Hz over `subcarrier_spacing`.

@@ -68,6 +68,8 @@ def draw(scenario: Scenario, network: Network, draws: int, seed: int, noise: Any
     options: dict[str, Any] = {"draws": draws, "seed": seed}
     if network.antennas_per_ap and _takes(scenario, "antennas_per_ap"):
         options["antennas_per_ap"] = network.antennas_per_ap
+    if network.antennas_per_user and _takes(scenario, "antennas_per_user"):
+        options["antennas_per_user"] = network.antennas_per_user
     gains_of, gains = gains_function(scenario), None
     if gains_of and (
         network.n_subcarriers or network.serving_aps or network.pilot_power is not None
@@ -86,8 +88,9 @@ def draw(scenario: Scenario, network: Network, draws: int, seed: int, noise: Any
         drawn = scenario(K, M, **options)
     if (shape := np.shape(_channel_of(drawn))) != (draws, *network.shape):
         band = "n_subcarriers, " * (network.n_subcarriers is not None)
+        rows = "n_users" + " * antennas_per_user" * (network.users is not None)
         raise ValueError(
-            f"the scenario must return (draws, {band}n_users, n_antennas) = "
+            f"the scenario must return (draws, {band}{rows}, n_antennas) = "
             f"{(draws, *network.shape)}, got {shape}"
         )
     if gains is None or getattr(gains_of, "func", gains_of) is _unit_gains:
@@ -131,6 +134,11 @@ def check_model(source: Source, axes: dict[str, Any]) -> None:
         )
     if callable(source) and "n_subcarriers" in axes and not _takes(source, "n_subcarriers"):
         raise TypeError("n_subcarriers is given, but the scenario function has no such argument")
+    several = max(axes.get("antennas_per_user", [1])) > 1
+    if callable(source) and several and not _takes(source, "antennas_per_user"):
+        raise TypeError(
+            "antennas_per_user is given, but the scenario function has no such argument"
+        )
 
 
 def describe(source: Source, draws: int, seed: int) -> str:
@@ -183,8 +191,10 @@ def _selective(network: Network, draws: int, seed: int, gains: Any) -> NDArray[n
     return scenarios.frequency_selective(K, M, N, draws=draws, seed=seed, gains=gains, **band)
 
 
-def _unit_gains(n_users: int, n_antennas: int, *, draws: int, seed: int) -> NDArray[np.float64]:
-    return np.ones((draws, n_users, n_antennas))
+def _unit_gains(
+    n_users: int, n_antennas: int, *, draws: int, seed: int, antennas_per_user: int = 1
+) -> NDArray[np.float64]:
+    return np.ones((draws, n_users * antennas_per_user, n_antennas))
 
 
 def _takes(scenario: Scenario, keyword: str) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 def is_local(objective: str, axes: dict[str, list[Any]]) -> bool:
     """Whether some point of the sweep is solved to a local optimum only."""
     shared = "link_capacity" in axes and max(axes.get("antennas_per_ap", [1])) > 1
-    return shared or objective == "sum-rate"
+    return shared or max(axes.get("antennas_per_user", [1])) > 1 or objective == "sum-rate"
 
 
 @dataclass(frozen=True, repr=False)

@@ -14,6 +14,7 @@ RATES = {
     "max-min": ["mean_min_rate", "min_rate_stderr", "mean_sum_rate", "rate_p5", "rate_median"],
     "sum-rate": ["mean_sum_rate", "sum_rate_stderr", "mean_min_rate", "rate_p5", "rate_median"],
 }
+RATES["min-rate"] = RATES["max-min"]
 ERRORS = ["min_rate_stderr", "sum_rate_stderr"]
 COMPARISON = ["method", *COUNTS, "disagree", "mean_power", "max_error", "seconds"]
 HEADINGS = {"power_stderr": "std error", "geomean_power": "geometric", "seconds": "time (us)"}

@@ -70,7 +70,8 @@ def _serving(drawn: Draws, network: Network) -> Arguments:
         return {}
     gains = np.abs(drawn.channel) ** 2 if drawn.gains is None else drawn.gains
     wideband = network.n_subcarriers is not None
-    return {"serving": clusters(gains, network.serving_aps, network.antennas_per_ap or 1, wideband)}
+    per_ap = network.antennas_per_ap or 1
+    return {"serving": clusters(gains, network.serving_aps, per_ap, wideband, network.users)}
 
 
 def _check_estimates(task: Task, arguments: Arguments) -> None:
@@ -85,11 +86,12 @@ def _check_estimates(task: Task, arguments: Arguments) -> None:
 
 def _batch(task: Task, channels: Any, arguments: Arguments) -> Tally:
     kind: tuple[Any, ...]
-    kind = (channels.shape, task.chunk.network.antennas_per_ap, task.objective, task.whole_design)
+    kind = (channels.shape, task.chunk.network, task.objective, task.whole_design)
     unlimited = bool(np.isinf(arguments["capacity"]).all())  # Such links have kernels of their own.
     kind = (*kind, task.uplink, arguments["compression"], unlimited, *arguments)
     if kind not in _compiled:  # The first call of each kind may compile, so it is not timed.
-        brief = {"max_iter": 1} if is_shared(arguments.get("links")) else {}
+        slow = is_shared(arguments.get("links")) or "users" in arguments
+        brief = {"max_iter": 1} if slow else {}
         _timed(task, channels, arguments | brief)
         _compiled.add(kind)
     solution, seconds = _timed(task, channels, arguments)
@@ -103,7 +105,8 @@ def _batch(task: Task, channels: Any, arguments: Arguments) -> Tally:
     tally = replace(tally, converged=int(converged.sum()))
     if task.objective == POWER:
         return tally
-    return replace(tally, rates=RateTally.of(by_draw(solution.sinr), task.cdf))
+    n_users = task.chunk.network.n_users
+    return replace(tally, rates=RateTally.of(by_draw(solution.sinr), n_users, task.cdf))
 
 
 def _compare(task: Task, channel: Any, arguments: Arguments) -> Iterator[tuple[str, Tally]]:

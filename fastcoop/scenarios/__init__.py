@@ -2,6 +2,10 @@
 
 `draws` is the batch: None for one channel, a count, or a shape. `seed` is anything that
 `numpy.random.default_rng` takes. With the same seed, a longer batch begins with the shorter one.
+
+With `antennas_per_user=N`, channels and gains have N consecutive rows for each user, so the
+solver's `users` is `np.arange(K * N) // N`. A user's antennas share its place and its shadowing,
+which the seed draws alike for every N, and they fade independently.
 """
 
 from fastcoop.scenarios._access_points import (

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastcoop._problem import checks
 from fastcoop.scenarios._fading import Streams, faded, streams_of
-from fastcoop.scenarios._values import amount, count_aps, powers, shape_of
+from fastcoop.scenarios._values import amount, count_aps, for_each_antenna, powers, shape_of
 
 
 def cell_free(
@@ -19,6 +19,7 @@ def cell_free(
     draws: int | Sequence[int] | None = None,
     seed: Any = None,
     antennas_per_ap: int = 1,
+    antennas_per_user: int = 1,
     side: float = 1000.0,
     height: float = 10.0,
     shadowing_db: float = 4.0,
@@ -31,7 +32,7 @@ def cell_free(
     Each run of `antennas_per_ap` antennas is one access point, with one place and one shadowing.
     """
     shape, streams = shape_of(n_users, n_antennas, draws), streams_of(seed)
-    site = _Site(antennas_per_ap, side, height, shadowing_db, wraps=True)
+    site = _Site(antennas_per_ap, antennas_per_user, side, height, shadowing_db, wraps=True)
     return faded(_gains_db(shape, site, _URBAN, streams), streams)
 
 
@@ -42,12 +43,13 @@ def cell_free_gains(
     draws: int | Sequence[int] | None = None,
     seed: Any = None,
     antennas_per_ap: int = 1,
+    antennas_per_user: int = 1,
     side: float = 1000.0,
     height: float = 10.0,
     shadowing_db: float = 4.0,
 ) -> NDArray[np.float64]:
     """The mean of `|h|²` over the fading, for `cell_free` with the same arguments and seed."""
-    site = _Site(antennas_per_ap, side, height, shadowing_db, wraps=True)
+    site = _Site(antennas_per_ap, antennas_per_user, side, height, shadowing_db, wraps=True)
     return 10 ** (
         _gains_db(shape_of(n_users, n_antennas, draws), site, _URBAN, streams_of(seed)) / 10
     )
@@ -60,6 +62,7 @@ def indoor(
     draws: int | Sequence[int] | None = None,
     seed: Any = None,
     antennas_per_ap: int = 1,
+    antennas_per_user: int = 1,
     side: float = 40.0,
     height: float = 2.0,
     shadowing_db: float = 3.0,
@@ -71,7 +74,7 @@ def indoor(
     3GPP TR 38.901's indoor office: 32.4 + 17.3 log10(d / 1 m) + 20 log10(frequency / 1 GHz) dB.
     """
     shape, streams = shape_of(n_users, n_antennas, draws), streams_of(seed)
-    site = _Site(antennas_per_ap, side, height, shadowing_db, wraps=False)
+    site = _Site(antennas_per_ap, antennas_per_user, side, height, shadowing_db, wraps=False)
     return faded(_gains_db(shape, site, _office(frequency), streams), streams)
 
 
@@ -82,6 +85,7 @@ def indoor_gains(
     draws: int | Sequence[int] | None = None,
     seed: Any = None,
     antennas_per_ap: int = 1,
+    antennas_per_user: int = 1,
     side: float = 40.0,
     height: float = 2.0,
     shadowing_db: float = 3.0,
@@ -89,36 +93,43 @@ def indoor_gains(
 ) -> NDArray[np.float64]:
     """The mean of `|h|²` over the fading, for `indoor` with the same arguments and seed."""
     shape = shape_of(n_users, n_antennas, draws)
-    site = _Site(antennas_per_ap, side, height, shadowing_db, wraps=False)
+    site = _Site(antennas_per_ap, antennas_per_user, side, height, shadowing_db, wraps=False)
     return 10 ** (_gains_db(shape, site, _office(frequency), streams_of(seed)) / 10)
 
 
-def strongest(gains: ArrayLike, n_aps: int, antennas_per_ap: int = 1) -> NDArray[np.bool_]:
+def strongest(
+    gains: ArrayLike, n_aps: int, antennas_per_ap: int = 1, *, antennas_per_user: int = 1
+) -> NDArray[np.bool_]:
     """A `serving` mask, `(..., K, M)`, that gives each user its `n_aps` strongest access points.
 
     `gains` holds linear power gains, `(..., K, M)`, such as `cell_free_gains` or `abs(channel)**2`.
     Each run of `antennas_per_ap` antennas is one access point, whose strength is the sum of their
-    gains. Of equally strong ones, the first is taken.
+    gains. Of equally strong ones, the first is taken. Each run of `antennas_per_user` rows is one
+    user, whose gains are summed too, and who has one row in the mask.
     """
     array = checks.numeric("gains", gains)
     if array.ndim < 2:
         raise ValueError(f"gains must have the shape (..., users, antennas), not {array.shape}")
     if array.dtype.kind == "c":
         raise TypeError("gains must be real, not complex. For a channel, pass abs(channel)**2")
-    *rows, M = array.shape
+    *batch, R, M = array.shape
+    if R % (N := checks.whole("antennas_per_user", antennas_per_user)):
+        raise ValueError(f"gains has {R} rows, which is no multiple of antennas_per_user ({N})")
     total = count_aps(M, antennas_per_ap)
     if checks.whole("n_aps", n_aps) > total:
         raise ValueError(
             f"n_aps is {n_aps}, but {M} antennas make only {total} access points of "
             f"{antennas_per_ap}"
         )
-    strength = powers("gains", array, array.shape).reshape(*rows, total, antennas_per_ap).sum(-1)
+    blocks = powers("gains", array, array.shape).reshape(*batch, R // N, N, total, antennas_per_ap)
+    strength = blocks.sum(-1).sum(-2)
     rank = np.argsort(-strength, axis=-1, kind="stable").argsort(axis=-1)
     return np.repeat(rank < n_aps, antennas_per_ap, axis=-1)
 
 
 class _Site(NamedTuple):
     antennas_per_ap: int
+    antennas_per_user: int
     side: float
     height: float
     shadowing_db: float
@@ -159,4 +170,4 @@ def _gains_db(
     distance = np.hypot(np.hypot(offset[..., 0], offset[..., 1]), height)
     shadowing = streams.shadows.normal(0, deviation, distance.shape)
     gain_db = -loss.at_one_metre - loss.per_decade * np.log10(distance) + shadowing
-    return np.repeat(gain_db, M // n_aps, axis=-1)
+    return for_each_antenna(np.repeat(gain_db, M // n_aps, axis=-1), site.antennas_per_user)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastcoop.scenarios._fading import Streams, faded, streams_of
-from fastcoop.scenarios._values import amount, count_aps, shape_of
+from fastcoop.scenarios._values import amount, count_aps, for_each_antenna, shape_of
 
 _AT_ONE_METRE, _PER_DECADE = 35.3, 37.6  # the path loss, in decibels
 
@@ -20,6 +20,7 @@ def multi_cell(
     draws: int | Sequence[int] | None = None,
     seed: Any = None,
     antennas_per_ap: int = 1,
+    antennas_per_user: int = 1,
     cell_side: float = 250.0,
     min_distance: float = 35.0,
     shadowing_db: float = 10.0,
@@ -37,7 +38,7 @@ def multi_cell(
     """
     shape, streams = shape_of(n_users, n_antennas, draws), streams_of(seed)
     gain_db = _gains_db(shape, antennas_per_ap, cell_side, min_distance, shadowing_db, streams)
-    return faded(gain_db, streams)
+    return faded(for_each_antenna(gain_db, antennas_per_user), streams)
 
 
 def multi_cell_gains(
@@ -47,6 +48,7 @@ def multi_cell_gains(
     draws: int | Sequence[int] | None = None,
     seed: Any = None,
     antennas_per_ap: int = 1,
+    antennas_per_user: int = 1,
     cell_side: float = 250.0,
     min_distance: float = 35.0,
     shadowing_db: float = 10.0,
@@ -54,7 +56,7 @@ def multi_cell_gains(
     """The mean of `|h|²` over the fading, for `multi_cell` with the same arguments and seed."""
     shape, streams = shape_of(n_users, n_antennas, draws), streams_of(seed)
     gain_db = _gains_db(shape, antennas_per_ap, cell_side, min_distance, shadowing_db, streams)
-    return 10 ** (gain_db / 10)
+    return 10 ** (for_each_antenna(gain_db, antennas_per_user) / 10)
 
 
 def _gains_db(

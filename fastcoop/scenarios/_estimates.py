@@ -37,6 +37,7 @@ def mmse_estimate(
 
     Each user sends one of `n_pilots` orthogonal sequences of `n_pilots` samples. Users who send
     the same one contaminate each other's estimates. Each `(K, M)` matrix is estimated by itself.
+    A user with several antennas sends a pilot from each, so K then counts the channel's rows.
 
     Args:
         channel: `(..., K, M)`, the true channel.

@@ -16,10 +16,15 @@ DELAY_SPREAD, SPACING = 100e-9, 360e3
 
 
 def rayleigh(
-    n_users: int, n_antennas: int, *, draws: int | Sequence[int] | None = None, seed: Any = None
+    n_users: int,
+    n_antennas: int,
+    *,
+    draws: int | Sequence[int] | None = None,
+    seed: Any = None,
+    antennas_per_user: int = 1,
 ) -> NDArray[np.complex128]:
     """Independent CN(0, 1) entries: the paper's channel, to be used with `noise=1`."""
-    shape = shape_of(n_users, n_antennas, draws)
+    shape = shape_of(n_users, n_antennas, draws, antennas_per_user)
     parts = np.random.default_rng(seed).standard_normal((*shape, 2))
     parts *= math.sqrt(0.5)
     return parts.view(np.complex128).reshape(shape)
@@ -32,6 +37,7 @@ def frequency_selective(
     *,
     draws: int | Sequence[int] | None = None,
     seed: Any = None,
+    antennas_per_user: int = 1,
     gains: ArrayLike = 1.0,
     delay_spread: float = DELAY_SPREAD,
     spacing: float = SPACING,
@@ -43,7 +49,7 @@ def frequency_selective(
     broadcasts against `(..., K, M)`, and is the same on every subcarrier. Under raw path loss, the
     noise that goes with it is that of `spacing` hertz, and not `CELL_FREE_NOISE`.
     """
-    *batch, K, M = shape = shape_of(n_users, n_antennas, draws)
+    *batch, K, M = shape = shape_of(n_users, n_antennas, draws, antennas_per_user)
     N = checks.whole("n_subcarriers", n_subcarriers)
     frequencies = amount("spacing", spacing) * np.arange(N)
     delays = -np.log1p(-(np.arange(_PATHS) + 0.5) / _PATHS)

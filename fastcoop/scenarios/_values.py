@@ -50,13 +50,20 @@ def powers(name: str, value: Any, shape: tuple[int, ...]) -> NDArray[np.float64]
         ) from None
 
 
-def shape_of(n_users: int, n_antennas: int, draws: Any) -> tuple[int, ...]:
+def shape_of(
+    n_users: int, n_antennas: int, draws: Any, antennas_per_user: int = 1
+) -> tuple[int, ...]:
     batch = () if draws is None else draws if np.ndim(draws) else (draws,)
     return (
         *(checks.whole("draws", n, least=0) for n in batch),
-        checks.whole("n_users", n_users),
+        checks.whole("n_users", n_users) * checks.whole("antennas_per_user", antennas_per_user),
         checks.whole("n_antennas", n_antennas),
     )
+
+
+def for_each_antenna(gains: NDArray[np.float64], antennas_per_user: int) -> NDArray[np.float64]:
+    """A user's antennas share its large-scale gains."""
+    return np.repeat(gains, checks.whole("antennas_per_user", antennas_per_user), axis=-2)
 
 
 def count_aps(n_antennas: int, antennas_per_ap: int) -> int:
