@@ -29,6 +29,7 @@ SECTIONS = {
     "links": Section("links.links", "Shared links", "cvxpy"),
     "clusters": Section("clusters.clusters", "Serving clusters", "cvxpy"),
     "sum-rate": Section("sum_rate.sum_rate", "The sum rate"),
+    "users": Section("sum_rate.users", "Users with several antennas"),
     "learning": Section("learning.learning", "Learning", "torch cvxpylayers"),
     "slots": Section("slots.slot_loops", "Slots of a scheduling loop"),
     "export": Section("exported.slots_from_c", "Slots from C", "cc"),

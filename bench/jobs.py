@@ -18,6 +18,7 @@ from . import measure
 from .problems import Problem
 
 MAX_MIN, SUM_RATE = "maximize_min_sinr", "maximize_sum_rate"
+MIN_RATE = "maximize_min_rate"
 FIRST_CALL = """
 import fastcoop
 channel = fastcoop.scenarios.rayleigh(10, 8, seed=0)
@@ -74,7 +75,7 @@ class Beamformers(Work):
 
     def outcome(self) -> Outcome:
         solution = self()
-        field = {MAX_MIN: "min_sinr", SUM_RATE: "sum_rate"}.get(self.function, "power")
+        field = self.function.partition("maximize_")[2] or "power"
         answers = np.ravel(getattr(solution, field))[np.ravel(solution.feasible)]
         if self.function == "admit":
             answers = solution.served.sum(-1)

@@ -157,6 +157,12 @@ def broadcast(K: int, M: int, power: float, draws: int | None = None) -> Problem
     return {"channel": channel, "capacity": np.inf, "noise": 1.0, "max_power": float(power)}
 
 
+def handsets(K: int, N: int, M: int, draws: int, capacity: float = np.inf) -> Problem:
+    """Rayleigh fading for K users of N antennas each, with no target and no limit."""
+    channel = rayleigh(K * N, M, draws=draws, seed=0)
+    return {"channel": channel, "users": np.arange(K * N) // N, "capacity": capacity, "noise": 1.0}
+
+
 def massive(K: int, M: int, capacity: float, draws: int | None = None) -> Problem:
     """Rayleigh fading and a rate of 3."""
     channel = rayleigh(K, M, draws=draws, seed=0)

@@ -13,6 +13,7 @@ from .baseline import baseline
 from .measure import CPU, Job
 from .problems import Problem
 from .wmmse import wmmse
+from .wmmse_users import wmmse_users
 
 CONIC = ("SCS", "Clarabel")
 
@@ -43,9 +44,20 @@ def _wmmse_each(H: Any, weights: Any, power: float, tol: float) -> Any:
     return bits, steps
 
 
+@njit
+def _wmmse_users_each(H: Any, N: int, power: float, tol: float) -> Any:
+    bits, steps, weights = np.empty(len(H)), np.empty(len(H)), np.ones(H.shape[1] // N)
+    for n in range(len(H)):
+        bits[n], _, steps[n] = wmmse_users(H[n], N, weights, power, tol, 5000)
+    return bits, steps
+
+
 def weighted_mmse(problem: Problem, tol: float = 1e-7) -> Job:
     """WMMSE on a batch with unit noise, in compiled code. It gives the sum rates and the steps."""
     H = problem["channel"]
+    if "users" in problem:
+        N = np.count_nonzero(problem["users"] == 0)
+        return partial(_wmmse_users_each, H, N, problem["max_power"], tol)
     return partial(_wmmse_each, H, np.ones(H.shape[1]), problem["max_power"], tol)
 
 

@@ -38,6 +38,7 @@ SUITES = {
     "limits": Suite(tuple(network_families.LIMIT_FAMILIES), 100_000, 50),
     "models": Suite(tuple(network_families.MODEL_FAMILIES), 6000, 10),
     "sum-rate": Suite(tuple(network_families.SUM_RATE_FAMILIES), 1000, 5),
+    "users": Suite(tuple(network_families.USER_FAMILIES), 1400, 5),
     "uplink": Suite(tuple(network_families.UPLINK_FAMILIES), 9000, 10),
 }
 COMPRESSIONS = ("multivariate", "independent")

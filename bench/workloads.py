@@ -7,6 +7,7 @@ import numpy as np
 
 from .jobs import (
     MAX_MIN,
+    MIN_RATE,
     SUM_RATE,
     Beamformers,
     Covariance,
@@ -29,6 +30,7 @@ from .problems import (
     crowd,
     estimated,
     fair_carrier,
+    handsets,
     limited,
     limited_links,
     limited_slots,
@@ -125,6 +127,24 @@ SUM_RATES: Workloads = {
     "200 of 10x8 no search": lambda: Design(broadcast(10, 8, 10, 200), SUM_RATE, search=False),
     "200 of 10x8 antenna limits": lambda: Design(capped(untargeted(paper(200)), 1.0), SUM_RATE),
     "16x64": lambda: Design(broadcast(16, 64, 10), SUM_RATE),
+}
+USERS: Workloads = {
+    "sum rate 32 of 8x2x32 power 10": lambda: Design(
+        handsets(8, 2, 32, 32), SUM_RATE, max_power=10.0
+    ),
+    "sum rate 32 of 8x2x32 power 1000": lambda: Design(
+        handsets(8, 2, 32, 32), SUM_RATE, max_power=1000.0
+    ),
+    "sum rate 8 of 6x2x8 3 bits": lambda: Design(
+        handsets(6, 2, 8, 8, 3.0), SUM_RATE, max_power=100.0
+    ),
+    "least power 16 of 4x4x16 3 bits": lambda: Design(handsets(4, 4, 16, 16, 3.0), rate=4.0),
+    "min rate 16 of 4x2x8 3 bits": lambda: Design(
+        handsets(4, 2, 8, 16, 3.0), MIN_RATE, max_power=100.0
+    ),
+    "min rate 200 of 10x8 weighted": lambda: Design(
+        untargeted(paper(200)), MIN_RATE, max_power=10.0, weights=np.linspace(1, 2, 10)
+    ),
 }
 MASSIVE: Workloads = {
     "256 of 16x64 unlimited": lambda: Design(massive(16, 64, np.inf, 256)),

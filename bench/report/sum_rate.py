@@ -4,7 +4,7 @@ from itertools import product
 
 from ..jobs import SUM_RATE, Beamformers
 from ..measure import race
-from ..problems import broadcast
+from ..problems import broadcast, handsets
 from ..rivals import weighted_mmse
 from .markdown import duration, table, times
 
@@ -34,3 +34,20 @@ def sum_rate() -> str:
         ]
         rows.append([f"{K} x {M}, {decibels} dB", duration(taken[0] / draws), *cells])
     return table(["a problem", *ours, *rivals], rows)
+
+
+def users() -> str:
+    """The same race has 8 users of 2 antennas each, and 32 transmit antennas
+    (`bench/wmmse_users.py`). Each cell gives a problem's time and the mean sum rate.
+    """
+    rows, draws = [], 32
+    for power in 10.0, 1000.0:
+        problem = handsets(8, 2, 32, draws) | {"max_power": power}
+        ours = Beamformers(problem, SUM_RATE)
+        rivals = {f"WMMSE, {tol}": weighted_mmse(problem, float(tol)) for tol in ("1e-6", "1e-4")}
+        taken = race({"fastcoop": ours} | rivals, 5)
+        cells = [f"{duration(taken['fastcoop'] / draws)}, {ours().sum_rate.mean():.3f}"]
+        for name, job in rivals.items():
+            cells.append(f"{times(taken[name] / taken['fastcoop'])}, {job()[0].mean():.3f}")
+        rows.append([f"{power:,g}", *cells])
+    return table(["power", "fastcoop", *rivals], rows)

@@ -1,7 +1,7 @@
 """Power limits, max-min, the network models and the sum rate: their time and their steps."""
 
 from ..measure import Job
-from ..workloads import CLUSTERS, FAIRNESS, LIMITS, LINKS, MODELS, SUM_RATES
+from ..workloads import CLUSTERS, FAIRNESS, LIMITS, LINKS, MODELS, SUM_RATES, USERS
 from ._timed import Timed
 
 
@@ -52,6 +52,15 @@ class Clusters(_Search):
 
     def prepare(self, work: str) -> tuple[Job, int]:
         return CLUSTERS[work](), 1
+
+
+class Users(_Search):
+    """Users with several antennas, and the min rate."""
+
+    params = (list(USERS),)
+
+    def prepare(self, work: str) -> tuple[Job, int]:
+        return USERS[work](), 1
 
 
 class SumRate(_Search):

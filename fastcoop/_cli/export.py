@@ -31,8 +31,7 @@ def add_parser(subparsers: Any) -> None:
     )
     parser.set_defaults(run=run, file=None, order=None, axes=None, shape=None, parts=None)
     parser.add_argument("folder", metavar="FOLDER", help="It is made if it does not exist.")
-    help = "The number of users, or of all their antennas: the channel's rows."
-    parser.add_argument("n_users", metavar="K", type=options.count, help=help)
+    parser.add_argument("n_users", metavar="K", type=options.count, help="The number of users.")
     parser.add_argument("n_antennas", metavar="M", type=options.count, help="That of antennas.")
     names = [name for name in ARGUMENTS if name not in _NOT_OF_A_SOLVER]
     groups = problem.add_options(parser, names, "The limits hold for the sum over --subcarriers.")
@@ -55,7 +54,10 @@ def run(args: argparse.Namespace) -> int:
     conflicts.check_objective(args, [*LIMITS, "max_ap_power"])
     if args.wideband and not args.subcarriers:
         raise ValueError("--wideband needs --subcarriers, the number that share the limits")
-    shape = (*filter(None, [args.subcarriers]), args.n_users, args.n_antennas)
+    if args.users and args.n_users not in (len(args.users), len(set(args.users))):
+        raise ValueError(f"K is {args.n_users}, but --users names {len(set(args.users))} users")
+    rows = len(args.users) if args.users else args.n_users * (args.antennas_per_user or 1)
+    shape = (*filter(None, [args.subcarriers]), rows, args.n_antennas)
     notes: list[str] = []
     given: Any = problem.arguments(args, shape)
     given |= matrices.read(args, shape, notes, given.get("users"))

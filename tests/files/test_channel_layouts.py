@@ -59,3 +59,12 @@ def test_any_array_like_gives_a_plain_complex_array(convert):
 def test_bad_input_is_named(array, axes, error, message):
     with pytest.raises(error, match=message):
         as_channel(array, axes)
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_a_users_antennas_become_consecutive_rows_wherever_their_axis_is(order):
+    tensor = np.arange(2 * 4 * 3).reshape(2, 4, 3)
+    rows = as_channel(tensor, "rmk", order=order)
+    np.testing.assert_array_equal(rows, [tensor[r, :, k] for k in range(3) for r in range(2)])
+    with pytest.raises(ValueError, match="one f and one r"):
+        as_channel(tensor[..., None], "rmkr")

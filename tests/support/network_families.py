@@ -107,6 +107,10 @@ def _network(rng: Generator, site: Site, kind: str, compression: str) -> Argumen
     return values | _limits(rng, site, kind) | {"compression": compression}
 
 
+def _count_users(network: Arguments) -> int:
+    return network["users"].max() + 1 if "users" in network else network["channel"].shape[-2]
+
+
 def _max_min(rng: Generator, network: Arguments, proven: bool = True) -> Case:
     return Case(fastcoop.maximize_min_sinr, network, proven)
 
@@ -123,8 +127,7 @@ def _least_power(rng: Generator, network: Arguments, proven: bool = True) -> Cas
 
 
 def _sum_rate(rng: Generator, network: Arguments, proven: bool = False) -> Case:
-    *batch, K, _ = network["channel"].shape
-    weights = rng.uniform(0.2, 1, (*batch, K))
+    weights = rng.uniform(0.2, 1, (*network["channel"].shape[:-2], _count_users(network)))
     return Case(fastcoop.maximize_sum_rate, network | {"weights": weights}, proven=False)
 
 
@@ -217,6 +220,42 @@ def _with_everything(rng: Generator, n: int, compression: str) -> Arguments:
     return network | ({"links": links} if len(set(links)) < len(links) else {})
 
 
+def _min_rate(rng: Generator, network: Arguments, proven: bool = True) -> Case:
+    weights = rng.uniform(0.5, 1, _count_users(network))
+    return Case(fastcoop.maximize_min_rate, network | {"weights": weights}, proven)
+
+
+def _least_power_for_rates(rng: Generator, network: Arguments, proven: bool) -> Case:
+    """30 % to 97 % of the rate that the limits allow."""
+    edge = fastcoop.maximize_min_rate(**network, tol=1e-3).min_rate
+    rate = edge * rng.uniform(0.3, 0.97, (len(edge), *(1,) * (edge.ndim - 1)))
+    return Case(fastcoop.solve, network | {"rate": rate[..., None]}, proven)
+
+
+def with_receivers(
+    rng: Generator,
+    n: int,
+    compression: str,
+    *,
+    task: Callable[..., Case],
+    model: Callable[..., Arguments],
+) -> Case:
+    """Up to six users of one to four antennas, in any order. Some may have only one stream."""
+    network = model(rng, n, compression)
+    K = min(network["channel"].shape[-2], 6)
+    counts = np.append(rng.choice([2, 4]), rng.choice([1, 2, 2, 4], K - 1))
+    users = rng.permutation(np.arange(K).repeat(counts))
+    H = network["channel"][..., users, :]
+    network["channel"] = H * scenarios.rayleigh(*H.shape[-2:], draws=H.shape[:-2], seed=rng)
+    if "channel_error" in network:
+        network["channel_error"] = network["channel_error"][..., users, :]
+    if "serving" in network:
+        network["serving"] = network["serving"][..., :K, :]
+    if rng.random() < 0.3:
+        network["streams"] = rng.integers(1, 3, K)
+    return task(rng, network | {"users": users}, proven=False)
+
+
 def in_the_uplink(
     rng: Generator,
     n: int,
@@ -264,7 +303,17 @@ UPLINK_FAMILIES: dict[str, Family] = {
     for name, model in ({"plain": _plain} | _MODELS | {"together": _with_everything}).items()
     if name != "wideband"
 }
-FAMILIES = LIMIT_FAMILIES | MODEL_FAMILIES | SUM_RATE_FAMILIES | UPLINK_FAMILIES
+_RATE_TASKS = {"least_power": _least_power_for_rates, "min_rate": _min_rate, "sum_rate": _sum_rate}
+USER_FAMILIES: dict[str, Family] = {
+    f"min_rate_{name}": partial(with_model, task=_min_rate, model=model)
+    for name, model in ({"plain": _plain} | _MODELS).items()
+} | {
+    f"users_{task}_{name}": partial(with_receivers, task=pose, model=model)
+    for task, pose in _RATE_TASKS.items()
+    for name, model in ({"plain": _plain} | _MODELS).items()
+    if name != "directions"
+}
+FAMILIES = USER_FAMILIES | LIMIT_FAMILIES | MODEL_FAMILIES | SUM_RATE_FAMILIES | UPLINK_FAMILIES
 
 
 def left_open(case: Case, solution: fastcoop.Solution) -> np.ndarray:
