@@ -30,6 +30,7 @@ SECTIONS = {
     "clusters": Section("clusters.clusters", "Serving clusters", "cvxpy"),
     "sum-rate": Section("sum_rate.sum_rate", "The sum rate"),
     "users": Section("sum_rate.users", "Users with several antennas"),
+    "uplink": Section("uplink.uplink", "The uplink"),
     "learning": Section("learning.learning", "Learning", "torch cvxpylayers"),
     "slots": Section("slots.slot_loops", "Slots of a scheduling loop"),
     "export": Section("exported.slots_from_c", "Slots from C", "cc"),

@@ -10,6 +10,7 @@ from .jobs import (
     MIN_RATE,
     SUM_RATE,
     Beamformers,
+    Combiners,
     Covariance,
     Design,
     FairLoop,
@@ -46,6 +47,7 @@ from .problems import (
     slots,
     unclustered,
     untargeted,
+    uplink_network,
     with_arrays,
 )
 
@@ -145,6 +147,16 @@ USERS: Workloads = {
     "min rate 200 of 10x8 weighted": lambda: Design(
         untargeted(paper(200)), MIN_RATE, max_power=10.0, weights=np.linspace(1, 2, 10)
     ),
+}
+UPLINK: Workloads = {
+    "least power 16x64": lambda: Combiners(uplink_network(16, 64), sinr=1.0),
+    "max-min 256 of 8x16": lambda: Combiners(uplink_network(8, 16, 256), MAX_MIN),
+    "max-min 40x400": lambda: Combiners(uplink_network(40, 400), MAX_MIN),
+    "max-min 40x400 unlimited": lambda: Combiners(uplink_network(40, 400, None, np.inf), MAX_MIN),
+    "max-min links 4x16": lambda: Combiners(
+        uplink_network(4, 16, None, 8.0), MAX_MIN, links=np.arange(16) // 4
+    ),
+    "sum rate 64 of 8x16": lambda: Combiners(uplink_network(8, 16, 64), SUM_RATE),
 }
 MASSIVE: Workloads = {
     "256 of 16x64 unlimited": lambda: Design(massive(16, 64, np.inf, 256)),

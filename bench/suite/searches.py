@@ -1,7 +1,7 @@
 """Power limits, max-min, the network models and the sum rate: their time and their steps."""
 
 from ..measure import Job
-from ..workloads import CLUSTERS, FAIRNESS, LIMITS, LINKS, MODELS, SUM_RATES, USERS
+from ..workloads import CLUSTERS, FAIRNESS, LIMITS, LINKS, MODELS, SUM_RATES, UPLINK, USERS
 from ._timed import Timed
 
 
@@ -61,6 +61,13 @@ class Users(_Search):
 
     def prepare(self, work: str) -> tuple[Job, int]:
         return USERS[work](), 1
+
+
+class Uplink(_Search):
+    params = (list(UPLINK),)
+
+    def prepare(self, work: str) -> tuple[Job, int]:
+        return UPLINK[work](), 1
 
 
 class SumRate(_Search):

@@ -70,9 +70,7 @@ def _fields(solution: "Solution", args: argparse.Namespace) -> list[str]:
 
 
 def _slopes(solution: "Solution") -> dict[str, Any]:
-    from fastcoop._solution.sensitivity import by_argument
-
-    slopes = by_argument(solution)
+    slopes = carriers.slopes(solution)
     for name in [name for name, slope in slopes.items() if np.iscomplexobj(slope)]:
         slope = slopes.pop(name)
         slopes |= {f"{name}_real": slope.real, f"{name}_imag": slope.imag}

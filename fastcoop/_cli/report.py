@@ -172,9 +172,7 @@ def _filled(one: "Solution", args: argparse.Namespace) -> Iterator[str]:
 
 def _slopes(one: "Solution") -> Iterator[str]:
     """The largest derivatives to the users' targets and the links' capacities, largest first."""
-    from fastcoop._solution.sensitivity import by_argument
-
-    slopes = by_argument(one)
+    slopes = carriers.slopes(one)
 
     def on_all_subcarriers(values: Array) -> Array:
         return carriers.total(one, values).ravel()
@@ -184,10 +182,6 @@ def _slopes(one: "Solution") -> Iterator[str]:
     for name in slopes.keys() & {"noise", "channel_error"}:  # on all of a user's antennas
         slopes[name] = sum_by(one._problem.user_of_row, slopes[name])
     words = {"sinr": "SINR", "rate": "rate", "weights": "weight"}
-    if one._problem.users is not None and "rate" in slopes:
-        del words["sinr"]
-    else:
-        del words["rate"]
     words |= {"noise": "noise", "channel_error": "error"}
     of_users = {f"to its {words[name]}": slopes[name] for name in words if name in slopes}
     of_links = {"to its bits": slopes["capacity"]}

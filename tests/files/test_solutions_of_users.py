@@ -118,7 +118,9 @@ def test_a_covariance_that_is_built_later_is_the_same(name):
     assert verify(CHANNEL, later, **arguments)
 
 
-@pytest.mark.parametrize("name", ["power", "min rate", "sum rate", "one antenna each", "relabelled"])
+@pytest.mark.parametrize(
+    "name", ["power", "min rate", "sum rate", "one antenna each", "relabelled"]
+)
 def test_the_links_duals_are_those_of_the_streams(name):
     """Every design is the one of least power for its own receivers and SINRs."""
     solution = solved(name)[0][0]

@@ -1,7 +1,8 @@
-"""Links that several antennas share: where the ascent starts, and what is done with its result.
+"""Where the ascent starts, and what is done with its result.
 
-The problem is not convex, so the answer is a local optimum. `ws.r` is throughout that of the
-relaxation in which those links are unlimited. These kernels take one problem.
+The *bases* are those of the shared links and the users' receivers. The problem is not convex in
+them, so the answer is a local optimum. `ws.r` is throughout that of the relaxation in which those
+links are unlimited. These kernels take one problem.
 """
 
 from math import inf
@@ -14,11 +15,11 @@ from ...method.shape import LEAST_POWER, MAX_MIN, SUM_RATE, variables
 from ...method.state import FEASIBLE, INFEASIBLE, UNDECIDED
 from ...method.stopping import has_step_to_spare, interrupted, is_hurried, start_clock
 from ...method.streams import streams
+from ..links.bases import is_shared, split_equally, water_fill
 from ..receivers.start import start_streams
 from ..receivers.switching import switch_streams
 from ..sum_rate.search import start_evenly
 from .answer import answer, may_go_on, offer_optimum, offer_point, solve_for_bases
-from .bases import is_shared, split_equally, water_fill
 from .bounds import find_bounds, relaxation, state_bounds
 from .kept import ANSWER, CURRENT, keep, kept, restore
 from .moves import PATIENCE, improve, leave_under_way, prices_fell_short, step, task_under_way
@@ -26,7 +27,7 @@ from .moves import PATIENCE, improve, leave_under_way, prices_fell_short, step, 
 _ROUGH = 1e-3  # The error in the powers that the first bases are chosen for.
 _SEARCH_BUDGET = 1e6  # With no limit on the power, a design is sought at this times the bound.
 
-_part = Part("shared_links", variables)
+_part = Part("outer_search", variables)
 
 
 @_part.shared
@@ -56,8 +57,8 @@ def _start_afresh(ws: Workspace, task: int, water_filled: bool) -> None:
     """
     spread_prices(ws, True)
     forget_point(ws, True)
-    if ws.receivers:
-        start_streams(ws)
+    if ws.user_size:
+        start_streams(ws, task)
     for t in range(ws.tiles if task == SUM_RATE else 0):
         start_evenly(tile(ws, t))
     if not ws.links:
@@ -93,21 +94,31 @@ def _set_most(ws: Workspace, most: float) -> None:
 
 
 @kernel
-def _reach_targets(ws: Workspace, warm: bool) -> float:
-    """Raise the common multiple of the targets until it passes 1.
-
-    From a cold start this retraces max-min, and so reaches any SINR that it would.
-    """
+def _raise_level(ws: Workspace, afresh: bool, water_filled: bool, enough: float) -> float:
+    """Raise the common multiple of the targets until it is `enough`."""
     most = ws.most
     _set_most(ws, most if most < inf else _SEARCH_BUDGET * relaxation(ws).bound)
-    if not warm:
-        _start_afresh(ws, MAX_MIN, True)
-    level = _ascend(ws, MAX_MIN, 1.0 + answer(ws).tol)
+    if afresh:
+        _start_afresh(ws, MAX_MIN, water_filled)
+    level = _ascend(ws, MAX_MIN, enough)
     _set_most(ws, most)
     for t in range(ws.tiles):
         for k in range(ws.K):
             tile(ws, t).level[k] = 1.0
     return level
+
+
+@_part.shared
+def _reach_targets(ws: Workspace, warm: bool, water_filled: bool) -> None:
+    """From a cold start this retraces max-min, and so reaches any SINR that it would."""
+    level = _raise_level(ws, not warm, water_filled, 1.0 + answer(ws).tol)
+    if (level < 1.0 and ws.cut_short) or offer_point(ws) > -inf:
+        return
+    if ws.uplink and level >= 1.0:  # Its level is only an estimate, so go on to the end.
+        _raise_level(ws, False, False, inf)
+        offer_point(ws)
+    else:  # Exact prices may yet do.
+        offer_optimum(ws, False)
 
 
 @kernel
@@ -126,11 +137,9 @@ def _least_power(ws: Workspace, warm: bool, first_design: bool) -> None:
         leave_under_way(ws, MAX_MIN if ws.cut_short else -1)
     elif _conclude(ws) > -inf:
         return
-    if best.merit == -inf and may_go_on(ws):
-        if _reach_targets(ws, warm) < 1.0 and ws.cut_short:
-            return
-        if offer_point(ws) == -inf:  # Exact prices may yet do.
-            offer_optimum(ws, False)
+    for start in range(2 if ws.restricted and not warm else 1):  # the two of `_maximize`
+        if best.merit == -inf and may_go_on(ws):
+            _reach_targets(ws, warm, start == 0)
     if best.merit > -inf:
         _drop_prices(ws)
         keep(ws, CURRENT, True)
@@ -172,7 +181,7 @@ def _maximize(ws: Workspace, warm: bool, search: bool) -> None:
 
 
 @_part.shared
-def solve_with_links(ws: Workspace, search: bool, first_design: bool, tol: float) -> None:
+def search_bases(ws: Workspace, search: bool, first_design: bool, tol: float) -> None:
     """Solve the workspace's task from its bases and its start. `tol` ends the local search."""
     best, shared, warm = answer(ws), ws.receivers != 0, ws.receivers != 0 and streams(ws).warm != 0
     best.tol, best.merit, best.in_hand, kept(ws).next = tol, -inf, True, ANSWER
