@@ -76,8 +76,7 @@ def readings(path: str | os.PathLike[str], request: Request) -> list[Candidate]:
             causes.insert(0, f"{path}: as {in_words(shape)}, {NOT_FINITE}")
         yield from follow(remedy for note in notes for remedy in note.remedies)
 
-    def and_with_receivers(one: Candidate) -> Iterator[Candidate]:
-        yield one
+    def with_receivers(one: Candidate) -> Iterator[Candidate]:
         if other := one.with_receivers:
             tried.clear()
             # The layout's own condition gives way, and those on the variable or the parts stay.
@@ -87,7 +86,8 @@ def readings(path: str | os.PathLike[str], request: Request) -> list[Candidate]:
 
     if not (found := list(islice(attempt(request, ()), MAX_READINGS))):
         raise Refusal(causes[0])
-    return list({each.request: each for one in found for each in and_with_receivers(one)}.values())
+    further = {each.request: each for one in found for each in with_receivers(one)}
+    return [*found, *further.values()]
 
 
 def _describe(table: Table) -> str:
