@@ -94,7 +94,7 @@ def arguments(args: argparse.Namespace, shape: tuple[int, ...]) -> dict[str, Any
             given[name] = _labels(name, given[name], lengths[row.of_each])
     if args.antennas_per_user is not None:
         given["users"] = _users(args.antennas_per_user, R)
-    if np.array_equal(given.get("users"), np.arange(R)):  # as if there were no labels
+    if np.array_equal(given.get("users", ()), np.arange(R)):  # as if there were no labels
         given = {name: value for name, value in given.items() if name not in ("users", "streams")}
     sources, access_points = {}, given.get("links", _access_points(args, M))
     for source, (name, labels) in PER_ACCESS_POINT.items():

@@ -85,8 +85,9 @@ def _check_estimates(task: Task, arguments: Arguments) -> None:
 
 
 def _batch(task: Task, channels: Any, arguments: Arguments) -> Tally:
-    kind: tuple[Any, ...]
-    kind = (channels.shape, task.chunk.network, task.objective, task.whole_design)
+    network = task.chunk.network
+    kind: tuple[Any, ...] = (channels.shape, network.n_users, network.antennas_per_ap)
+    kind = (*kind, task.objective, task.whole_design)
     unlimited = bool(np.isinf(arguments["capacity"]).all())  # Such links have kernels of their own.
     kind = (*kind, task.uplink, arguments["compression"], unlimited, *arguments)
     if kind not in _compiled:  # The first call of each kind may compile, so it is not timed.
@@ -105,8 +106,7 @@ def _batch(task: Task, channels: Any, arguments: Arguments) -> Tally:
     tally = replace(tally, converged=int(converged.sum()))
     if task.objective == POWER:
         return tally
-    n_users = task.chunk.network.n_users
-    return replace(tally, rates=RateTally.of(by_draw(solution.sinr), n_users, task.cdf))
+    return replace(tally, rates=RateTally.of(by_draw(solution.sinr), network.n_users, task.cdf))
 
 
 def _compare(task: Task, channel: Any, arguments: Arguments) -> Iterator[tuple[str, Tally]]:

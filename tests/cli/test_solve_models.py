@@ -173,7 +173,7 @@ def test_a_result_that_fails_verification_exits_1(command, monkeypatch, capsys):
     np.save("h.npy", H)
     words = ["solve", "h.npy", "--rate=1", "--capacity=3", "--verify"]
     assert main(words) == 1
-    assert "a user misses its SINR target" in capsys.readouterr().out
+    assert "a user misses its target" in capsys.readouterr().out
     assert main([*words, "--json"]) == 1
     report = json.loads(capsys.readouterr().out)
     assert report["verified"] == [False] * 3 and "sinr" in report["failed_checks"]

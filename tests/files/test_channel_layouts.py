@@ -50,7 +50,7 @@ def test_any_array_like_gives_a_plain_complex_array(convert):
         (np.ones((2, 3)), "bkm", ValueError, r"3 letters.*2 axes.*\(2, 3\)"),
         (np.ones((2, 3)), "kn", ValueError, "m for antennas"),
         (np.ones((2, 3)), "bk", ValueError, "at least one k and one m"),
-        (np.ones((2, 3, 4, 5)), "ffkm", ValueError, "at most one c and one f"),
+        (np.ones((2, 3, 4, 5)), "ffkm", ValueError, "at most one c, one f"),
         (np.ones((2, 3)), (0, 1), TypeError, "axes must be a string"),
         (np.ma.array([[1, 2]], mask=[[False, True]]), "km", ValueError, "masked"),
         ([["1", "2"]], "km", TypeError, "must hold numbers"),
