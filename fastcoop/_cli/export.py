@@ -50,14 +50,17 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     conflicts.check_access_points(args)
-    stored = matrices.stored(args)
-    conflicts.refuse(problem.typed(args) | dict.fromkeys(stored, 0), [args.objective])
+    problem.check_conflicts(args)
     conflicts.check_objective(args, [*LIMITS, "max_ap_power"])
     if args.wideband and not args.subcarriers:
         raise ValueError("--wideband needs --subcarriers, the number that share the limits")
-    shape = (*filter(None, [args.subcarriers]), args.n_users, args.n_antennas)
+    if args.users and args.n_users not in (len(args.users), len(set(args.users))):
+        raise ValueError(f"K is {args.n_users}, but --users names {len(set(args.users))} users")
+    rows = len(args.users) if args.users else args.n_users * (args.antennas_per_user or 1)
+    shape = (*filter(None, [args.subcarriers]), rows, args.n_antennas)
     notes: list[str] = []
-    given: Any = problem.arguments(args, shape) | matrices.read(args, shape, notes)
+    given: Any = problem.arguments(args, shape)
+    given |= matrices.read(args, shape, notes, given.get("users"))
     given |= {name: getattr(args, name) for name in ("objective", "prefix", "target", "cpu")}
     done = fastcoop.compiled.export(
         args.folder, *shape[-2:], n_subcarriers=args.subcarriers, **given

@@ -50,7 +50,7 @@ def test_any_array_like_gives_a_plain_complex_array(convert):
         (np.ones((2, 3)), "bkm", ValueError, r"3 letters.*2 axes.*\(2, 3\)"),
         (np.ones((2, 3)), "kn", ValueError, "m for antennas"),
         (np.ones((2, 3)), "bk", ValueError, "at least one k and one m"),
-        (np.ones((2, 3, 4, 5)), "ffkm", ValueError, "at most one c and one f"),
+        (np.ones((2, 3, 4, 5)), "ffkm", ValueError, "at most one c, one f"),
         (np.ones((2, 3)), (0, 1), TypeError, "axes must be a string"),
         (np.ma.array([[1, 2]], mask=[[False, True]]), "km", ValueError, "masked"),
         ([["1", "2"]], "km", TypeError, "must hold numbers"),
@@ -59,3 +59,12 @@ def test_any_array_like_gives_a_plain_complex_array(convert):
 def test_bad_input_is_named(array, axes, error, message):
     with pytest.raises(error, match=message):
         as_channel(array, axes)
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_a_users_antennas_become_consecutive_rows_wherever_their_axis_is(order):
+    tensor = np.arange(2 * 4 * 3).reshape(2, 4, 3)
+    rows = as_channel(tensor, "rmk", order=order)
+    np.testing.assert_array_equal(rows, [tensor[r, :, k] for k in range(3) for r in range(2)])
+    with pytest.raises(ValueError, match="one f and one r"):
+        as_channel(tensor[..., None], "rmkr")
