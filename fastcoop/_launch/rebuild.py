@@ -31,7 +31,9 @@ def _shape(problem: Problem, covariance: bool) -> Shape:
 
 
 def _run(problem: Problem, shape: Shape, request: Request, **start: Array) -> None:
-    if problem.objective == SUM_RATE:  # Its dual map is that of targets of 1.
+    if (
+        problem.objective == SUM_RATE and not shape.user_size
+    ):  # Its dual map is that of targets of 1.
         on = (problem.full("sinr") > 0.0) & (problem.gain_alone() > 0.0)
         problem = problem.replace(sinr=on.reshape(-1, shape.K).astype(np.float64))
     inputs = inputs_of(problem, problem.channel, start_rows(shape, problem.size, **start))
@@ -49,6 +51,7 @@ def _from_design(problem: Problem, results: Results, shape: Shape, **wanted: Arr
     prefix = "design_" if shape.links else ""
     prices = {name: results.column(prefix + name) for name in ("antenna_mu", "group_mu")}
     bases = {name: results.column(name) for name in ("r", "basis")}
+    bases |= {name: results.column(name) for name in ("receiver", "target") if shape.user_size}
     design = {name: results.column(name).copy() for name in ("heard", "antenna_power")}
     request = _NO_REQUEST._replace(**design, **wanted)
     _run(problem, shape, request, q=results.column("point"), **prices, **bases)

@@ -40,8 +40,8 @@ def _fullest_shapes() -> Iterator[Shape]:
             )
             if not across:
                 yield shape._replace(has_serving=True)
-            if solving and not across:
-                yield shape._replace(n_users=1, user_size=2, slot=True)
+            if not across:
+                yield shape._replace(n_users=1, user_size=2, slot=solving)
             if solving:
                 yield shape._replace(uplink=True, has_directions=not across, full=shape)
 

@@ -245,8 +245,7 @@ class Solution:
     @field("MM", np.complex128)
     def quantization_cov(self) -> Array:
         """The covariance Q of the compression noise; NaN with no design."""
-        built = self._results.arrays.Q.shape[1] or self._problem.unlimited().all()
-        problem = self._problem if built else self._of_streams()._problem
+        problem = (self if self._problem.has_receivers else self._of_streams())._problem
         return self._batched(rebuild.covariance(problem, self._results))
 
     @field("RR", np.complex128)

@@ -18,6 +18,7 @@ from .job import Array, Inputs, job
 from .load import load_bases, load_problems
 from .records import in_start
 from .store import blank_covariance, store_covariance
+from .users import repeat_streams
 
 _LEAST = 1e-100  # A user whose multiplier is 0 must keep a positive q.
 
@@ -48,7 +49,10 @@ _request = _part.storage(
 def _load_point(ws: Workspace, first: int, last: int) -> None:
     start, column = spread(ws, job(ws).start, first, last), in_start(ws)
     load_problems(ws, first, last)
-    prepare(ws)
+    if ws.user_size:
+        repeat_streams(ws, start)
+    else:
+        prepare(ws)
     clear_prices(ws, True)
     for i in range(ws.limits):
         ws.mu[i] = start[column.antenna_mu + i]

@@ -1,15 +1,16 @@
 """Load and store the streams of users who are posed by their rates."""
 
-from math import inf, log1p, sqrt
+from math import inf, log1p
 
-from ..machine import Part, RealRows, Workspace, abs2, given, inlined, kernel, real
+from ..machine import Part, RealRows, Workspace, given, inlined, kernel, real
 from ..machine.blocks import imaginary, make_complex
-from ..method.shape import user_size
-from ..method.streams import member, pose, streams
+from ..method.shape import REBUILD, user_size
+from ..method.streams import member, pose, pose_targets, streams, take_users
 from .job import job
 from .records import in_start
 
 _part = Part("stream_entries", user_size)
+_recorded = Part("recorded_streams", lambda shape: shape.user_size and shape.task == REBUILD)
 
 
 @inlined
@@ -33,21 +34,33 @@ def load_users(ws: Workspace, part: Workspace, n: int) -> None:
 
 
 @kernel
+def _load_receiver(ws: Workspace, start: RealRows, k: int) -> None:
+    for a in range(ws.user_size):
+        at = in_start(ws).receiver + 2 * (k * ws.user_size + a)
+        streams(ws).receiver[a, k] = make_complex(start[at], start[at + 1])
+
+
+@kernel
 def _load_user(ws: Workspace, start: RealRows, user: int) -> None:
     """A user who had no stream keeps the cold start."""
-    own, column, n, total = streams(ws), in_start(ws), streams(ws).count[user], 0.0
+    own, target, total = streams(ws), in_start(ws).target, 0.0
     for i in range(own.most[user]):
-        total += log1p(start[column.target + member(ws, user, i)])
-    for i in range(n if 0.0 < total < inf else 0):
-        k, length = member(ws, user, i), 0.0
-        own.share[k] = log1p(start[column.target + k]) / total if i < own.most[user] else 0.0
-        for a in range(n):
-            at = column.receiver + 2 * (k * ws.user_size + a)
-            own.receiver[a, k] = make_complex(start[at], start[at + 1])
-            length += abs2(own.receiver[a, k])
-        for a in range(n):
-            own.receiver[a, k] = own.receiver[a, k] * (1.0 / sqrt(length))
+        total += log1p(start[target + member(ws, user, i)])
+    for i in range(own.count[user] if 0.0 < total < inf else 0):
+        k = member(ws, user, i)
+        own.share[k] = log1p(start[target + k]) / total if i < own.most[user] else 0.0
+        _load_receiver(ws, start, k)
         own.warm = True
+
+
+@_recorded.shared
+def repeat_streams(ws: Workspace, start: RealRows) -> None:
+    """Pose the loaded problem's streams just as the start has them."""
+    take_users(ws)
+    for k in range(ws.K):
+        _load_receiver(ws, start, k)
+        ws.gamma[k] = start[in_start(ws).target + k]
+    pose_targets(ws)
 
 
 @_part.shared

@@ -154,6 +154,7 @@ def _best_directions(ws: Workspace) -> None:
 def _gains(ws: Workspace) -> None:
     """Set Z, and J to `|H U|²`."""
     K, given, row = ws.K, restriction(ws), _own(ws).gains
+    clear(ws, ws.J, K, K)  # Its padding would keep an earlier NaN.
     for m in range(ws.M):
         for j in span(0, K, ws.pack):
             ws.Z[m, pack(j)] = abs2(ws.U[m, pack(j)])

@@ -106,7 +106,7 @@ class Shape(NamedTuple):
     @property
     def receivers(self) -> bool:
         """Whether some user has several antennas, and so receivers to choose."""
-        return self.user_size > 1
+        return self.user_size > 1 and self.task != REBUILD
 
     @property
     def is_local(self) -> bool:

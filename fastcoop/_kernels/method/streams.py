@@ -78,13 +78,10 @@ def _combine(ws: Workspace, kept: float) -> None:
 
 
 @part.shared
-def pose(ws: Workspace, multiple: float) -> float:
-    """Scale one tile's streams for this multiple of the rates. Returns their status."""
+def pose_targets(ws: Workspace) -> float:
+    """Scale one tile's streams for the targets in `gamma`. Returns their status."""
     own, probing = streams(ws), False
-    own.multiple = own.next_multiple = multiple
     for k in range(ws.K):
-        nats = own.wanted[k] * own.share[k]
-        ws.gamma[k] = 1.0 * (nats > 0.0) if ws.task == SUM_RATE else expm1(multiple * nats)
         own.root[k] = 1.0
     _combine(ws, 0.0)
     status = scale(ws)
@@ -96,6 +93,17 @@ def pose(ws: Workspace, multiple: float) -> float:
     for k in range(ws.K):
         own.root[k] += sqrt(ws.q0[k])
     return status
+
+
+@part.shared
+def pose(ws: Workspace, multiple: float) -> float:
+    """The same, for this multiple of the rates."""
+    own = streams(ws)
+    own.multiple = own.next_multiple = multiple
+    for k in range(ws.K):
+        nats = own.wanted[k] * own.share[k]
+        ws.gamma[k] = 1.0 * (nats > 0.0) if ws.task == SUM_RATE else expm1(multiple * nats)
+    return pose_targets(ws)
 
 
 @kernel

@@ -355,6 +355,8 @@ def improve(ws: Workspace, task: int, enough: float, tol: float, patience: int) 
         notes[_MOVES] = float(moves)
         if going and moves % _ROUND == 0:
             idle, mark = (0, own.best) if own.best > mark + small else (idle + 1, mark)
+            # No exact prices follow the sum rate's ascent, and soft ones lag in the last digits.
+            own.soft &= task != SUM_RATE or 2 * idle < PATIENCE
             if priced:
                 _move_prices(ws)
                 if _is_over(ws):

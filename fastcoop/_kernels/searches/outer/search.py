@@ -177,7 +177,7 @@ def _maximize(ws: Workspace, warm: bool, search: bool) -> None:
         _climb(ws, search)
         if answer(ws).merit == best > -inf:
             kept(ws).next = ANSWER
-    if (ws.links or answer(ws).merit == -inf) and not warm and may_go_on(ws):
+    if ws.links and not warm and may_go_on(ws):
         best = answer(ws).merit
         _start_afresh(ws, ws.task, False)
         # A given beam cannot avoid a direction with no bits, so water-filled bases may hardly turn.

@@ -42,7 +42,7 @@ def evaluate_rate(ws: Workspace) -> float:
         retarget(part)
     for t in range(ws.tiles):
         part = tile(ws, t)
-        scale_design(part, True, 1.0 if ws.capped else budget / priced_power)
+        scale_design(part, True, 1.0 if ws.capped or priced_power == 0.0 else budget / priced_power)
         part.usable, rate = True, rate if part.sound else -inf
     return rate
 
