@@ -137,7 +137,7 @@ def _least_power(ws: Workspace, warm: bool, first_design: bool) -> None:
         leave_under_way(ws, MAX_MIN if ws.cut_short else -1)
     elif _conclude(ws) > -inf:
         return
-    for start in range(2 if ws.restricted and not warm else 1):  # the two of `_maximize`
+    for start in range(2 if ws.links and not warm else 1):  # the two of `_maximize`
         if best.merit == -inf and may_go_on(ws):
             _reach_targets(ws, warm, start == 0)
     if best.merit > -inf:
