@@ -14,9 +14,10 @@ from ..objectives import maximize_min_sinr, minimize_power
 from ..sum_rate.gradient import evaluate_rate
 from ..sum_rate.search import maximize_sum_rate, settle_rate
 from ..uplink import solve_uplink
-from .kept import ANSWER, keep
+from .kept import ANSWER, keep, restore
 
 _TIGHT = 1e-7  # The gap of an exact solve.
+_RECALLS = 3
 _SETTLING = 8.0  # steps that take the place of the downlink's design, in which q meets its limits
 
 _part = Part("answer", variables)
@@ -92,3 +93,18 @@ def offer_optimum(ws: Workspace, search: bool) -> float:
     if not may_go_on(ws):
         return -inf
     return _offer(ws, solve_for_bases(ws, search, ws.step_limit - ws.steps))
+
+
+@kernel
+def recall_answer(ws: Workspace) -> None:
+    """Put the answer's design in the workspace.
+
+    Its powers are sought from those of the last design, and from a distant one may not be found.
+    """
+    best = answer(ws)
+    promised = best.merit - best.tol * abs(best.merit)
+    for _ in range(_RECALLS if best.merit > -inf and not best.in_hand else 0):
+        restore(ws, ANSWER)
+        best.merit = solve_for_bases(ws, False, 0.0)
+        if best.merit >= promised:
+            break

@@ -19,7 +19,7 @@ from ..links.bases import is_shared, split_equally, water_fill
 from ..receivers.start import start_streams
 from ..receivers.switching import switch_streams
 from ..sum_rate.search import start_evenly
-from .answer import answer, may_go_on, offer_optimum, offer_point, solve_for_bases
+from .answer import answer, may_go_on, offer_optimum, offer_point, recall_answer
 from .bounds import find_bounds, relaxation, state_bounds
 from .kept import ANSWER, CURRENT, keep, kept, restore
 from .moves import PATIENCE, improve, leave_under_way, prices_fell_short, step, task_under_way
@@ -207,9 +207,7 @@ def search_bases(ws: Workspace, search: bool, first_design: bool, tol: float) ->
     else:
         # With twice as many antennas as streams and nothing else in the way, none need give way.
         _maximize(ws, warm, search and ws.task == SUM_RATE and not ws.reduced_from)
-    if best.merit > -inf and not best.in_hand:
-        restore(ws, ANSWER)
-        best.merit = solve_for_bases(ws, False, 0.0)
+    recall_answer(ws)
     if kept(ws).next == ANSWER:
         leave_under_way(ws, -1)
     ws.status = FEASIBLE if best.merit > -inf else UNDECIDED
