@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from networks import budget, limit, network, verified
 
 import fastcoop
 from fastcoop import scenarios
@@ -36,3 +37,13 @@ def test_random_starts_gain_little_on_weighted_draws(K, capacity):
         best = np.maximum(best, again.sum_rate)
     ratio = fastcoop.maximize_sum_rate(H, weights=weights, **network).sum_rate / best
     assert ratio.mean() > 0.998 and ratio.min() > 0.97
+
+
+@pytest.mark.parametrize("name", ["max_antenna_power", "max_group_power"])
+def test_at_a_low_snr_the_users_do_not_swing_with_the_prices(name):
+    """A dead second antenna changes nothing, but sends the problem to the outer search."""
+    problem = network("cell_free", 4, 16, per_ap=2, draws=30)
+    problem |= {"capacity": 3} | limit(name, 4 * budget(problem, 0.01), 16)
+    wider = np.pad(problem["channel"], [(0, 0), (0, 1), (0, 0)])
+    other = maximize_sum_rate(**problem | {"channel": wider}, users=[0, 1, 2, 3, 0])
+    assert (verified(maximize_sum_rate, problem).sum_rate >= 0.99 * other.sum_rate).all()

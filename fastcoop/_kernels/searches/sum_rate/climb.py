@@ -48,6 +48,9 @@ _STEP_ACCURACY = 1e-6  # of the powers, for a step of the prices
 _HOPE = 3.0  # A trial is given up when this many more steps like its last would not win.
 # Where each step gains more than `_CRAWL` of the last, the steps are lengthened.
 _CRAWL, _STRETCH_GROWTH, _LONGEST_STRETCH = 0.3, 1.6, 30.0
+# At a low SNR a whole step gives all the power to one user, and the prices then favour another. So
+# the steps shrink after so many with no gain, while the prices promise this multiple of the best.
+_SWINGING, _SWING, _DAMPING = 3.0, 1.001, 0.7
 _LEAST_STRETCHED = 0.1  # of a user's power. Only the plain step may switch a user off.
 
 _part = Part("climb", lambda shape: shape.task == SUM_RATE)
@@ -55,6 +58,7 @@ summit = _part.storage(
     best=NUMBER,  # the best sum rate so far, in nats
     best_q=reals(users),  # the point evaluated for it
     best_trial=reals(users),  # and where its step went
+    best_share=NUMBER,  # of the whole step
     **dict.fromkeys(("best_mu", "best_next_mu"), reals(limits_and_total)),
     holds_best=FLAG,  # whether that is the evaluation in the workspace
     plain_step=reals(users),
@@ -64,14 +68,14 @@ summit = _part.storage(
 
 
 @kernel
-def step_uphill(ws: Workspace, stepping: Mask) -> tuple[Value, Value]:
-    """Evaluate at `trial`, and move it uphill. Returns the sum rate before, and on the model."""
+def step_uphill(ws: Workspace, stepping: Mask, share: Value) -> tuple[Value, Value]:
+    """Evaluate at `trial`, and take a `share` of each step. Returns the rate before and after."""
     budget = scale_to_budget(ws, stepping)
     for t in range(ws.tiles):
         linearise(tile(ws, t))
     before = after = start_ascent(ws)
     for _ in range(_MODEL_STEPS):
-        after = ascend(ws, ws.status == UNDECIDED, budget, after)
+        after = ascend(ws, ws.status == UNDECIDED, budget, after, share)
     return before, after
 
 
@@ -156,13 +160,14 @@ def climb(
     running = running & negate(ws.cut_short)
     own, exact = summit(ws), _trusts_model(ws)
     previous, highest, gain, idle, stretch = -inf, -inf, inf, 0.0, 1.0
+    share = 1.0
     if repricing:
         start_repricing(ws)
     start_clock(ws)
     while any_lane(running):
         if repricing:
             apply_prices(ws)
-        before, after = step_uphill(ws, running)
+        before, after = step_uphill(ws, running, share)
         ws.steps += where(running, 1.0, 0.0)
         previous = where(resumed & (previous == -inf), before, previous)
         score = where(exact, after, before)
@@ -173,6 +178,7 @@ def climb(
         better = running & ((score > own.best) | (own.best == -inf))
         own.holds_best = where(running, better & (not repricing), own.holds_best)
         _remember(ws, better, score)
+        own.best_share = where(better, share, own.best_share)
 
         overshot = (stretch > 1.0) & (after < previous)
         crawling, gain = after - previous > _CRAWL * gain, after - previous
@@ -187,6 +193,8 @@ def climb(
         ws.cut_short, running = ws.cut_short | stopped, running & negate(stopped)
         if repricing:
             copy_where(running, ws.next_mu, ws.mu, ws.limits)
+            swinging = (idle >= _SWINGING) & (after > highest * _SWING)
+            share = where(swinging, share * _DAMPING, share)
         else:
             longer = minimum(stretch * _STRETCH_GROWTH, _LONGEST_STRETCH)
             stretch = where(overshot, 1.0, where(crawling & (gain < inf), longer, stretch))

@@ -62,7 +62,7 @@ def _conclude(ws: Workspace, alive: Mask, repricing: bool) -> None:
             part = tile(ws, t)
             copy(part.trial, part.q, K)
             copy(part.trial, part.point, K)
-        step_uphill(ws, False)
+        step_uphill(ws, False, own.best_share)
     design_rates(ws, ACCURACY)
     settle_rate(ws, alive)
     for t in range(ws.tiles):

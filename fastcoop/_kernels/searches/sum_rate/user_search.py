@@ -119,7 +119,7 @@ def _toggle(ws: Workspace, running: Mask, repricing: bool) -> Mask:
             ws.weights[i] = where(switched, where(on, 0.0, _FAVOUR * heaviest), ws.weights[i])
         if repricing:
             apply_prices(ws)
-        step_uphill(ws, fresh)
+        step_uphill(ws, fresh, 1.0)
         copy(_own(ws).true_weights, ws.weights, K)
         ws.steps += where(fresh, 1.0, 0.0)
         own.holds_best = False

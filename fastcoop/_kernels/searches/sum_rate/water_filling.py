@@ -184,7 +184,7 @@ def start_ascent(ws: Workspace) -> Value:
 
 
 @_part.shared
-def ascend(ws: Workspace, wanted: Mask, budget: Value, rate: Value) -> Value:
+def ascend(ws: Workspace, wanted: Mask, budget: Value, rate: Value, share: Value) -> Value:
     """Move `trial`, whose sum rate on the model is `rate`, uphill. Returns the new rate."""
     K, worth = ws.K, 0.0
     for t in range(ws.tiles):
@@ -203,7 +203,8 @@ def ascend(ws: Workspace, wanted: Mask, budget: Value, rate: Value) -> Value:
         for j in span(0, K, ws.pack):
             J = pack(j)
             least = OFF * budget / part.noise[J]
-            target[J] = where(part.gamma[J] > 0.0, maximum(target[J] * scale, least), 1.0)
+            aim = fma(share, maximum(target[J] * scale, least), (1.0 - share) * part.trial[J])
+            target[J] = where(part.gamma[J] > 0.0, aim, 1.0)
     for _ in range(_HALVINGS):
         reached = 0.0
         for t in range(ws.tiles):
