@@ -45,5 +45,5 @@ def test_at_a_low_snr_the_users_do_not_swing_with_the_prices(name):
     problem = network("cell_free", 4, 16, per_ap=2, draws=30)
     problem |= {"capacity": 3} | limit(name, 4 * budget(problem, 0.01), 16)
     wider = np.pad(problem["channel"], [(0, 0), (0, 1), (0, 0)])
-    other = maximize_sum_rate(**problem | {"channel": wider}, users=[0, 1, 2, 3, 0])
-    assert (verified(maximize_sum_rate, problem).sum_rate >= 0.99 * other.sum_rate).all()
+    other = fastcoop.maximize_sum_rate(**problem | {"channel": wider}, users=[0, 1, 2, 3, 0])
+    assert (verified(fastcoop.maximize_sum_rate, problem).sum_rate >= 0.99 * other.sum_rate).all()
