@@ -73,7 +73,7 @@ def main() -> None:
     choices = f"by default those of the page: {', '.join(PAGE)}. The others are {others}."
     parser.add_argument("sections", nargs="*", help=choices)
     parser.add_argument("--write", action="store_true", help="rewrite the page and its picture")
-    args = parser.parse_args()
+    args = parser.parse_intermixed_args()
     for name in args.sections:
         if name not in SECTIONS:
             parser.error(f"no section {name!r}: choose from {', '.join(SECTIONS)}")

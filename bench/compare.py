@@ -95,7 +95,7 @@ def main() -> None:
     parser.add_argument("patterns", nargs="*", help="regular expressions that select workloads")
     parser.add_argument("--seconds", type=float, default=0.6, help="of timing for each workload")
     parser.add_argument("--headline", action="store_true", help="only the chief workloads")
-    args = parser.parse_args()
+    args = parser.parse_intermixed_args()
     offered = HEADLINE if args.headline else COMPARED
     try:
         names = [n for n in offered if any(re.search(p, n) for p in args.patterns or [""])]
