@@ -5,6 +5,7 @@ half the operations and need only the forward pass. They can cancel, so they are
 """
 
 from ..machine import (
+    WIDTH,
     ComplexRows,
     Mask,
     Matrix,
@@ -45,7 +46,7 @@ _GOLDEN = 2654435761  # A multiplier whose high bits look random.
 
 _part = Part("user_covariance", lambda shape: shape.form == USER_FORM and shape.covariance)
 _generated = Part("generators", lambda shape: shape.has_generators)
-_gathered = _part.storage(columns=complexes(antennas, lambda shape: 1))
+_gathered = _part.storage(columns=complexes(antennas, lambda shape: WIDTH))
 _own = _generated.storage(
     # Above the diagonal, Q is `left rightᴴ`.
     **dict.fromkeys(("left", "right"), complexes(lambda shape: padded(shape, shape.M), users)),
@@ -57,12 +58,12 @@ _own = _generated.storage(
 
 @kernel
 def _store_columns(ws: Workspace, Q: ComplexRows, start: int) -> None:
-    """Write the pack of columns from `start` above the diagonal, and its mirror image.
+    """Write WIDTH columns from `start` above the diagonal, and its mirror image.
 
     They are gathered first, as the arithmetic would wait for each store that misses the cache.
     """
     M, order, columns = ws.M, ws.order, _gathered(ws).columns
-    end = min(start + ws.pack, M)
+    end = min(start + WIDTH, M)
     for j in range(end - 1):
         first = order[j] * M
         for i in range(max(start, j + 1), end):
@@ -75,19 +76,21 @@ def _store_columns(ws: Workspace, Q: ComplexRows, start: int) -> None:
 
 @_part.shared
 def covariance(ws: Workspace, Q: ComplexRows, blank: Value) -> None:
-    """Write `blank * Q` off the diagonal by sweeps, after the backward fill."""
+    """Write `blank * Q` off the diagonal by sweeps, after the backward fill.
+
+    WIDTH columns share a pass over G and N, which across the lanes outgrow the first-level cache.
+    """
     K, M, own, columns = ws.K, ws.M, passes(ws), _gathered(ws).columns
-    P, row = own.P, own.row
-    for start in span(0, M, ws.pack):
-        clear(ws, P, K, 1)
-        row[pack(0)] = 0.0
-        for j in range(min(start + ws.pack, M) - 1, 0, -1):
+    for start in span(0, M, WIDTH):
+        end = min(start + WIDTH, M)
+        clear(ws, own.P, K, WIDTH)
+        zero(ws, columns[end - 1], WIDTH)
+        for j in range(end - 1, 0, -1):
             if j >= start:
-                row[j - start] = ws.Qmm[j]
+                columns[j, j - start] = ws.Qmm[j] * blank
                 for k in range(K):
-                    P[k, j - start] = conj(own.C[j, k])
-            sweep(ws, P, ws.G[j], row, own.N[j - 1], row, 1)
-            columns[j - 1, pack(0)] = row[pack(0)] * blank
+                    own.P[k, j - start] = conj(own.C[j, k])
+            sweep(ws, own.P, ws.G[j], columns[j], own.N[j - 1], columns[j - 1], end - start)
         _store_columns(ws, Q, start)
 
 
