@@ -199,10 +199,9 @@ def load_problems(ws: Workspace, first: int, last: int) -> None:
         for m in range(M):
             part.order[m] = asked.order[m, 0] if asked.reordered else m
         H, G, order = channel_of(ws, part), part.G, part.order
-        for m in range(0 if ws.reduced_from else M):
-            column = order[m]
-            for k in range(K):
-                G[m, k] = conj(H[k * M + column])
+        for k in range(0 if ws.reduced_from else K):
+            for m in range(M):
+                G[m, k] = conj(H[k * M + order[m]])
         error = spread(ws, asked.channel_error, begin, end)
         for m in range(M if ws.has_error else 0):
             for k in range(K):
