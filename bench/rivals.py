@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numba import njit
+from scipy.linalg import blas, lapack
 
 import fastcoop
 
@@ -49,14 +50,33 @@ def weighted_mmse(problem: Problem, tol: float = 1e-7) -> Job:
     return partial(_wmmse_each, H, np.ones(H.shape[1]), problem["max_power"], tol)
 
 
-def _regularised_zero_forcing(H: Any) -> Any:
-    G = H.conj().swapaxes(-1, -2)
-    return G @ np.linalg.inv(H @ G + np.eye(H.shape[-2]))
+@njit
+def _rzf_compiled(H: Any) -> Any:
+    N, K, M = H.shape
+    V, eye = np.empty((N, M, K), H.dtype), np.eye(K)
+    for n in range(N):
+        G = H[n].conj().T
+        np.dot(G, np.linalg.inv(H[n] @ G + eye), V[n])
+    return V
 
 
-def zero_forcing(problem: Problem) -> Job:
-    """RZF through BLAS: a product, an inverse and a product, with no power control."""
-    return partial(_regularised_zero_forcing, problem["channel"])
+def _rzf_hermitian(H: Any) -> Any:
+    """It gives Vᴴ, so that BLAS copies nothing."""
+    out, eye = np.empty_like(H), np.eye(H.shape[1], dtype=H.dtype)
+    for h, v in zip(H, out, strict=True):
+        factor, _ = lapack.zpotrf(blas.zherk(1.0, h.T, 1.0, eye, trans=2), overwrite_a=True)
+        inverse, _ = lapack.zpotri(factor, overwrite_c=True)
+        blas.zhemm(1.0, inverse, h.T, c=v.T, side=1, overwrite_c=True)
+    return out
+
+
+def zero_forcing(problem: Problem) -> dict[str, Job]:
+    """RZF through BLAS with no power control, in two ways: the quicker depends on the size.
+
+    Each goes a problem at a time, since NumPy's batched products take up to three times as long.
+    """
+    ways = {"compiled": _rzf_compiled, "Hermitian": _rzf_hermitian}
+    return {name: partial(way, problem["channel"]) for name, way in ways.items()}
 
 
 def conic(problem: Problem, solver: str, function: str = "solve_sdr", runs: int = 2) -> Any:

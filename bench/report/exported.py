@@ -17,7 +17,7 @@ def _row(name: str, problem: Problem) -> list[str]:
 
 
 def slots_from_c() -> str:
-    """An [exported solver](export.md) runs the same slots. Its rival is a loop in Numba."""
+    """An [exported solver](export.md) runs the same slots. The speed-up is over a Numba loop."""
     rows = [
         _row("10 x 8", slots(10, 8, 20_000)),
         _row("carrier, 10 x 8", slots(10, 8, 1000, SUBCARRIERS)),

@@ -16,7 +16,7 @@ from ..rivals import agree
 from .markdown import duration, table, times
 
 CONE_DRAWS = {(4, 4): 64, (8, 16): 32}
-RATE_DRAWS = {(4, 4): 256, (10, 8): 128, (16, 64): 64}
+RATE_DRAWS = {(10, 8): 128, (16, 64): 64}
 SHARES = (0.999, 0.99)  # of fastcoop's sum rate, at which WMMSE is stopped
 MOST_STEPS = 300
 
@@ -114,16 +114,17 @@ def _against_wmmse() -> str:
         for n in counts:
             jobs[n] = partial(_pass, partial(_last_rate, power=power, steps=n), channel)
         taken = race(jobs, 3)
-        cells = [f"{times(taken[n] / taken[-1])}, {n} steps, {reached[n]:.2%}" for n in counts]
-        rows.append([f"{draws} of {K} x {M}, power {power:,}", duration(taken[-1]), *cells])
-    rivals = [f"speed-up on WMMSE to {share:.1%} of the rate" for share in SHARES]
+        cells = ["over " * (n == MOST_STEPS) + times(taken[n] / taken[-1]) for n in counts]
+        rows.append(
+            [f"{draws} of {K} x {M}, {10 * np.log10(power):.0f} dB", duration(taken[-1]), *cells]
+        )
+    rivals = [f"WMMSE to {share:.1%}" for share in SHARES]
     return table(["the sum rate, `search=False`", "fastcoop", *rivals], rows)
 
 
 def learning() -> str:
     """These are the forward and backward passes of a batch in PyTorch, with unlimited links.
-    Unrolled WMMSE stops at a share of fastcoop's sum rate. This section needs `torch` and
-    `cvxpylayers`.
+    Unrolled WMMSE stops at a share of fastcoop's sum rate, and its time is given as a multiple.
     """
     import torch
 

@@ -100,11 +100,12 @@ def against_rzf() -> str:
     for K, M, draws in (16, 64, 256), (16, 256, 64), (64, 1024, 8):
         unlimited, compressed = massive(K, M, np.inf, draws), massive(K, M, 4.0, draws)
         jobs = {
-            "RZF": zero_forcing(unlimited),
             "unlimited links": Beamformers(unlimited),
             "independent, 4 bits": Beamformers(compressed, compression="independent"),
             "multivariate, 4 bits": Beamformers(compressed),
         }
-        rzf, *ours = race(jobs, 9).values()
-        rows.append([f"{K} x {M:,}", duration(rzf / draws), *(times(each / rzf) for each in ours)])
-    return table(["a problem", *jobs], rows)
+        rivals = zero_forcing(unlimited)
+        taken = race(jobs | rivals, 9)
+        rzf = min(taken[way] for way in rivals)
+        rows.append([f"{K} x {M:,}", duration(rzf / draws), *(times(taken[n] / rzf) for n in jobs)])
+    return table(["a problem", "RZF", *jobs], rows)
