@@ -4,6 +4,7 @@ import gc
 import io
 import sys
 import zipfile
+from math import erf
 from pathlib import Path
 
 import numba
@@ -85,3 +86,23 @@ def test_the_key_follows_the_source_in_a_zip(tmp_path, monkeypatch):
 def test_an_unknown_form_is_an_error():
     with pytest.raises(ValueError, match="no kernels for form=99"):
         workspaces.create(Shape(K=2, M=2, form=99))
+
+
+def test_an_entry_point_does_not_call_a_shared_kernels_own_copy_of_a_kernel(folder):
+    """LLVM drops the unused argument from that copy, so the call would pass the wrong one."""
+
+    @compiling.kernel
+    def chain(unused, x):  # It is too long to be inlined.
+        x += erf(erf(erf(erf(erf(erf(erf(erf(erf(erf(erf(erf(erf(erf(erf(erf(x))))))))))))))))
+        return x + erf(erf(erf(erf(erf(erf(erf(erf(erf(erf(erf(erf(erf(erf(erf(x)))))))))))))))
+
+    def shared(x):
+        return chain(0.0, x) + chain(1.0, 2 * x) + chain(2.0, 3 * x)
+
+    expected = pytest.approx(sum(chain.py_func(0.0, 5.0 * n) for n in (1, 2, 3)))
+    assert compiling.c_function(shared, numba.float64(numba.float64)).ctypes(5.0) == expected
+
+    def called(x):
+        return chain(0.0, x) + chain(1.0, 2 * x) + chain(2.0, 3 * x)
+
+    assert compiling.entry(called)(5.0) == expected

@@ -50,7 +50,9 @@ class _Sealed(_Small):
     def _optimize_final_module(self: Any) -> None:
         for function in self._final_module.functions:
             if not (function.is_declaration or function.name.startswith("cfunc.")):
-                function.linkage = "internal"
+                # An "internal" one would keep its name, and the JIT would bind later callers
+                # of that kernel to this copy, whose arguments LLVM may have changed.
+                function.linkage = "private"
         super()._optimize_final_module()
 
 
