@@ -30,15 +30,9 @@ def _alternation_each(
     return level
 
 
-def uplink() -> str:
-    """Cell-free drops, in which users may send 50 to 200 mW and the antennas' noises span 3 dB.
-
-    The rival alternates MMSE combining and fixed-point power control in plain Numba, until all
-    SINRs agree to the given share. For the least power, both directions get the same arguments:
-    one noise, no limit, and half of the largest common SINR. The downlink's Q is not read.
-    """
+def _tables(cases: list[tuple[int, int, Any]]) -> tuple[str, str]:
     fair, cost = [], []
-    for K, M, draws in CASES:
+    for K, M, draws in cases:
         for links, capacity in ("3 bits", 3.0), ("unlimited", np.inf):
             problem = uplink_network(K, M, draws, capacity)
             name, n = f"{f'{draws} of ' * bool(draws)}{K} x {M}, {links}", draws or 1
@@ -55,10 +49,24 @@ def uplink() -> str:
                 agree(level, jobs[tol, 1](), 2 * tol)
             taken = {job: seconds / n for job, seconds in race(jobs, 5).items()}
             theirs = [min(taken[tol, rounds] for rounds in ROUNDS) for tol in STOPS]
-            cells = (f"{duration(each)}, {times(each / taken['max-min'])}" for each in theirs)
+            cells = (times(each / taken["max-min"]) for each in theirs)
             fair.append([name, duration(taken["max-min"]), *cells])
             ratios = (times(taken[job] / taken["downlink"]) for job in ("power", "max-min"))
             cost.append([name, duration(taken["downlink"]), *ratios])
-    head = ["max-min, a problem", "fastcoop", *(f"alternation to {t:g}, speed-up" for t in STOPS)]
+    head = ["max-min, a problem", "fastcoop", *(f"rival, {t:g}" for t in STOPS)]
     cost_head = ["a problem", "the downlink's least power", "the uplink's", "the uplink's max-min"]
-    return f"{table(head, fair)}\n\n{table(cost_head, cost)}"
+    return table(head, fair), table(cost_head, cost)
+
+
+def uplink() -> str:
+    """Users may send 50 to 200 mW. The rival alternates MMSE combining and power control in plain
+    Numba, until the SINRs agree to the given share. Its time is given as a multiple.
+    """
+    return _tables([(8, 16, None), (40, 400, None)])[0]
+
+
+def uplink_sizes() -> str:
+    """For the least power, both directions get the same arguments: one noise, no limit, and half
+    of the largest common SINR. The downlink's Q is not read.
+    """
+    return "\n\n".join(_tables(CASES))

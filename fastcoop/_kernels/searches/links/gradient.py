@@ -23,9 +23,9 @@ from ...machine import (
 from ...machine.blocks import imaginary, make_complex
 from ...method import link_form
 from ...method.link_form import quantisers
-from ...method.rows import complex_dot, zero
+from ...method.rows import complex_dot
 from ...method.shape import antennas, link_size, users
-from ..ascent import slope
+from ..outer.ascent import slope
 from .bases import FEW_NATS, dead_nats, is_shared, nats_of
 
 _LEAST_WORTH = (
@@ -82,8 +82,6 @@ def _gradient_of_link(ws: Workspace, first: int, n: int, scale: float, least: fl
 def find_gradient(ws: Workspace, scale: float, tiles: int) -> None:
     """Set one tile's slope to the Lagrangian's fall at the design in hand, times `scale`."""
     link = quantisers(ws)
-    zero(ws, slope(ws).gradient, ws.variables)
-    zero(ws, slope(ws).inverse_curvature, ws.variables)
     for b in range(ws.links):
         if is_shared(ws, b):
             n, least = link.first[b + 1] - link.first[b], _LEAST_WORTH / (ws.links * tiles)

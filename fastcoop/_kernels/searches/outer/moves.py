@@ -1,31 +1,34 @@
-"""Improve the shared links' bases by quasi-Newton moves, in turns with the prices of the limits.
+"""Improve the bases by quasi-Newton moves, in turns with the prices of the limits.
 
 Each evaluation gives two numbers, both higher for better bases, and -inf if there is no design. Its
 *value* is the objective at the prices as they stand, which the moves raise. Its *merit* is the
 objective of the design that fits the limits. The least power counts as minus the power.
 """
 
-from math import inf, sqrt
+from math import inf, log, sqrt
 
 from ...machine import INTEGER, SCALAR, Part, Vector, Workspace, from_entry, inlined, kernel
-from ...method import link_form
 from ...method.balance import balance
 from ...method.carrier import tile
 from ...method.design import find_powers
 from ...method.limits import apply_prices, can_bind, has_prices, measure_usage
 from ...method.newton import FIRST_SLACK, advance, examine
-from ...method.rows import copy, inner
-from ...method.shape import LEAST_POWER, MAX_MIN, SUM_RATE
+from ...method.rows import copy, inner, zero
+from ...method.shape import LEAST_POWER, MAX_MIN, SUM_RATE, variables
 from ...method.stopping import interrupted, start_clock
+from ...method.streams import streams, tune
 from ...method.user_limits import scaled_level
-from .. import ascent
+from ..links.bases import has_idle_direction, water_fill
+from ..links.gradient import find_gradient, make_move
 from ..max_min.level import aimed_level, examine_level, fitted_level
+from ..max_min.rate import aim_multiple, cost_of_rates, fitted_multiple
 from ..powers import design_for_level
 from ..prices.repricing import reprice, start_repricing
+from ..receivers.gradient import find_receiver_gradient, move_receivers
+from ..receivers.modes import water_fill_streams
 from ..sum_rate.climb import fitted_rate
 from ..sum_rate.gradient import evaluate_rate, find_rate_gradient, move_users
-from .bases import has_idle_direction, water_fill
-from .gradient import find_gradient, make_move
+from . import ascent
 from .kept import BEST, CURRENT, keep, restore
 from .soft_limits import anchor_prices, give_way, soft_loss
 
@@ -40,22 +43,22 @@ _FINEST = 1e-3  # of `tol`, for a move's gain: the usage that moves the prices i
 _SETTLED = 0.03  # The gradient is trusted once q moves by less than this share.
 _PRICES_SETTLED = 1e-3  # The same for prices that give way.
 _OUT_OF_REACH = 0.98  # of `enough`: from a lower value, moving the prices is not worth trying
-_PATIENCE = 30  # rounds that gain nothing, after which the prices are taken to swing for ever
+PATIENCE = 30  # rounds that gain nothing, after which the prices are taken to swing for ever
 _INSIDE = 1.0 - 5e-4  # The least power aims at this share of each limit, to leave itself room.
 _PENALTY = 3.0  # times its price: what an excess over that counts against the power
 
 # The entries of the bookmark: one more than the task under way, its moves, and its losses in a row.
 _TASK, _MOVES, _LOSSES = range(3)
 
-_part = Part("link_moves", link_form.part.needed)
-_power = Part("link_moves_power", lambda shape: _part.needed(shape) and shape.task == LEAST_POWER)
+_part = Part("moves", variables)
+_power = Part("moves_power", lambda shape: _part.needed(shape) and shape.task == LEAST_POWER)
 _own = _part.storage(
     task=INTEGER,
     soft=INTEGER,  # whether the limits are: see soft_limits.py
     accuracy=SCALAR,  # of the powers
     enough=SCALAR,  # a merit at which to stop
     value=SCALAR,  # where the ascent stands
-    leverage=SCALAR,  # its relative gain for each unit that the gradient promises
+    leverage=SCALAR,  # the share of the power that each unit of the gradient's promise is worth
     best=SCALAR,  # the highest merit so far
 )
 
@@ -88,13 +91,20 @@ def _value_of_level(ws: Workspace) -> float:
         part = tile(ws, t)
         reached += inner(part.x, part.q, ws.K) if part.sound else -inf
         needed += inner(part.x, part.image, ws.K)
-    return aimed_level(ws) * reached / needed
+    level = aimed_level(ws) * reached / needed
+    if not ws.user_size:
+        return level
+    multiple = aim_multiple(
+        ws, level
+    )  # Its error is the square of its distance from the one posed.
+    return multiple / (1.0 + log(multiple / streams(ws).multiple) ** 2)
 
 
 @_part.shared
 def step(ws: Workspace, task: int, accuracy: float) -> float:
     """One step for the bases and prices as they stand, with rough powers. Returns its value."""
     ws.steps += 1.0
+    tune(ws, task)
     if ws.limits:
         apply_prices(ws)
     if task == LEAST_POWER:
@@ -116,6 +126,8 @@ def _merit(ws: Workspace, value: float) -> float:
     strain, task = measure_usage(ws), _own(ws).task
     if ws.uplink and (task != LEAST_POWER or strain > 1.0):  # No prices can mend its design later.
         return scaled_level(ws, 1.0 / strain) if task == MAX_MIN else -inf
+    if task == MAX_MIN and ws.user_size:
+        return fitted_multiple(ws, 1.0 / strain)
     if task != LEAST_POWER:
         return fitted_level(ws, 1.0 / strain) if task == MAX_MIN else fitted_rate(ws)
     for i in range(ws.limits):
@@ -126,14 +138,59 @@ def _merit(ws: Workspace, value: float) -> float:
 
 
 @kernel
+def _spent(ws: Workspace) -> float:
+    spent = 0.0
+    for t in range(ws.tiles):
+        spent += inner(tile(ws, t).noise, tile(ws, t).q, ws.K)
+    return spent
+
+
+@kernel
 def _has_settled(ws: Workspace) -> bool:
-    moved = spent = 0.0
+    moved = 0.0
     for t in range(ws.tiles):
         part = tile(ws, t)
         for k in range(ws.K):
             moved += part.noise[k] * abs(part.trial[k] - part.q[k])
-        spent += inner(part.noise, part.q, ws.K)
-    return moved < _SETTLED * spent
+    return moved < _SETTLED * _spent(ws)
+
+
+@kernel
+def _cost(ws: Workspace) -> float:
+    """The priced power for each unit of the value's logarithm, or of the SINRs'."""
+    if ws.user_size and _own(ws).task == MAX_MIN:
+        return cost_of_rates(ws)
+    cost = 0.0
+    for t in range(ws.tiles):
+        cost += inner(tile(ws, t).x, tile(ws, t).q, ws.K)
+    return cost
+
+
+@kernel
+def _rise(ws: Workspace, value: float) -> float:
+    """What the value gains for that cost."""
+    if _own(ws).task != SUM_RATE:
+        return value
+    rise = 0.0
+    for t in range(ws.tiles):
+        part = tile(ws, t)
+        for k in range(ws.K):
+            rise += part.weights[k] * part.level[k] / (1.0 + part.level[k])
+    return rise
+
+
+@kernel
+def _find_slope(ws: Workspace, scale: float) -> None:
+    for t in range(ws.tiles):
+        part = tile(ws, t)
+        zero(ws, ascent.slope(part).gradient, ws.variables)
+        zero(ws, ascent.slope(part).inverse_curvature, ws.variables)
+        if ws.links:
+            find_gradient(part, scale, ws.tiles)
+        if ws.receivers:
+            find_receiver_gradient(part, scale)
+    if _own(ws).task == SUM_RATE:
+        find_rate_gradient(ws, scale)
 
 
 @kernel
@@ -149,17 +206,17 @@ def _arrive(ws: Workspace, least: float, moved: bool) -> bool:
     """
     own, value, cost = _own(ws), -inf, 0.0
     for tries in range(_TRIES):
-        value, cost = step(ws, own.task, own.accuracy), 0.0
-        merit = _merit(ws, value)
+        value = step(ws, own.task, own.accuracy)
+        merit, cost = _merit(ws, value), _cost(ws)
         if merit > own.best:
             own.best = merit
             keep(ws, BEST, False)
-        for t in range(ws.tiles):
-            cost += inner(tile(ws, t).x, tile(ws, t).q, ws.K)
         # A first value that is lower may be so only because q or the prices lag.
         enough = _has_settled(ws) or value == -inf < least or (value > least and not moved)
+        if ws.user_size:
+            enough &= abs(streams(ws).next_multiple / streams(ws).multiple - 1.0) < _SETTLED
         if own.soft and value > -inf:
-            value *= 1.0 - soft_loss(ws) / cost
+            value -= _rise(ws, value) * soft_loss(ws) / cost
             enough &= give_way(ws) < _PRICES_SETTLED or tries > 0
         if enough or _is_over(ws):
             break
@@ -168,11 +225,8 @@ def _arrive(ws: Workspace, least: float, moved: bool) -> bool:
         return False
     own.value = value
     keep(ws, CURRENT, True)
-    for t in range(ws.tiles):
-        find_gradient(tile(ws, t), 1.0 / cost, ws.tiles)
-    if own.task == SUM_RATE:
-        find_rate_gradient(ws, 1.0 / cost)
-    own.leverage = cost / abs(value) if own.task == LEAST_POWER else 1.0
+    _find_slope(ws, 1.0 / cost)
+    own.leverage = cost / (abs(value) if own.task == LEAST_POWER else _spent(ws))
     ascent.learn(ws, moved)
     return True
 
@@ -186,9 +240,12 @@ def _quasi_newton_move(ws: Workspace, tol: float) -> bool:
         if hopeless or not ascent.aim(ws, _BACKTRACK ** notes[_LOSSES]) * own.leverage > tol:
             break
         for t in range(ws.tiles):
-            make_move(tile(ws, t))
+            if ws.links:
+                make_move(tile(ws, t))
             if own.task == SUM_RATE:
                 move_users(tile(ws, t))
+        if ws.receivers:
+            move_receivers(ws)
         if _arrive(ws, own.value, True):
             notes[_LOSSES] = 0.0
             return True
@@ -204,8 +261,10 @@ def _quasi_newton_move(ws: Workspace, tol: float) -> bool:
 
 @kernel
 def _water_fill(ws: Workspace) -> None:
-    for t in range(ws.tiles):
+    for t in range(ws.tiles if ws.links else 0):
         water_fill(tile(ws, t), _SHARE)
+    if ws.receivers:
+        water_fill_streams(ws)
 
 
 @kernel
@@ -236,7 +295,10 @@ def _has_converged(ws: Workspace, small: float) -> bool:
     if own.value >= own.best + small and not own.value < _OUT_OF_REACH * own.enough < inf:
         return False
     # Independent quantisers waste bits unless their columns are orthogonal, as this makes them.
-    return not (ws.independent or has_idle_direction(ws)) or _water_filling_move(ws) < small
+    return (
+        not (ws.receivers or ws.independent or has_idle_direction(ws))
+        or _water_filling_move(ws) < small
+    )
 
 
 @kernel
@@ -258,7 +320,7 @@ def leave_under_way(ws: Workspace, task: int) -> None:
 
 
 @_part.shared
-def improve(ws: Workspace, task: int, enough: float, tol: float) -> float:
+def improve(ws: Workspace, task: int, enough: float, tol: float, patience: int) -> float:
     """Move the bases until going on would gain less than `tol`, or the merit is `enough`.
 
     Leaves the best bases, prices and point in place, and returns their merit.
@@ -272,7 +334,7 @@ def improve(ws: Workspace, task: int, enough: float, tol: float) -> float:
         if priced:
             start_repricing(ws)
     keep(ws, CURRENT, True)
-    own.soft = priced and task == MAX_MIN and ws.step_limit > 2.0  # A move takes two steps.
+    own.soft = priced and task != LEAST_POWER and ws.step_limit > 2.0  # A move takes two steps.
     if own.soft:
         anchor_prices(ws)
     start_clock(ws)
@@ -284,7 +346,7 @@ def improve(ws: Workspace, task: int, enough: float, tol: float) -> float:
             _move_prices(ws)
         keep(ws, CURRENT, True)
     idle, mark = 0, own.best
-    while going and idle < _PATIENCE and not _is_over(ws):
+    while going and idle < patience and not _is_over(ws):
         moves, small = int(notes[_MOVES]) + 1, tol * abs(own.value)
         if moves % (_ROUND * _RENEWAL) == 1:
             _water_filling_move(ws)
@@ -293,6 +355,8 @@ def improve(ws: Workspace, task: int, enough: float, tol: float) -> float:
         notes[_MOVES] = float(moves)
         if going and moves % _ROUND == 0:
             idle, mark = (0, own.best) if own.best > mark + small else (idle + 1, mark)
+            # No exact prices follow the sum rate's ascent, and soft ones lag in the last digits.
+            own.soft &= task != SUM_RATE or 2 * idle < PATIENCE
             if priced:
                 _move_prices(ws)
                 if _is_over(ws):
@@ -302,3 +366,12 @@ def improve(ws: Workspace, task: int, enough: float, tol: float) -> float:
     leave_under_way(ws, task if going and ws.cut_short and own.best < enough else -1)
     restore(ws, BEST if own.best > -inf else CURRENT)
     return own.best
+
+
+@kernel
+def explore(ws: Workspace, enough: float, tol: float) -> bool:
+    """Whether the sum rate passes `enough` from here. Water-filling would lead straight back."""
+    leave_under_way(ws, SUM_RATE)
+    _notes(ws)[_MOVES], _notes(ws)[_LOSSES] = 1.0, 0.0
+    ascent.forget(ws)
+    return improve(ws, SUM_RATE, enough, tol, 2) >= enough
