@@ -116,13 +116,17 @@ def test_from_a_c_thread_while_python_holds_the_gil(tmp_path):
         {"objective": "max-min", "groups": [0, 0, 0, 1, 1], "max_group_power": 5.0},
         {"objective": "sum-rate", "max_power": 10.0},
         {"rate": 1.0, "serving": True, "directions": 1.0},
+        {"rate": 1.0, "users": [0, 1, 0, 2], "streams": 1},
     ],
 )
 def test_every_array_is_laid_out_as_the_docs_say(kind, carrier):
     K, M, N = 4, 5, (3,) if carrier else ()
     workspace = compiled.workspace(K, M, capacity=3.0, **kind, **carrier)
     side, shared = M * kind.get("covariance", True), () if "wideband" in carrier else N
-    shapes = dict.fromkeys(("sinr", "weights", "noise", "achieved_sinr"), (*N, K)) | {
+    shapes = dict.fromkeys(("noise", "achieved_sinr"), (*N, K)) | {
+        **dict.fromkeys(("sinr", "weights"), (*N, 3 if "users" in kind else K)),
+        "streams": (*N, 3) if "streams" in kind else (0, 0),
+        "combiners": (*N, K, K if "users" in kind else 0),
         "capacity": (*N, 3 if "links" in kind else M),
         "max_power": (*shared, 1),
         "max_antenna_power": (*shared, M),
@@ -138,6 +142,7 @@ def test_every_array_is_laid_out_as_the_docs_say(kind, carrier):
     }
     for name, array in workspace._asdict().items():
         is_complex = name in ("channel", "directions", "beamformers", "quantization_cov")
+        is_complex |= name == "combiners"
         assert (array.shape, array.dtype) == (shapes[name], complex if is_complex else float), name
         assert array.flags.c_contiguous, name
         assert not array.size or np.shares_memory(array, workspace.memory), name
