@@ -138,6 +138,7 @@ class Lagrangian:
             slope, on = sum_by(problem.links, slope), sum_by(problem.links, on) > 0.0
         return np.where(on, slope, np.nan)
 
+    @cached_property
     def sinr(self) -> Array:
         """A user who is off has no multiplier. As its target tends to 0, that is 1 / (hᴴ C⁻¹ h)."""
         problem, H, sinr = self.problem, self.H, self.solution.sinr

@@ -89,10 +89,12 @@ def _to_rate(solution: Any, lagrangian: Lagrangian) -> Array:
 
     A user with several antennas who is off has no best receiver at hand, and so gets NaN.
     """
-    users, rate = solution._problem.user_of_row, solution.rate
+    if solution._problem.users is None:
+        return _LN2 * (1.0 + solution.sinr) * lagrangian.sinr
+    users, rate = solution._problem.users, solution.rate
     slope = ratio(sum_by(users, _cost_of_rates(lagrangian)), rate)
     if (rate == 0.0).any():
-        first = lagrangian.sinr()[..., np.unique(users, return_index=True)[1]]
+        first = lagrangian.sinr[..., np.unique(users, return_index=True)[1]]
         slope = np.where(rate == 0.0, np.where(np.bincount(users) > 1, np.nan, _LN2 * first), slope)
     return slope
 
@@ -108,7 +110,7 @@ def _to_target(solution: Any, lagrangian: Lagrangian, name: str, worth: Array) -
         return _to_rate(solution, lagrangian) / (_LN2 * np.exp2(solution.rate))
     if name == "sinr_db":
         return lagrangian.cost * (np.log(10.0) / 10.0)
-    slope = lagrangian.sinr()
+    slope = lagrangian.sinr
     if name == "weights":
         return worth * np.asarray(solution.min_sinr)[..., None] * slope
     return slope
