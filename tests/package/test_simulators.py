@@ -36,7 +36,7 @@ def test_the_quadriga_design_meets_its_targets_over_the_raw_paths():
         ]
         H = np.concatenate([each.sum(axis=-1) for each in paths])
         achieved = sinr(
-            H, solution.beamformers[n, 0], solution.quantization_cov[n, 0], names["noise"]
+            H, solution.beamformers[0, n], solution.quantization_cov[0, n], names["noise"]
         )
         assert achieved == pytest.approx(3, rel=1e-3)  # its transform is in single precision
 
