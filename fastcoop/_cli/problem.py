@@ -148,6 +148,9 @@ def _check_length(
     axis = "K" if axis == "R" and "K" not in labelled else axis
     if axis == "R":
         length, found, hint = K, f"the users have {K} antennas in all", " of the channel"
+    elif axis == "K" and axis in labelled:
+        length, hint = int(labelled[axis].max()) + 1, ""
+        found = f"the channel's {K} rows belong to {plural(length, 'user')}"
     elif axis in labelled:
         length, hint = labelled[axis].max() + 1, ""
         found = f"the {AXES[axis]}'s label counts from 0 to {length - 1}"

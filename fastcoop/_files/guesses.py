@@ -93,8 +93,9 @@ def receiver_remedy(shape: Shape, axes: str, order: str | None) -> Remedy | None
     else:
         return None
     letters[own] = "r"
-    place = f"axis {own + 1} of {len(axes)}"
-    return Remedy(f"{place} holds each user's {shape[own]} antennas", {"axes": "".join(letters)})
+    users = " by ".join(f"axis {i + 1}" for i, a in enumerate(letters) if a == "k" and shape[i] > 1)
+    antennas = f"axis {own + 1} holds each user's {shape[own]} antennas"
+    return Remedy(f"{users} counts the users, and {antennas}", {"axes": "".join(letters)})
 
 
 def is_list(source: Source) -> bool:

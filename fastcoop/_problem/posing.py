@@ -48,11 +48,15 @@ def check_problem(
     K, M = channel.shape[-2:]
     checks.sizes(K, M)
     checks.refuse_conflicts(given, [objective])
+    if given.get("users") is not None:
+        _require_rows(channel.shape, checks.numeric("users", given["users"]).shape)
     labels = {}
     for name in LABELS:
         if given.get(name) is not None:
             axis = ARGUMENTS[name].of_each
             labels[name] = checks.labels(name, given[name], M if axis == "M" else K, axis)
+    if labels:
+        checks.refuse_conflicts(given, Problem(objective=objective, **labels).set_up)
     wideband = checks.setting("wideband", given)
     problem = Problem(
         **_broadcast(channel, _values(given, objective), labels, wideband, uplink),
@@ -64,13 +68,24 @@ def check_problem(
     )
     if uplink:
         problem.uplink = True
-    if labels:
-        checks.refuse_conflicts(given, problem.set_up)
     check_units(problem, given.get("noise"))
     if not borrow:
         problem.channel = problem.channel.astype(np.complex128, order="C")
         problem.require_finite()
     return problem
+
+
+def _require_rows(channel: tuple[int, ...], users: tuple[int, ...]) -> None:
+    """Raise if the labels fit a channel whose users and their antennas have an axis each."""
+    if len(channel) > 2 and users != channel[-2:-1]:
+        K, N, M = channel[-3:]
+        if users in ((K,), (K * N,), (K, N)):
+            rows = (*channel[:-3], K * N, M)
+            raise ValueError(
+                f"users has shape {users}, but the channel of shape {channel} has {N} rows. If it "
+                f"holds {K} users of {N} antennas, pass channel.reshape{rows} "
+                f"and users=np.arange({K * N}) // {N}"
+            )
 
 
 def with_estimate(given: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -172,7 +187,8 @@ def _wrong_length(
     if counted is not None and found == (K if axis == "K" else M):
         hints.append(f"With {noun}s, it has one entry for each {noun}, not for each antenna")
     if axis == "R" and found == axis_lengths(K, M, labels)["K"]:
-        hints.append(f"It has one entry for each antenna of a user: take {name} at users")
+        rows = f"{name}[..., users{', :' * matrix}]"
+        hints.append(f"It has one entry for each antenna of a user: pass {rows}")
     right = tuple(axis_lengths(K, M, labels)[each] for each in ARGUMENTS[name].axes)
     transposed = matrix and value.shape[-2:] == right[::-1]
     if matrix:

@@ -33,6 +33,7 @@ def settings(values: dict[str, Any], power_unit: str) -> str:
         for name, value in values.items()
     )
     text = re.sub(r"\b(r?zf|mr)(?= precoder)", lambda name: name[0].upper(), text)
+    text = text.replace("wyner-ziv", "Wyner-Ziv")
     return re.sub(r"(?<![\d.])1 (bit|subcarrier|pilot|AP)s", r"1 \1", text)
 
 

@@ -67,9 +67,10 @@ def _warm_parts(earlier: Any, problem: Problem) -> dict[str, Array] | None:
     except ValueError:
         fits = False
     if not fits or old.channel.shape[1] != K:
+        rows = "receive antennas" if old.has_receivers or problem.has_receivers else "users"
         raise ValueError(
-            f"warm_start has {old.channel.shape[1]} users and the batch shape {old.shape}, "
-            f"which does not fit {K} users and the batch shape {problem.shape}"
+            f"warm_start has {old.channel.shape[1]} {rows} and the batch shape {old.shape}, "
+            f"which does not fit {K} {rows} and the batch shape {problem.shape}"
         )
     parts = earlier._start(problem)
     return {

@@ -146,9 +146,10 @@ class Solver:
             )
         if channel.shape != self._shape:
             hint = ": is it transposed?" if channel.shape[-2:] == self._shape[:-3:-1] else ""
+            rows = "receive antennas" if self._problem.has_receivers else "users"
             raise ValueError(
                 f"channel has shape {channel.shape}, but this solver takes {self._shape}, "
-                f"{'subcarriers by ' * (len(self._shape) > 2)}users by antennas{hint}"
+                f"{'subcarriers by ' * (len(self._shape) > 2)}{rows} by antennas{hint}"
             )
         steps = 0 if max_iter is None else checks.count("max_iter", max_iter)
         seconds = inf if time_limit is None else checks.duration("time_limit", time_limit)

@@ -97,7 +97,7 @@ def test_notes_speak_of_users_and_not_of_rows(command):
         (f"{PAIRS} --rate 1 --precoder zf", "--precoder does not go with users"),
         (f"{PAIRS} --rate 1 --directions-file h.npz", "--directions does not go with users"),
         (f"{PAIRS} --rate 1 --uplink", "--antennas-per-user does not go with --uplink"),
-        (f"{PAIRS} --rate 1,1,1,1,1,1", "one for each user"),
+        (f"{PAIRS} --rate 1,1,1,1,1,1", "the channel's 6 rows belong to 3 users"),
         (f"{PAIRS} --rate 1 --noise 1,2,3", "the users have 6 antennas in all"),
         ("--min-rate --uplink --max-user-power 1", "--min-rate does not go with --uplink"),
         ("--min-rate", "--min-rate needs --max-power"),
@@ -129,7 +129,8 @@ def test_inspect_offers_an_axis_of_receive_antennas(command, capsys, name, array
     assert main(["inspect", name]) == 0
     lines = capsys.readouterr().out.splitlines()
     (at,) = (n for n, line in enumerate(lines) if f"solve {name} --axes {axes} " in line)
-    assert "holds each user's 2 antennas" in lines[at - 1]
+    k, r = axes.rindex("k") + 1, axes.index("r") + 1
+    assert f"axis {k} counts the users, and axis {r} holds each user's 2 antennas" in lines[at - 1]
     assert "3 users with 2 antennas each, and 8 antennas" in lines[at + 1]
     found = command(name, " ".join([*shlex.split(lines[at])[3:], "--json"]))
     assert found["power"][0] == pytest.approx(

@@ -106,6 +106,13 @@ def test_a_sweep_averages_the_librarys_answers():
         fastcoop.sweep(max_user_power=1)
 
 
+def test_a_legend_spells_wyner_ziv_as_a_paper_does(tmp_path):
+    pytest.importorskip("matplotlib")
+    result = fastcoop.sweep(uplink=True, compression=["wyner-ziv", "independent"], draws=2)
+    (legend,) = result.plot(tmp_path / "figure.png").legends
+    assert "Wyner-Ziv compression" in [text.get_text() for text in legend.get_texts()]
+
+
 def test_the_sweep_command_draws_the_usual_figure_and_knows_its_checkpoint(command, capsys):
     pytest.importorskip("matplotlib")
     line = "sweep --scenario cell-free --users 3 --antennas 8 --antennas-per-ap 2 --draws 5"

@@ -95,4 +95,7 @@ def test_a_new_row_gives_the_command_its_flags(tmp_path, monkeypatch, capsys):
     for name, value in expected.items():
         np.testing.assert_array_equal(given[name], value)
     assert main([*words, "--layers=2,1,1"]) == 2
-    assert "--layers has 3 values, but the user's label counts" in capsys.readouterr().err
+    assert (
+        "--layers has 3 values, but the channel's 3 rows belong to 2 users"
+        in capsys.readouterr().err
+    )

@@ -303,11 +303,13 @@ def test_a_solver_takes_new_weights_and_streams_and_forgets_a_bad_slot():
         (solve, {"sinr_db": 1}, "sinr_db does not combine with users.*give rate"),
         (maximize_min_sinr, {"max_power": 1}, "use maximize_min_rate"),
         (solve, {"rate": 1, "directions": np.ones((6, 2))}, "directions does not combine"),
+        (solve, {"rate": 1, "directions": np.ones((6, 4))}, "directions does not combine"),
         (solve, {"rate": 1, "method": "fixed-point"}, "one antenna a user"),
         (solve, {"rate": 1, "users": [0, 0, 2, 2]}, "user 1 has no row"),
         (solve, {"rate": 1, "users": [0, 1]}, "each of 4 rows"),
         (solve, {"rate": [1, 1, 1, 1]}, "one entry for each user, not for each antenna"),
-        (solve, {"rate": 1, "noise": [1, 2]}, "each antenna of a user"),
+        (solve, {"rate": 1, "noise": [1, 2]}, r"of a user: pass noise\[..., users\]"),
+        (solve, {"rate": 1, "channel_error": [[1], [2]]}, r"channel_error\[..., users, :\]"),
         (solve, {"rate": 1, "streams": 0}, "a whole number from 1"),
         (solve, {"rate": 1, "streams": 1, "users": None}, "streams needs users"),
     ],
@@ -315,3 +317,19 @@ def test_a_solver_takes_new_weights_and_streams_and_forgets_a_bad_slot():
 def test_bad_input_is_named(task, change, message):
     with pytest.raises(ValueError, match=message):
         task(rayleigh(4, 6, seed=0), capacity=3, **{"users": [0, 0, 1, 1]} | change)
+
+
+@pytest.mark.parametrize(
+    "users", [np.arange(3), np.arange(6) // 2, np.arange(6).reshape(3, 2) // 2]
+)
+def test_an_axis_for_each_users_antennas_gets_the_line_that_makes_rows(users):
+    with pytest.raises(ValueError, match=r"reshape\(5, 6, 8\) and users=np.arange\(6\) // 2"):
+        solve(rayleigh(2, 8, draws=(5, 3), seed=0), rate=1, capacity=3, users=users)
+
+
+def test_messages_do_not_call_rows_users():
+    H, problem = rayleigh(4, 6, seed=0), {"rate": 1, "capacity": 3}
+    with pytest.raises(ValueError, match=r"has 2 receive antennas .* fit 4 receive antennas"):
+        solve(H, users=[0, 0, 1, 1], warm_start=solve(H[::2], **problem), **problem)
+    with pytest.raises(ValueError, match=r"takes \(4, 6\), receive antennas by antennas"):
+        Solver(2, 6, users=[0, 0, 1, 1], **problem).solve(H.reshape(2, 2, 6))
