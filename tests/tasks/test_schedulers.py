@@ -189,5 +189,5 @@ def test_a_carriers_sum_rate_starts_cold_only_if_half_of_its_subcarriers_change(
         solver.solve(faded)
         cold = fastcoop.maximize_sum_rate(faded, **problem)
         assert verify(faded, solver.solution(), **problem)
-        assert solver.iterations.max() == (20 if changed < 10 else cold.iterations.max())
+        assert solver.iterations.max() == (12 if changed < 10 else cold.iterations.max())
         assert solver.sum_rate.sum() > 0.95 * cold.sum_rate.sum()

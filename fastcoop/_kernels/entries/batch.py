@@ -25,7 +25,7 @@ from .uplink import load_uplink, store_uplink
 from .users import user_of
 
 _FEW_ANTENNAS = 32  # Longer rows would push the workspace out of the cache.
-_CARRIER_STEPS = 20.0
+_CARRIER_STEPS = 12.0
 """The default for a warm slot of a carrier's sum rate. Among its subcarriers some user is always
 on the way in or out, so the search would take hundreds. The next slot goes on with it."""
 
