@@ -272,3 +272,10 @@ def test_targets_that_max_min_reaches_get_a_design(seed, compression):
     solution = solve(**case.arguments)
     assert solution.feasible[~case.beyond].all()
     assert verify(solution=solution, **case.arguments).ok[solution.feasible].all()
+
+
+def test_a_link_whose_first_basis_is_spoilt_by_rounding_is_still_limited():
+    case = network_families.draw("least_power_links", 52, 10)
+    solution = solve(**case.arguments, max_iter=400)
+    assert solution.feasible.any()
+    assert verify(solution=solution, **case.arguments).ok[solution.feasible].all()

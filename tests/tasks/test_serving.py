@@ -5,6 +5,7 @@ tests/reference holds the clusters against the SDR, and test_limit_families.py h
 
 import pickle
 
+import network_families
 import numpy as np
 import pytest
 from definitions import achieved_sinr, assert_meets_constraints
@@ -308,3 +309,13 @@ def test_the_derivatives_are_those_of_the_restricted_optimum(name):
             for step in (1e-4, -1e-4)
         )
         assert getattr(slopes, value).sum() == pytest.approx((up - down) / 2e-4, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "family", [("max_min_serving", 76, 10), ("min_rate_serving", 65, 5, "independent")]
+)
+def test_the_proof_holds_at_prices_that_are_a_billion_apart(family):
+    case = network_families.draw(*family)
+    solution = verified(case.call, case.arguments)
+    assert solution.group_multiplier.max() > 1e8
+    assert (solution.status == Status.OPTIMAL).all()

@@ -35,6 +35,8 @@ from .restriction import part, restriction
 from .rows import clear, complex_dot, copy_matrix, dot
 from .shape import Shape, antennas, users
 
+_SECOND_PASS = 1e4  # One pass leaves the columns orthogonal to EPSILON times the largest norm.
+
 _curved = Part(
     "cluster_hessian",
     lambda shape: shape.restricted and shape.searches_prices and shape.exact_derivatives,
@@ -75,16 +77,15 @@ def _same_cluster(ws: Workspace, k: int, other: int) -> bool:
 
 
 @kernel
-def _orthonormalise(ws: Workspace, height: int, width: int) -> None:
-    """Put an identity under the first `height` rows of `stacked`, and apply Gram–Schmidt."""
-    A, column, index = _own(ws).stacked, _own(ws).column, _own(ws).index
+def _orthonormalise(ws: Workspace, height: int, width: int) -> float:
+    """Apply Gram–Schmidt to `stacked`, a triangle under `height` rows. Returns the largest norm."""
+    A, column, index, largest = _own(ws).stacked, _own(ws).column, _own(ws).index, 0.0
     for i in range(width):
-        index[i] = float(i)
-    for i in range(width):
-        A[height + i, i], end, size = 1.0, height + i + 1, 0.0
+        end, size = height + i + 1, 0.0
         for m in span(0, end, 2):
             size += abs2(A[pair(m), i])
-        scale = 1.0 / sqrt(fold(size))
+        norm = sqrt(fold(size))
+        scale, largest = 1.0 / norm, max(largest, norm)
         for m in span(0, end, 2):
             A[pair(m), i] = column[pair(m)] = A[pair(m), i] * scale
         for j in span((i + 1) & -ws.pack, width, ws.pack):
@@ -94,6 +95,7 @@ def _orthonormalise(ws: Workspace, height: int, width: int) -> None:
             share = fold(along) * where(index[pack(j)] > float(i), -1.0, 0.0)
             for m in span(0, end, 2):
                 A[pair(m), pack(j)] = fma(column[pair(m)], share, A[pair(m), pack(j)])
+    return largest
 
 
 @kernel
@@ -114,7 +116,10 @@ def _factor(ws: Workspace, k: int, by_antennas: bool) -> None:
                 own.stacked[j, i] = conj(own.panel[i, j])
             else:
                 own.stacked[i, j] = own.panel[i, j]
-    _orthonormalise(ws, height, width)
+    for i in range(width):
+        own.index[i], own.stacked[height + i, i] = float(i), 1.0
+    if _orthonormalise(ws, height, width) > _SECOND_PASS:
+        _orthonormalise(ws, height, width)
 
 
 @kernel

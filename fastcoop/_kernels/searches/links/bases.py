@@ -209,6 +209,8 @@ def _scatter(ws: Workspace, b: int) -> None:
         finite = finite and 0.0 < length < math.inf and abs(own.values[j, b]) < math.inf
         own.inverse_d[j, b], own.values[j, b] = length, max(own.values[j, b], least)
         spent += own.values[j, b]
+    for m in range(first, first + n):  # A link that was relaxed must not stay unlimited.
+        link.r[m] = link.r[m] or 1.0 / math.expm1(own.nats[b] / n)
     for j in range(n if finite else 0):
         link.r[first + j] = 1.0 / math.expm1(own.values[j, b] * (own.nats[b] / spent))
         scale = 1.0 / sqrt(own.inverse_d[j, b])
