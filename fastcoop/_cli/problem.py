@@ -22,7 +22,8 @@ from fastcoop._problem.arguments import (
 )
 from fastcoop._problem.checks import Array
 from fastcoop._problem.problem import axis_lengths, is_shared
-from fastcoop._sweep.baselines import check_serving_aps, clusters
+from fastcoop._sweep.baselines import clusters
+from fastcoop.scenarios._values import check_serving_aps
 
 _PLACED = ("rate", "sinr", "sinr_db", "capacity", "links", "users", "noise", "wideband")
 _EITHER_COMPRESSION = {"choices": ("multivariate", "wyner-ziv", "independent"), "default": None}

@@ -25,14 +25,14 @@ def link_rates(V: Array, Q: Array, links: Array) -> Array:
     unit = np.where(unit > 0, unit, 1.0)[..., None]
     rounding = 4 * (len(links) + 1) * _EPS
     correlation, V = Q / unit / unit.swapaxes(-1, -2), V / unit
-    _refuse(np.abs(correlation - _adjoint(correlation)).max((-2, -1)) > _MISSHAPEN, "Hermitian")
+    _refuse(np.abs(correlation - adjoint(correlation)).max((-2, -1)) > _MISSHAPEN, "Hermitian")
     rates = np.zeros((*correlation.shape[:-2], links.max() + 1))
     for link, rows, rest in _rows_of_root(correlation, links, rounding):
         axes, deviation, _ = np.linalg.svd(rest, full_matrices=False)
         live, own = deviation**2 > rounding, links == link
         signal = np.concatenate([V[..., own, :], rows - rest], axis=-1)
-        scale = np.abs(_adjoint(axes)) @ (1 + np.linalg.norm(signal, axis=-1, keepdims=True))
-        signal = _adjoint(axes) @ signal
+        scale = np.abs(adjoint(axes)) @ (1 + np.linalg.norm(signal, axis=-1, keepdims=True))
+        signal = adjoint(axes) @ signal
         sends = np.linalg.norm(signal, axis=-1) > math.sqrt(rounding) * scale[..., 0]
         whitened = signal / np.where(live, deviation, np.inf)[..., None]
         nats = np.log1p(np.linalg.svd(whitened, compute_uv=False) ** 2).sum(-1)
@@ -40,7 +40,7 @@ def link_rates(V: Array, Q: Array, links: Array) -> Array:
     return rates
 
 
-def _adjoint(A: Array) -> Array:
+def adjoint(A: Array) -> Array:
     return A.conj().swapaxes(-1, -2)
 
 
@@ -77,7 +77,7 @@ def _rows_of_singular_root(
         later = basis[..., :count, :]
         rest = rows = B[..., links == link, :]
         for _ in range(2):  # The second pass removes what rounding left.
-            rest = rest - _adjoint(later @ _adjoint(rest)) @ later
+            rest = rest - adjoint(later @ adjoint(rest)) @ later
         yield link, rows, rest
         _, lengths, new = np.linalg.svd(rest, full_matrices=False)
         basis[..., count : count + new.shape[-2], :] = new * (lengths**2 > rounding)[..., None]

@@ -2,11 +2,8 @@
 
 import numpy as np
 
+from fastcoop._evaluate.links import adjoint
 from fastcoop._problem.checks import Array
-
-
-def _adjoint(matrices: Array) -> Array:
-    return matrices.conj().swapaxes(-1, -2)
 
 
 def receive(H: Array, V: Array, Q: Array, noise: Array, users: Array) -> tuple[Array, Array]:
@@ -20,11 +17,11 @@ def receive(H: Array, V: Array, Q: Array, noise: Array, users: Array) -> tuple[A
     sinr, nats = np.empty((*batch, len(users))), np.empty((*batch, users.max() + 1))
     for user in range(nats.shape[-1]):
         own = users == user
-        variance, axes = np.linalg.eigh(shaped[..., own, :] @ _adjoint(H[..., own, :]))
+        variance, axes = np.linalg.eigh(shaped[..., own, :] @ adjoint(H[..., own, :]))
         floor = axes * np.sqrt(1 + variance.clip(0))[..., None, :]
         signals, others = (received[..., own, :][..., columns] for columns in (own, ~own))
-        factor = np.asarray(np.linalg.qr(_adjoint(np.concatenate([others, floor], -1)), mode="r"))
-        _, amplitudes, modes = np.linalg.svd(np.linalg.solve(_adjoint(factor), signals))
+        factor = np.asarray(np.linalg.qr(adjoint(np.concatenate([others, floor], -1)), mode="r"))
+        _, amplitudes, modes = np.linalg.svd(np.linalg.solve(adjoint(factor), signals))
         snr = amplitudes[..., None] ** 2
         errors = np.abs(modes) ** 2 / (1 + snr)  # Each stream's, in each mode.
         sinr[..., own] = (errors * snr).sum(-2) / errors.sum(-2) * signals.any(-2)

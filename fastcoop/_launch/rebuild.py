@@ -31,9 +31,8 @@ def _shape(problem: Problem, covariance: bool) -> Shape:
 
 
 def _run(problem: Problem, shape: Shape, request: Request, **start: Array) -> None:
-    if (
-        problem.objective == SUM_RATE and not shape.user_size
-    ):  # Its dual map is that of targets of 1.
+    if problem.objective == SUM_RATE and not shape.user_size:
+        # Its dual map is that of targets of 1.
         on = (problem.full("sinr") > 0.0) & (problem.gain_alone() > 0.0)
         problem = problem.replace(sinr=on.reshape(-1, shape.K).astype(np.float64))
     inputs = inputs_of(problem, problem.channel, start_rows(shape, problem.size, **start))

@@ -26,14 +26,6 @@ def clusters(
     return np.broadcast_to(scenarios.strongest(mean, serving_aps, antennas_per_ap), gains.shape)
 
 
-def check_serving_aps(name: str, serving_aps: int, n_antennas: int, antennas_per_ap: int) -> None:
-    if serving_aps > (total := n_antennas // antennas_per_ap):
-        raise ValueError(
-            f"{name} is {serving_aps}, but {n_antennas} antennas make only {total} access points "
-            f"of {antennas_per_ap}"
-        )
-
-
 def with_precoder(
     precoder: str, channel: Array, arguments: Mapping[str, Any], objective: str, uplink: bool
 ) -> dict[str, Any]:

@@ -23,7 +23,6 @@ from fastcoop._problem.posing import check_problem
 from fastcoop._problem.problem import Problem
 from fastcoop._problem.uplink import REFUSED, refuse
 from fastcoop._sweep.axes import AXES, check_axis, of_kind
-from fastcoop._sweep.baselines import check_serving_aps
 from fastcoop._sweep.chunks import Chunk, chunks
 from fastcoop._sweep.network import Network
 from fastcoop._sweep.noise import check_noise
@@ -37,6 +36,7 @@ from fastcoop._sweep.sources import (
 )
 from fastcoop._system.memory import fits_in_memory
 from fastcoop.scenarios._fading import DELAY_SPREAD, SPACING
+from fastcoop.scenarios._values import check_serving_aps
 
 PAPER_RATES = (0.2, 0.4, 0.6, 0.8, 1.0, 1.2)
 PAPER_SIZES = {"draws": 200, "n_users": 10, "n_antennas": 8}

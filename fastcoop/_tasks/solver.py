@@ -39,11 +39,10 @@ class Solver:
 
     The arguments are those of `solve`, or for the `objective` "max-min", "min-rate" or "sum-rate"
     those of its own call. With `users`, `n_users` may count the users or the channel's rows.
-    With `n_subcarriers`, a slot is that many
-    problems, and each result has them as its first axis. With `covariance=False`, Q is built
-    only by `solution()`. With `fallback=True`, a slot that has no design still gives something
-    to send. The results are overwritten by the next `solve`. Use a solver on one thread
-    at a time.
+    With `n_subcarriers`, a slot is that many problems, and each result has them as its first axis.
+    With `covariance=False`, Q is built only by `solution()`. With `fallback=True`, a slot that has
+    no design still gives something to send. The results are overwritten by the next `solve`. Use a
+    solver on one thread at a time.
     """
 
     __module__ = "fastcoop"

@@ -9,7 +9,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastcoop._problem import checks
 from fastcoop.scenarios._fading import Streams, faded, streams_of
-from fastcoop.scenarios._values import amount, count_aps, for_each_antenna, powers, shape_of
+from fastcoop.scenarios._values import (
+    amount,
+    check_serving_aps,
+    count_aps,
+    for_each_antenna,
+    powers,
+    shape_of,
+)
 
 
 def cell_free(
@@ -116,11 +123,7 @@ def strongest(
     if R % (N := checks.whole("antennas_per_user", antennas_per_user)):
         raise ValueError(f"gains has {R} rows, which is no multiple of antennas_per_user ({N})")
     total = count_aps(M, antennas_per_ap)
-    if checks.whole("n_aps", n_aps) > total:
-        raise ValueError(
-            f"n_aps is {n_aps}, but {M} antennas make only {total} access points of "
-            f"{antennas_per_ap}"
-        )
+    check_serving_aps("n_aps", checks.whole("n_aps", n_aps), M, antennas_per_ap)
     blocks = powers("gains", array, array.shape).reshape(*batch, R // N, N, total, antennas_per_ap)
     strength = blocks.sum(-1).sum(-2)
     rank = np.argsort(-strength, axis=-1, kind="stable").argsort(axis=-1)

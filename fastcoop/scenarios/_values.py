@@ -71,3 +71,11 @@ def count_aps(n_antennas: int, antennas_per_ap: int) -> int:
     if n_antennas % per_ap:
         raise ValueError(f"n_antennas ({n_antennas}) is no multiple of antennas_per_ap ({per_ap})")
     return n_antennas // per_ap
+
+
+def check_serving_aps(name: str, serving_aps: int, n_antennas: int, antennas_per_ap: int) -> None:
+    if serving_aps > (total := n_antennas // antennas_per_ap):
+        raise ValueError(
+            f"{name} is {serving_aps}, but {n_antennas} antennas make only {total} access points "
+            f"of {antennas_per_ap}"
+        )

@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 
-from fastcoop import load_solution, save_solution, solve, verify
+from fastcoop import Solver, load_solution, save_solution, solve, verify
 from fastcoop._solution.solution import FIELDS
 from fastcoop.scenarios import (
     CELL_FREE_NOISE,
@@ -89,6 +89,11 @@ def verified(task, problem, **settings):
     report = verify(solution=solution, **problem)
     assert report, report
     return solution
+
+
+def solver_for(objective, problem, **more):
+    values = {name: value for name, value in problem.items() if name != "channel"}
+    return Solver(*problem["channel"].shape[-2:], objective=objective, **values, **more)
 
 
 def assert_same(solution, expected):

@@ -4,10 +4,9 @@ import pickle
 
 import numpy as np
 import pytest
-from networks import verified
+from networks import solver_for, verified
 
 from fastcoop import (
-    Solver,
     load_solution,
     maximize_min_sinr,
     maximize_sum_rate,
@@ -44,11 +43,6 @@ def merit(objective, result):
     if objective == "power":
         return 1 / result.power
     return result.min_sinr if objective == "max-min" else result.sum_rate
-
-
-def solver_for(objective, problem):
-    values = {name: value for name, value in problem.items() if name != "channel"}
-    return Solver(*problem["channel"].shape[-2:], objective=objective, **values)
 
 
 @pytest.mark.parametrize(

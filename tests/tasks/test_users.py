@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from handsets import handsets, log_det_rates, turned
-from networks import KINDS, assert_batch_equals_singles, assert_same, limit, verified
+from networks import KINDS, assert_batch_equals_singles, assert_same, limit, solver_for, verified
 from scipy.optimize import brentq
 
 from fastcoop import (
@@ -34,11 +34,6 @@ def merit(objective, result):
     if objective == "power":
         return 1 / result.power
     return result.min_rate if objective == "min-rate" else result.sum_rate
-
-
-def solver_for(objective, problem, **more):
-    values = {name: value for name, value in problem.items() if name != "channel"}
-    return Solver(*problem["channel"].shape[-2:], objective=objective, **values, **more)
 
 
 @pytest.mark.parametrize("size", [(2, 6), (4, 4), (4, 2), (3, 40)])

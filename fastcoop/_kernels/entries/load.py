@@ -273,12 +273,13 @@ def load_start(ws: Workspace) -> None:
     """
     column = in_start(ws)
     usable = not (ws.pooling and any_lane(has_prices(ws))) or all_warm(ws)
+    resumes = ws.user_size > 0 and all_warm(ws)
+    multiple = job(ws).start[rows_of(ws).first, column.multiple] if resumes else 0.0
     for t in range(ws.tiles):
         part = tile(ws, t)
         start = tile_rows(part, job(ws).start)
         warm, dearest = (start[column.q] > 0.0) & usable, 1.0
         if ws.user_size and any_lane(ws.status == UNDECIDED):
-            multiple = job(ws).start[rows_of(ws).first, column.multiple] if all_warm(ws) else 0.0
             load_streams(part, start, any_lane(warm), multiple if ws.task == MAX_MIN else 1.0)
         if ws.kept_factors:
             keep_factors(part, warm & has_kept_factors(part))

@@ -48,7 +48,9 @@ _dense = Part(
     lambda shape: _part.needed(shape) and shape.covariance and not shape.is_diagonal,
 )
 _cheap = Part("antenna_gains", lambda shape: _part.needed(shape) and shape.takes_chords)
-_receiving = Part("antenna_noise", lambda shape: _part.needed(shape) and shape.receivers)
+_receiving = Part(
+    "antenna_noise", lambda shape: _part.needed(shape) and shape.receivers and not shape.is_diagonal
+)
 _later = Part("antenna_duals", lambda shape: _part.needed(shape) and shape.task == REBUILD)
 
 factorisation = _part.storage(
@@ -225,10 +227,7 @@ def received_noise(ws: Workspace, out: ComplexMatrix) -> None:
     own = factorisation(ws)
     for m in range(ws.M):
         own.weight[m] = ws.omega[m] * ws.pivot[m]
-    if ws.independent:
-        weighted_gram(ws, ws.G, 0, ws.omega, out)
-    else:
-        weighted_gram(ws, own.E, offsets(ws)[0], own.weight, out)
+    weighted_gram(ws, own.E, offsets(ws)[0], own.weight, out)
 
 
 @_dense.shared

@@ -5,7 +5,7 @@ evaluate(ws)               Sets U, Z, Y2, S, d, `pivot`, and J to the gains `|H 
 own_gains(ws, out)         Sets `out[k] = h_kᴴ C⁻¹ h_k` alone, which is cheaper.
 backward_fill(ws)          Sets `omega`, `Qmm` and `heard_quantisation` from `sent`. Returns the
                            relative error in that noise, where the form can have one.
-received_noise(ws, out)    Sets `out = H Q Hᴴ`, after `backward_fill`.
+received_noise(ws, out)    Sets `out = H Q Hᴴ`, after `backward_fill`, for a Q that is not diagonal.
 covariance(ws, Q, blank)   Writes `blank * Q` off the diagonal, but for its zeros.
 lambdas(ws, out)           Writes the links' multipliers, below the diagonal.
 """
@@ -38,7 +38,9 @@ def _operation(name: str, needed: Callable[[Shape], bool]) -> Any:
 evaluate = _operation("evaluate", lambda shape: True)
 own_gains = _operation("own_gains", lambda shape: shape.takes_chords)
 backward_fill = _operation("backward_fill", lambda shape: True)
-received_noise = _operation("received_noise", lambda shape: shape.receivers)
+received_noise = _operation(
+    "received_noise", lambda shape: shape.receivers and not shape.is_diagonal
+)
 covariance = _operation("covariance", lambda shape: shape.covariance and not shape.is_diagonal)
 lambdas = _operation(
     "lambdas", lambda shape: shape.task == REBUILD and not (shape.links or shape.independent)

@@ -5,7 +5,6 @@ half the operations of the user form. A cheap antenna would spoil X, so it is no
 """
 
 from ..machine import (
-    ComplexMatrix,
     Part,
     Value,
     Vector,
@@ -18,13 +17,12 @@ from ..machine import (
     span,
 )
 from .hermitian import add_gram, adjoint_times, cholesky, times
-from .quantisation import independent_fill, independent_quantisation, weighted_gram
+from .quantisation import independent_fill, independent_quantisation
 from .rows import clear, dot
 from .shape import GRAM_FORM, antennas, users
 
 _part = Part("gram_form", lambda shape: shape.form == GRAM_FORM)
 _cheap = Part("gram_gains", lambda shape: _part.needed(shape) and shape.takes_chords)
-_receiving = Part("gram_noise", lambda shape: _part.needed(shape) and shape.receivers)
 _own = _part.storage(
     W=complexes(antennas, users),  # D⁻¹ Hᴴ
     **dict.fromkeys(("R", "T"), complexes(users, users)),  # X is Tᴴ T
@@ -77,8 +75,3 @@ def own_gains(ws: Workspace, out: Vector) -> None:
 @_part.shared
 def backward_fill(ws: Workspace) -> Value:
     return independent_fill(ws)
-
-
-@_receiving.shared
-def received_noise(ws: Workspace, out: ComplexMatrix) -> None:
-    weighted_gram(ws, ws.G, 0, ws.omega, out)

@@ -62,13 +62,13 @@ def member(ws: Workspace, user: int, a: int) -> int:
 
 
 @kernel
-def _combine(ws: Workspace, kept: float) -> None:
-    """Add `root` times each stream's channel to `kept` times what the workspace has."""
+def _combine(ws: Workspace, add: bool) -> None:
+    """Put `root` times each stream's channel in the workspace, or add it to what is there."""
     M, own = ws.M, streams(ws)
     for a in range(ws.user_size):
         for j in span(0, ws.K, ws.cols):
             J = cols(j)
-            factor, adding = conj(own.receiver[a, J]) * own.root[J], a > 0 or kept > 0.0
+            factor, adding = conj(own.receiver[a, J]) * own.root[J], a > 0 or add
             ws.noise[J] = fma(own.noise[a, J], abs2(factor), ws.noise[J] if adding else 0.0)
             for m in range(M):
                 ws.G[m, J] = fma(own.G[a * M + m, J], factor, ws.G[m, J] if adding else 0.0)
@@ -83,13 +83,13 @@ def pose_targets(ws: Workspace) -> float:
     own, probing = streams(ws), False
     for k in range(ws.K):
         own.root[k] = 1.0
-    _combine(ws, 0.0)
+    _combine(ws, False)
     status = scale(ws)
     for k in range(ws.K):
         own.root[k] = own.faint[k] if own.wanted[k] > 0.0 and ws.gamma[k] == 0.0 else 0.0
         probing |= own.root[k] > 0.0
     if probing:
-        _combine(ws, 1.0)
+        _combine(ws, True)
     for k in range(ws.K):
         own.root[k] += sqrt(ws.q0[k])
     return status

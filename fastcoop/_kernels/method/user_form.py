@@ -40,7 +40,6 @@ from .quantisation import (
     hear_quantisation,
     independent_fill,
     independent_quantisation,
-    weighted_gram,
 )
 from .rows import clear, copy_matrix, dot, inner, sweep, zero
 from .shape import REBUILD, USER_FORM, antennas, users, users_and_price
@@ -51,7 +50,9 @@ _STRETCH = 4  # antennas for each user
 
 _part = Part("user_form", lambda shape: shape.form == USER_FORM)
 _cheap = Part("user_gains", lambda shape: _part.needed(shape) and shape.takes_chords)
-_receiving = Part("user_noise", lambda shape: _part.needed(shape) and shape.receivers)
+_receiving = Part(
+    "user_noise", lambda shape: _part.needed(shape) and shape.receivers and not shape.is_diagonal
+)
 _later = Part("user_duals", lambda shape: _part.needed(shape) and shape.task == REBUILD)
 
 passes = _part.storage(
@@ -274,10 +275,7 @@ def backward_fill(ws: Workspace) -> Value:
 
 @_receiving.shared
 def received_noise(ws: Workspace, out: ComplexMatrix) -> None:
-    if ws.independent:
-        weighted_gram(ws, ws.G, 0, ws.omega, out)
-    else:
-        copy_matrix(ws, passes(ws).P, out, ws.K, ws.K)
+    copy_matrix(ws, passes(ws).P, out, ws.K, ws.K)
 
 
 @_later.shared

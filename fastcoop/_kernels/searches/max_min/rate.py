@@ -102,9 +102,9 @@ def maximize_min_rate(ws: Workspace, tol: float) -> None:
         level, doubt = ws.objective, 1.0 - ws.objective / ws.upper_bound
         ws.objective, ws.upper_bound = fitted_multiple(ws, 1.0), _bound_multiple(ws)
         ws.upper_bound = max(ws.upper_bound, ws.objective)
-        gap, steps = 1.0 - ws.objective / ws.upper_bound, ws.steps
+        gap = 1.0 - ws.objective / ws.upper_bound
         going = aim_multiple(ws, level) > 0.0 and gap > max(tol, 2.0 * doubt)
-        ws.cut_short |= going and steps >= ws.step_limit
+        ws.cut_short |= going and ws.steps >= ws.step_limit
         if ws.cut_short or not going:
             break
         reopen(ws)

@@ -17,7 +17,7 @@ from ..uplink import solve_uplink
 from .kept import ANSWER, keep, restore
 
 _TIGHT = 1e-7  # The gap of an exact solve.
-_RECALLS = 3
+_RECALLS = 3  # tries at finding the answer's powers again
 _SETTLING = 8.0  # steps that take the place of the downlink's design, in which q meets its limits
 
 _part = Part("answer", variables)

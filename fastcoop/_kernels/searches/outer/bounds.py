@@ -120,8 +120,8 @@ def find_bounds(ws: Workspace, warm: bool) -> None:
         own.bound = bound_alone(ws)
         if own.bound > ws.most * SURPLUS:
             ws.status, ws.bound = INFEASIBLE, own.bound
-    elif ws.receivers:
-        own.bound, own.upper_bound = 0.0, bound_alone(ws) if ws.task == MAX_MIN else nan
+    elif ws.receivers and ws.task == MAX_MIN:
+        own.upper_bound = bound_alone(ws)
     elif ws.task != SUM_RATE and not is_hurried(ws):
         keep(ws, CURRENT, True)
         split_equally(ws, True)

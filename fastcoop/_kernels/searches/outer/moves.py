@@ -94,9 +94,8 @@ def _value_of_level(ws: Workspace) -> float:
     level = aimed_level(ws) * reached / needed
     if not ws.user_size:
         return level
-    multiple = aim_multiple(
-        ws, level
-    )  # Its error is the square of its distance from the one posed.
+    # Its error is the square of its distance from the one posed.
+    multiple = aim_multiple(ws, level)
     return multiple / (1.0 + log(multiple / streams(ws).multiple) ** 2)
 
 

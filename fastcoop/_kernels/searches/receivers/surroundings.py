@@ -19,6 +19,7 @@ from ...machine import (
 )
 from ...method import forms
 from ...method.hermitian import adjoint_times
+from ...method.quantisation import weighted_gram
 from ...method.rows import complex_dot
 from ...method.shape import user_size, users
 from ...method.streams import member, streams
@@ -43,7 +44,10 @@ _own = Part("surrounding_gains", part.needed).storage(
 def _gains(ws: Workspace) -> None:
     """Set `X = H U`, the quantisation noise received, and each antenna's other noise."""
     K, M, own, given = ws.K, ws.M, _own(ws), streams(ws)
-    forms.received_noise(ws, own.quantisation)
+    if ws.links or not ws.independent:
+        forms.received_noise(ws, own.quantisation)
+    else:
+        weighted_gram(ws, ws.G, 0, ws.omega, own.quantisation)
     for j in span(0, K, ws.cols):
         for i in span(0, K, ws.rows):
             own.X[rows(i), cols(j)] = adjoint_times(ws.G, ws.U, 0.0, i, j, 0, M)
